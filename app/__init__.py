@@ -1,0 +1,1 @@
+"""The HTTP service and command line around the `pricing` library."""

@@ -1,0 +1,26 @@
+"""The European closed form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pricing.contract import Contract
+from pricing.curves import Curve
+from pricing.engine import Engine, Estimate
+from pricing.numerics.black import european_put
+
+
+@dataclass(frozen=True)
+class BlackScholes(Engine[Curve]):
+    name = "black_scholes"
+    summary = "The closed form for European options, with a continuous yield."
+    reference = "Black and Scholes (1973); Merton (1973)"
+    styles = ("european",)
+    rate_curves = True
+    negative_rates = True
+
+    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+        price = european_put(*contract.as_put())
+        return Estimate(price, price)
+
+    def work(self, contract: Contract) -> float:
+        return 1e-6

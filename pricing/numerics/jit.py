@@ -1,0 +1,88 @@
+"""The one way this project compiles a function: lazily, without the interpreter lock, cached on disk."""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+_OWN_IMPORT = re.compile(r"^from (pricing[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compiles `function` on first call. Division by zero gives infinity or NaN, as in NumPy."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    if root := cache_root():
+        # Numba notices a change only in the function's own file, so the folder names all that it imports.
+        shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _fingerprint(function.__module__))
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:
+            pass  # No source file or no room: compile at every start instead.
+        finally:
+            numba.config.CACHE_DIR = shared
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A small helper for kernels only, merged into each caller's machine code."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+@cache
+def cache_root() -> Path | None:
+    """The first usable folder for compiled code. Never beside the package, which may be read-only."""
+    for folder, must_own in _candidates():
+        try:
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            # Compiled code is executed, so a folder that another user planted must not be read.
+            if must_own and (folder.is_symlink() or folder.stat().st_uid != os.getuid()):
+                continue
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _candidates() -> Iterator[tuple[Path, bool]]:
+    for name in ("PRICER_KERNEL_CACHE", "NUMBA_CACHE_DIR"):
+        if folder := os.environ.get(name):
+            yield Path(folder), False
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "american-options", False
+    if hasattr(os, "getuid"):
+        yield Path(os.environ.get("TMPDIR", "/tmp")) / f"american-options-{os.getuid()}", True
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    seen: set[str] = set()
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in seen:
+            seen.add(name)
+            waiting.extend(_imports(name))
+    return hashlib.blake2b("".join(map(_source, sorted(seen))).encode(), digest_size=8).hexdigest()
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    """The package's own modules that `module` may import. Names that are not modules have no source."""
+    found = _OWN_IMPORT.findall(_source(module))
+    return [parent + tail for parent, names in found for tail in ("", *(f".{n}" for n in re.findall(r"\w+", names)))]
+
+
+@cache
+def _source(module: str) -> str:
+    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else ""

@@ -1,0 +1,126 @@
+"""Every method by name, what each can take, and the choice that `auto` makes."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from pricing.contract import Contract
+from pricing.engine import Engine
+from pricing.errors import InvalidRequest, UnsupportedContract, quoted, suggestion
+from pricing.settings import ACCURACY
+
+_NAMES = [
+    "spectral",
+    "finite_difference",
+    "black_scholes",
+    "perpetual",
+    "bermudan",
+    "quadratic",
+    "relaxed_quadratic",
+    "geske_johnson",
+    "ho_stapleton_subrahmanyam",
+    "bunch_johnson",
+    "exponential_smoothing",
+    "binomial",
+    "trinomial",
+    "brennan_schwartz",
+    "method_of_lines",
+    "integral",
+    "subrahmanyam_yu",
+    "johnson",
+    "omberg",
+    "chesney",
+    "lba",
+    "luba",
+    "series",
+]  # noqa: E501
+METHODS: dict[str, type[Engine]] = {}
+for _name in _NAMES:
+    try:
+        if find_spec(f"pricing.engines.{_name}"):
+            METHODS[_name] = getattr(import_module(f"pricing.engines.{_name}"), _name.title().replace("_", ""))
+    except Exception as _error:
+        print(f"engine {_name} does not import yet: {_error!r}")
+
+# In order of preference: `auto` takes the first that accepts the whole contract.
+_AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "finite_difference")
+
+
+def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, Any] | None = None) -> Engine:
+    """The configured engine for a request, or a refusal that names the methods able to take the contract."""
+    if method == "auto":
+        return _automatic(contract, settings)
+    engine = configure(method, settings)
+    try:
+        if objection := _objection(type(engine), contract):
+            raise UnsupportedContract(objection[0], f"{method} cannot take {objection[1]}")
+        engine.check(contract)
+    except UnsupportedContract as refusal:
+        raise with_alternatives(refusal, contract, method) from None
+    return engine
+
+
+def method_named(name: object) -> type[Engine]:
+    if isinstance(name, str) and name in METHODS:
+        return METHODS[name]
+    raise InvalidRequest("method", f"{quoted(name)} is not a method; {suggestion(name, ['auto', *METHODS])}")
+
+
+def configure(name: str, settings: Mapping[str, Any] | None = None) -> Engine:
+    method = method_named(name)
+    return _default(name) if settings is None or settings == {} else method.configured(settings)
+
+
+def with_alternatives(refusal: UnsupportedContract, contract: Contract, method: str) -> UnsupportedContract:
+    able = [name for name in METHODS if name != method and takes(name, contract)]
+    mend = f"use {', '.join(able)}" if able else "no other method takes this contract either"
+    return UnsupportedContract(refusal.field, f"{refusal.message}; {mend}", methods=able)
+
+
+def takes(name: str, contract: Contract) -> bool:
+    """Whether the method, at its default settings, accepts the whole contract."""
+    if _objection(METHODS[name], contract):
+        return False
+    try:
+        _default(name).check(contract)
+    except UnsupportedContract:
+        return False
+    return True
+
+
+@cache
+def _default(name: str) -> Engine:
+    return METHODS[name]()
+
+
+def _automatic(contract: Contract, settings: Mapping[str, Any] | None) -> Engine:
+    for name in _AUTO:
+        if name in METHODS and not _objection(METHODS[name], contract):
+            break
+    else:
+        raise UnsupportedContract("dividends", "no method prices a perpetual option with cash dividends; give a yield")
+    # An exact method meets any accuracy, so one default can serve a book of mixed styles.
+    if isinstance(settings, Mapping) and "accuracy" in settings and not hasattr(METHODS[name], "accuracy"):
+        ACCURACY.parse("settings.accuracy", settings["accuracy"] or "standard")
+        settings = {key: value for key, value in settings.items() if key != "accuracy"}
+    engine = configure(name, settings)
+    engine.check(contract)
+    return engine
+
+
+def _objection(method: type[Engine], contract: Contract) -> tuple[str, str] | None:
+    """The field and the feature of the contract that the method cannot take."""
+    if contract.style not in method.styles:
+        return "style", f"style {contract.style!r}"
+    if contract.dividends and not method.cash_dividends:
+        return "dividends", "cash dividends"
+    if contract.rate_curve and not method.rate_curves:
+        return "rate", "a rate curve"
+    if contract.rate < 0 or contract.dividend_yield < 0:
+        if not method.negative_rates:
+            return ("rate", "a negative rate") if contract.rate < 0 else ("dividend_yield", "a negative yield")
+        if not method.two_boundaries and contract.style != "european" and contract.has_two_boundaries:
+            return "rate", "a rate and yield so negative that exercise has two boundaries"
+    return None

@@ -1,0 +1,102 @@
+"""What the library answers. `Value` is a float for one contract and an array for many."""
+
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+Value = TypeVar("Value")
+Units = Literal["raw", "desk"]
+
+
+class Caution(NamedTuple):
+    """A warning that comes with an answer."""
+
+    code: str
+    message: str
+
+
+class CacheUse(NamedTuple):
+    """The parameter hash of the critical-price curve, and whether the cache held it."""
+
+    key: str
+    hit: bool
+
+
+@dataclass(slots=True, kw_only=True)
+class Answer:
+    method: str
+    settings: dict[str, Any]
+    warnings: list[Caution]
+    details: dict[str, Any]
+    cache: CacheUse | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(slots=True, kw_only=True)
+class Valuation(Answer, Generic[Value]):
+    price: Value
+    european_price: Value
+    early_exercise_premium: Value
+    intrinsic_value: Value
+    exercise_now: Any
+    """A bool, or an array of them."""
+    critical_price: Value | None
+    """Today's. None where there is none, or NaN in an array."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Greeks(Answer, Generic[Value]):
+    price: Value
+    delta: Value
+    gamma: Value
+    vega: Value
+    theta: Value
+    rho: Value
+    dividend_rho: Value
+    units: Units
+    bumps: dict[str, float]
+    """The absolute steps taken in spot, volatility, time, rate and dividend_yield. Empty for arrays."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Boundary(Answer):
+    times_to_expiry: list[float]
+    critical_prices: list[float | None]
+    second_critical_prices: list[float | None]
+    perpetual_critical_price: float | None
+
+
+@dataclass(slots=True, kw_only=True)
+class ImpliedVolatility(Answer, Generic[Value]):
+    volatility: Value
+    vega: Value
+
+
+@dataclass(slots=True, kw_only=True)
+class PolicyValue(Answer):
+    value: float
+    standard_error: float
+    optimal_price: float
+    european_price: float
+    loss: float
+    premium_captured: float | None
+    """None where there is no premium to capture."""
+
+
+@dataclass(slots=True, kw_only=True)
+class MethodOutcome:
+    """One method's line in a comparison: its figures, or its refusal as `code` and `reason`."""
+
+    method: str
+    price: float | None = None
+    error: float | None = None
+    seconds: float | None = None
+    code: str | None = None
+    reason: str | None = None
+    warnings: list[Caution] = field(default_factory=list)
+
+
+@dataclass(slots=True, kw_only=True)
+class Comparison(Answer):
+    """`method` and `settings` are those of the reference."""
+
+    reference_price: float
+    results: list[MethodOutcome]
