@@ -35,6 +35,22 @@ class Steps(NamedTuple):
     """The spot step is a node spacing, so it must not shrink beside the boundary."""
 
 
+class Differences(NamedTuple):
+    """Raw Greeks, rho with the yield held, and the steps behind them. NaN marks what could not be taken."""
+
+    delta: float
+    gamma: float
+    vega: float
+    theta: float
+    rho: float
+    dividend_rho: float
+    spot_step: float
+    volatility_step: float
+    time_step: float
+    rate_step: float
+    dividend_yield_step: float
+
+
 @dataclass(frozen=True)
 class Engine(ABC, Generic[CurveType]):
     """Engines never see zero expiry, zero volatility or a right that is never used: `pricing.limits` takes those."""
@@ -84,6 +100,10 @@ class Engine(ABC, Generic[CurveType]):
         self, contract: Contract, curve: Callable[[], CurveType]
     ) -> Callable[[Contract], Estimate] | None:
         """Prices near neighbours of `contract` on its own discretisation, if `price` would choose another."""
+        return None
+
+    def differences(self, contract: Contract, curve: Callable[[], CurveType]) -> Differences | None:
+        """All the central differences in one compiled call, for methods that have one."""
         return None
 
     @property

@@ -35,7 +35,7 @@ _NAMES = [
     "lba",
     "luba",
     "series",
-]  # noqa: E501
+]
 METHODS: dict[str, type[Engine]] = {}
 for _name in _NAMES:
     try:
@@ -81,10 +81,14 @@ def with_alternatives(refusal: UnsupportedContract, contract: Contract, method: 
 
 def takes(name: str, contract: Contract) -> bool:
     """Whether the method, at its default settings, accepts the whole contract."""
-    if _objection(METHODS[name], contract):
+    return accepts(_default(name), contract)
+
+
+def accepts(engine: Engine, contract: Contract) -> bool:
+    if _objection(type(engine), contract):
         return False
     try:
-        _default(name).check(contract)
+        engine.check(contract)
     except UnsupportedContract:
         return False
     return True

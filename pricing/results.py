@@ -50,7 +50,8 @@ class Greeks(Answer, Generic[Value]):
     vega: Value
     theta: Value
     rho: Value
-    dividend_rho: Value
+    dividend_rho: Value | None
+    """None for a method that takes no yield."""
     units: Units
     bumps: dict[str, float]
     """The absolute steps taken in spot, volatility, time, rate and dividend_yield. Empty for arrays."""

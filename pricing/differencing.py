@@ -1,0 +1,153 @@
+"""Central differences (Mallier 2002, eq. 3.1) of any engine's price."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+
+from pricing import limits
+from pricing.cache import CurveSource
+from pricing.contract import Contract
+from pricing.engine import Differences, Engine, Steps
+from pricing.errors import UnsupportedContract
+from pricing.registry import accepts
+from pricing.valuation import ROUNDING, bounded, bounded_price, edges_today, in_region
+
+# The distance moved and the price there, after some steps of a given size; None where that point must not be used.
+Probe = Callable[[int, float], tuple[float, float] | None]
+
+_SHRINKS = (1.0, 1 / 4, 1 / 16)
+_LIMIT_STEPS = Steps(1e-5, 1e-5)
+
+
+def central_differences(
+    contract: Contract, engine: Engine, curve: CurveSource, price: float, bumps: Mapping[str, float]
+) -> Differences:
+    """`bumps` are the user's absolute steps. Like our own, they never reach across the boundary or a date."""
+    near = _Neighbourhood(contract, engine, curve)
+    steps = _LIMIT_STEPS if near.limit else engine.steps_for_greeks(contract)
+    sizes = {**_default_sizes(contract, steps), **bumps}
+    sizes["time"] = min(sizes["time"], _first_event(contract) / 2.5)
+    on_nodes = steps.on_nodes and "spot" not in bumps
+
+    def spot_probe(count: int, size: float) -> tuple[float, float] | None:
+        spot = contract.spot * math.exp(count * size / contract.spot) if on_nodes else contract.spot + count * size
+        moved = near.price_at_spot(spot)
+        return None if moved is None else (spot - contract.spot, moved)
+
+    def slope(name: str, move: Callable[[float], Contract]) -> tuple[float, float]:
+        def probe(count: int, size: float) -> tuple[float, float] | None:
+            moved = near.price(move(count * size))
+            return None if moved is None else (count * size, moved)
+
+        first, _, size = _derivatives(price, probe, sizes[name], one_sided_points=2, shrink_first=False)
+        return first, size
+
+    delta, gamma, spot_step = _derivatives(price, spot_probe, sizes["spot"], 3, shrink_first=not steps.on_nodes)
+    vega, volatility_step = slope("volatility", lambda h: contract._replace(volatility=contract.volatility + h))
+    theta, time_step = (0.0, math.nan) if contract.style == "perpetual" else slope("time", contract.after)
+    rho, rate_step = slope("rate", lambda h: _with_rate_moved(contract, h))
+    dividend_rho, yield_step = slope(
+        "dividend_yield", lambda h: contract._replace(dividend_yield=contract.dividend_yield + h)
+    )
+    return Differences(
+        delta, gamma, vega, theta, rho, dividend_rho, spot_step, volatility_step, time_step, rate_step, yield_step
+    )
+
+
+class _Neighbourhood:
+    """Prices of contracts near one, or None for those on which the price is another smooth function."""
+
+    def __init__(self, contract: Contract, engine: Engine, curve: CurveSource) -> None:
+        self._contract, self._engine, self._curve = contract, engine, curve
+        self.limit = limits.limit_of(contract)
+        self._held = None if self.limit else engine.bumped_pricer(contract, curve)
+        self._edges = edges_today(contract, engine, curve)
+
+    def price_at_spot(self, spot: float) -> float | None:
+        moved = self._contract._replace(spot=spot)
+        if spot <= 0 or in_region(moved, *self._edges):
+            return None
+        return self.price(moved, None if moved.dividends else self._curve)
+
+    def price(self, moved: Contract, curve: CurveSource | None = None) -> float | None:
+        engine = self._engine
+        if moved.volatility < 0:
+            return None
+        limit = limits.limit_of(moved)
+        # An exact limit differenced against a method's own number would show only the method's error.
+        if (limit and not self.limit) or not (limit or accepts(engine, moved)):
+            return None
+        try:
+            if self._held:
+                price = bounded(moved, engine, self._held(moved)).price
+            else:
+                price = bounded_price(moved, engine, curve or CurveSource(engine, moved, None)).price
+        except UnsupportedContract:
+            return None
+        exercised = moved.may_exercise_now and 0 < price <= moved.intrinsic_value * (1 + ROUNDING)
+        return None if exercised and not self.limit else price
+
+
+def _derivatives(
+    price: float, probe: Probe, size: float, one_sided_points: int, shrink_first: bool
+) -> tuple[float, float, float]:
+    """The first and second derivative and the step used: central if possible, else one-sided of the same order."""
+    seen: dict[tuple[int, float], tuple[float, float] | None] = {}
+
+    def stencil(counts: tuple[int, ...], step: float) -> list[tuple[float, float]] | None:
+        points = [(0.0, price)]
+        for count in counts:
+            if (count, step) not in seen:
+                seen[count, step] = probe(count, step)
+            point = seen[count, step]
+            if point is None or point[0] == 0:
+                return None
+            points.append(point)
+        return points
+
+    upward = tuple(range(1, one_sided_points + 1))
+    shapes = [(-1, 1), upward, tuple(-count for count in upward)]
+    tries = [(shape, shrink) for shrink in _SHRINKS for shape in shapes]
+    if shrink_first:
+        tries.sort(key=lambda attempt: attempt[0] != (-1, 1))
+    for shape, shrink in tries:
+        if points := stencil(shape, size * shrink):
+            return (*_at_origin(points), size * shrink)
+    return math.nan, math.nan, math.nan
+
+
+def _at_origin(points: list[tuple[float, float]]) -> tuple[float, float]:
+    """Two derivatives at the first point, x = 0, of the polynomial through three or four points."""
+    xs = [x for x, _ in points]
+    column = [y for _, y in points]
+    divided = []
+    for order in range(1, len(points)):
+        column = [(b - a) / (xs[i + order] - xs[i]) for i, (a, b) in enumerate(pairwise(column))]
+        divided.append(column[0])
+    first, second, third = (*divided, 0.0)[:3]
+    return first - xs[1] * (second - xs[2] * third), 2 * (second - third * (xs[1] + xs[2]))
+
+
+def _default_sizes(contract: Contract, steps: Steps) -> dict[str, float]:
+    expiry, volatility = contract.expiry, contract.volatility
+    if contract.style == "perpetual":
+        rate_scale = abs(contract.as_put().rate) or 0.05
+    else:
+        rate_scale = min(0.25, 1 / expiry, volatility / math.sqrt(expiry) if steps is not _LIMIT_STEPS else 1.0)
+    return {
+        "spot": contract.spot * max(steps.log_spot, 1e-9),
+        "volatility": steps.relative * volatility if steps is not _LIMIT_STEPS and volatility else 1e-3,
+        "time": min(steps.relative * expiry, max(steps.relative, 0.02) * _first_event(contract)),
+        "rate": steps.relative * rate_scale,
+        "dividend_yield": steps.relative * rate_scale,
+    }
+
+
+def _first_event(contract: Contract) -> float:
+    """The next ex-date, exercise date or change of forward rate, or the expiry."""
+    dates = (*(time for time, _ in contract.dividends[:1]), *contract.exercise_times[:2], *contract.rates.starts[:2])
+    return min(time for time in (*dates, contract.expiry) if time > 0)
+
+
+def _with_rate_moved(contract: Contract, change: float) -> Contract:
+    return contract.with_rates(contract.rates.shifted(change))

@@ -1,0 +1,95 @@
+"""One contract's Greeks, in raw or desk units."""
+
+import math
+from collections.abc import Mapping
+
+from pricing.cache import CurveSource
+from pricing.contract import Contract
+from pricing.differencing import central_differences
+from pricing.engine import Differences, Engine
+from pricing.engines.black_scholes import BlackScholes
+from pricing.errors import InvalidRequest, NotConverged, quoted, suggestion
+from pricing.results import Caution, Greeks, Units, Valuation
+from pricing.settings import choice, number
+from pricing.valuation import value
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
+BUMPS = ("spot", "volatility", "time", "rate", "dividend_yield")
+UNITS = choice("raw", "desk")
+# A price, and a pair for each of five inputs.
+PRICES_PER_GREEKS = 11
+
+
+def sensitivities(
+    contract: Contract,
+    engine: Engine,
+    units: str = "raw",
+    bumps: Mapping[str, float] | None = None,
+    days_per_year: float = 365.0,
+) -> Greeks[float]:
+    chosen: Units = UNITS.parse("units", units)
+    sizes = _checked_bumps(bumps, contract)
+    curve = CurveSource(engine, contract)
+    valuation = value(contract, engine, curve)
+    differences = _differences(contract, engine, curve, valuation, sizes)
+    delta, gamma, vega, theta, rho, dividend_rho = (
+        greek / divisor + 0.0 for greek, divisor in zip(differences, divisors(chosen, days_per_year), strict=False)
+    )
+    for name, greek in zip(GREEKS, (delta, gamma, vega, theta, rho), strict=False):
+        if not math.isfinite(greek):
+            raise NotConverged("method", f"{engine.name} cannot price the neighbours that {name} needs; use another")
+    warnings = valuation.warnings
+    if not math.isfinite(dividend_rho):
+        warnings.append(Caution("no_dividend_rho", f"{engine.name} takes no other yield, so dividend_rho is null"))
+    return Greeks(
+        price=valuation.price,
+        delta=delta,
+        gamma=gamma,
+        vega=vega,
+        theta=theta,
+        rho=rho,
+        dividend_rho=dividend_rho if math.isfinite(dividend_rho) else None,
+        units=chosen,
+        bumps={name: step for name, step in zip(BUMPS, differences[6:], strict=True) if step > 0},
+        method=valuation.method,
+        settings=valuation.settings,
+        warnings=warnings,
+        details=valuation.details,
+        cache=valuation.cache,
+    )
+
+
+def divisors(units: Units, days_per_year: float) -> tuple[float, ...]:
+    """What each of `GREEKS` is divided by: desks quote per point and per calendar day."""
+    return (1.0, 1.0, 100.0, days_per_year, 100.0, 100.0) if units == "desk" else (1.0,) * 6
+
+
+def _differences(
+    contract: Contract, engine: Engine, curve: CurveSource, valuation: Valuation[float], bumps: Mapping[str, float]
+) -> Differences:
+    if valuation.exercise_now or contract.expiry == 0:
+        # The option is its payoff. At the strike itself the central difference is a half.
+        delta = contract.sign * (0.5 if contract.spot == contract.strike else float(contract.intrinsic_value > 0))
+        return Differences(delta, *[0.0] * 10)
+    limit = valuation.details.get("limit")
+    if limit == "never_exercised":
+        contract, engine = contract._replace(style="european", exercise_times=()), BlackScholes()
+    own = None if bumps or limit == "zero_volatility" else engine.differences(contract, curve)
+    if own is None:
+        return central_differences(contract, engine, curve, valuation.price, bumps)
+    return own._replace(rho=own.rho + own.dividend_rho) if contract.holds_carry else own
+
+
+def _checked_bumps(bumps: Mapping[str, float] | None, contract: Contract) -> dict[str, float]:
+    if bumps is None:
+        return {}
+    if not isinstance(bumps, Mapping):
+        raise InvalidRequest("bumps", f"must map any of {', '.join(BUMPS)} to a step; got {quoted(bumps)}")
+    sizes = {}
+    for name, size in bumps.items():
+        if name not in BUMPS:
+            raise InvalidRequest(f"bumps.{quoted(name)[1:-1]}", f"is not a bump; {suggestion(name, BUMPS)}")
+        if size is not None:
+            low, high = (1e-10 * contract.spot, contract.spot / 2) if name == "spot" else (1e-14, 1.0)
+            sizes[name] = number(low, high).parse(f"bumps.{name}", size)
+    return sizes
