@@ -1,0 +1,185 @@
+"""Finds today's edges of the exercise region: a coarse survey, then finer grids closing in on each edge."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.contract import Contract
+from pricing.grid.accuracy import Accuracy
+from pricing.grid.mesh import Resolution
+from pricing.grid.rollback import Profile, affordable, roll_back
+from pricing.grid.stages import stages_of
+from pricing.numerics import Array
+from pricing.numerics.perpetual import never_pays
+
+_SURVEY = Resolution(5.0, 200.0, 2, 4.0)
+# Beyond this log distance from the strike a gain from exercise is lost in rounding.
+_FARTHEST = 16.0
+_LEAST_SPOT = 1e-7
+_MOST_PASSES = 14
+_MOST_LEVEL = 5
+
+
+class Region(NamedTuple):
+    """The edges on strike 1, NaN where there is none or it did not settle."""
+
+    near: float = math.nan
+    far: float = math.nan
+    settled: bool = True
+
+
+class _Crossing(NamedTuple):
+    log_spot: float
+    is_near: bool
+    """Exercise lies on the side away from the strike."""
+
+
+def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) -> Region:
+    """The contract is on strike 1, and its holder may exercise today.
+
+    With `dividend` it is a call about to go ex by that amount, and the edges are spots before the drop.
+    """
+    search = _Search(contract, accuracy, dividend)
+    low, high = search.bounds()
+    if not low < high:
+        return Region()
+    # A dividend as large as the strike takes all that any call in the money could gain by waiting.
+    near = 1.0 if dividend >= 1.0 - _LEAST_SPOT else math.nan
+    for crossing in search.survey(low, high):
+        # A coarse survey can see a region that is not there, so a near edge counts only once confirmed.
+        if crossing.is_near != math.isnan(near):
+            continue
+        edge, settled = search.close_in(crossing)
+        if not settled:
+            return Region(settled=False)
+        if not crossing.is_near:
+            return Region(near, edge)
+        near = edge
+        if search.one_sided and not math.isnan(near):
+            break
+    return Region(near)
+
+
+class _Search:
+    def __init__(self, contract: Contract, accuracy: Accuracy, dividend: float) -> None:
+        self._contract, self._dividend = contract, dividend
+        # Continuous exercise meets the held value tangentially; exercise on a date crosses it.
+        self._smooth_fit = contract.style == "american" and not dividend
+        self._stages = stages_of(contract, least_cuts=1 if self._smooth_fit else 0)
+        rate, dividend_yield = contract.rates.forwards[0], contract.yields.forwards[0]
+        self._earned, self._given_up = (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
+        # The less exercise earns, the further into the strike's tail the edge lies.
+        slight = max(abs(self._earned), abs(self._given_up) if self._earned <= 0 else 0.0) * contract.expiry
+        tail = math.sqrt(-2 * math.log(min(max(slight, 1e-16), 1.0))) if self._smooth_fit else 3.5
+        self._accuracy = accuracy._replace(reach=max(accuracy.reach - 0.5, tail + 1.5))
+        self._uncertainty = 0.0
+        self.one_sided = min(contract.yields.forwards) >= 0
+
+    def bounds(self) -> tuple[float, float]:
+        """The depths in the money, in log spot, between which exercise could pay."""
+        if self._dividend:
+            return math.log(max(1.0 - self._dividend, _LEAST_SPOT)), _FARTHEST
+        if not self._smooth_fit:
+            return 0.0, _FARTHEST
+        # Exercise must earn more than it gives up over the next instant.
+        earned, given_up = self._earned, self._given_up
+        if earned > 0:
+            low = math.log(given_up / earned) if given_up > earned else 0.0
+            # Just before an ex-date a put is exercised only at a spot below the interest on the strike.
+            return low, low + 2 * _FARTHEST
+        if never_pays(earned, given_up):
+            return 0.0, 0.0
+        return 0.0, math.log(given_up / earned) if earned else _FARTHEST
+
+    def survey(self, low: float, high: float) -> list[_Crossing]:
+        """Rough crossings, from the strike outwards."""
+        sign = self._contract.sign
+        profile = self._solve(sign * (low + high) / 2, (high - low) / 2, _SURVEY)
+        self._uncertainty = profile.spacing
+        margin = 2 * profile.spacing
+        crossings = self._crossings(profile, sign * (low + high) / 2, (high - low) / 2 + margin)
+        if crossings or self.one_sided:
+            return crossings
+        # A band can hide between nodes, where holding is worth least over exercise.
+        depths, gaps = sign * np.log(profile.spots), self._gaps(profile)
+        inside = np.flatnonzero((depths > low - margin) & (depths < high + margin))
+        best = inside[np.argmin(gaps[inside])]
+        if best == inside[0] or gaps[best] >= gaps[best - 1] * (1 - 1e-6):
+            return []
+        centre = sign * depths[best]
+        profile = self._solve(centre, margin, self._accuracy.level(1))
+        self._uncertainty = profile.spacing
+        return self._crossings(profile, centre, margin)
+
+    def close_in(self, crossing: _Crossing) -> tuple[float, bool]:
+        """The edge, or NaN if finer grids do not have it, and whether that is settled."""
+        centre, half_width = crossing.log_spot, 1.5 * self._uncertainty
+        level, misses, before = 0, 0, math.nan
+        for _ in range(_MOST_PASSES):
+            profile = self._solve(centre, half_width, self._accuracy.level(level))
+            found = [
+                other.log_spot
+                for other in self._crossings(profile, centre, half_width + 2 * profile.spacing)
+                if other.is_near == crossing.is_near
+            ]
+            if not found:
+                misses += 1
+                if misses == 4:
+                    return math.nan, True
+                level, half_width, before = max(level, 1), 3 * half_width + 2 * profile.spacing, math.nan
+                continue
+            edge = min(found, key=lambda log_spot: abs(log_spot - centre))
+            change = edge - before
+            if abs(change) <= self._accuracy.edge_tolerance:
+                return self._spot(edge + change / 3), True
+            if level == _MOST_LEVEL or not affordable(profile):
+                break
+            # A wide window forces a coarse mesh, whose edge only tells where to look next.
+            crowded = half_width > 15 * self._accuracy.level(level).density * profile.spacing
+            centre, half_width = edge, profile.spacing + (abs(change) if abs(change) > 0 else 0.0)
+            if not crowded or profile.spacing < self._accuracy.edge_tolerance:
+                level, before = level + 1, edge
+        return math.nan, False
+
+    def _spot(self, log_spot: float) -> float:
+        """Never on the wrong side of the bounds, which a small error could otherwise put it."""
+        sign = self._contract.sign
+        low, high = self.bounds()
+        return math.exp(sign * min(max(sign * log_spot, low), high)) + self._dividend
+
+    def _solve(self, centre: float, half_width: float, resolution: Resolution) -> Profile:
+        return roll_back(self._contract, self._stages, centre, half_width, resolution)
+
+    def _gaps(self, profile: Profile) -> Array:
+        """What holding is worth over exercise."""
+        return profile.values - self._contract.sign * (profile.spots - 1.0) - self._dividend
+
+    def _crossings(self, profile: Profile, centre: float, half_width: float) -> list[_Crossing]:
+        """Within the window, from the strike outwards."""
+        gaps = self._gaps(profile)
+        pays = gaps <= 0
+        step = -self._contract.sign * profile.spacing
+        crossings = []
+        for i in np.flatnonzero(pays[2:-2] != pays[3:-1]).tolist()[::-1]:
+            is_near = bool(pays[i + 2])
+            held, outward = (i + 3, 1) if is_near else (i + 2, -1)
+            inner, first, second = (gaps.item(held + k * outward) for k in (-1, 0, 1))
+            cells = _cells_to_tangent(first, second) if self._smooth_fit else _cells_to_root(inner, first, second)
+            log_spot = math.log(profile.spots[held]) - outward * step * cells
+            if abs(log_spot - centre) <= half_width:
+                crossings.append(_Crossing(log_spot, is_near))
+        return crossings
+
+
+def _cells_to_tangent(first: float, second: float) -> float:
+    """The gap grows like the square of the distance from the edge, so its root is a straight line."""
+    rise = math.sqrt(max(second, 0.0)) - math.sqrt(first)
+    return min(math.sqrt(first) / rise, 1.5) if rise > 0 else 0.5
+
+
+def _cells_to_root(inner: float, first: float, second: float) -> float:
+    """By the chord, bent to the parabola through all three gaps."""
+    chord = first - inner
+    cells = first / chord
+    return min(max(cells - 0.5 * (second - 2 * first + inner) * cells * (1 - cells) / chord, 0.0), 1.0)

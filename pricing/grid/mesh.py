@@ -1,0 +1,67 @@
+"""Each stage's nodes: evenly spaced in the logarithm, over the spots that can be reached from today's window."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.grid.stages import DROP, END, RATE, START, YIELD
+from pricing.numerics import Array
+from pricing.numerics.jit import inlined
+
+# With much variance the value still bends on this scale of log spot.
+_WIDEST_SCALE = 1.2
+_LEAST_SPACING = 1e-11
+_SPARE_NODES = 3
+
+
+class Resolution(NamedTuple):
+    density: float
+    """Nodes per standard deviation of the log spot."""
+    most_nodes: float
+    """The spacing widens rather than pass this many nodes across a stage."""
+    step_factor: int
+    """Multiplies each stage's time steps."""
+    reach: float
+    """Standard deviations covered on each side."""
+
+
+@inlined
+def meshes(stages: Array, sigma: float, centre: float, half_width: float, resolution: Resolution) -> Array:
+    """For each stage the lowest and highest log node and the spacing, given today's window of log spots."""
+    table = np.empty((len(stages), 3))
+    low, high, carry = centre - half_width, centre + half_width, 0.0
+    # The spot is a martingale here, so it moves by a factor e^depth with a chance below e^−depth.
+    depth = 0.5 * resolution.reach**2 + 3.0
+    bottom, top = low, high + depth
+    for k in range(len(stages)):
+        start, end = stages[k, START], stages[k, END]
+        carry += (stages[k, RATE] - stages[k, YIELD]) * (end - start)
+        bottom = min(bottom, -carry)
+        spread = resolution.reach * sigma * (math.sqrt(end) - math.sqrt(start))
+        low = max(low - spread - 0.5 * sigma * sigma * (end - start), min(low, bottom - depth))
+        high = min(high + spread, top)
+        # A short stage must resolve the kink it starts from before the next date samples it.
+        scale = sigma * math.sqrt(max(min(end, 16.0 * (end - start)), end / 16.0))
+        spacing = scale / math.hypot(1.0, scale / _WIDEST_SCALE) / resolution.density
+        table[k, 0], table[k, 1] = low, high
+        table[k, 2] = max(spacing, (high - low) / resolution.most_nodes, _LEAST_SPACING)
+        if stages[k, DROP] > 0.0:
+            drop = stages[k, DROP] * math.exp(-carry)
+            # Few paths land this near zero, and there the value is almost a straight line.
+            least = math.exp(bottom + 1.0 - 0.5 * depth) * min(high - low + _LEAST_SPACING, 1.0)
+            low, high = math.log(max(math.exp(low) - drop, least)), math.log(max(math.exp(high) - drop, least))
+    return table
+
+
+@inlined
+def nodes_of(low: float, high: float, h: float, anchor: float) -> Array:
+    """Nodes a signed log step `h` apart. One would fall on `anchor`, so widening the mesh moves none."""
+    first, last = (low - anchor) / h, (high - anchor) / h
+    offset = math.floor(min(first, last)) - _SPARE_NODES
+    nodes = np.empty(math.ceil(max(first, last)) + _SPARE_NODES - offset + 1)
+    node, ratio = math.exp(anchor + offset * h), math.exp(h)
+    for i in range(len(nodes)):
+        nodes[i] = node
+        node *= ratio
+    return nodes
