@@ -1,0 +1,36 @@
+"""The best exponential exercise barrier among those that end at the strike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing.analytic.barrier import pasting_start
+from pricing.analytic.method import Approximation, SolvedCurve, barrier_estimate
+from pricing.contract import Contract
+from pricing.engine import Estimate
+from pricing.numerics import Array
+from pricing.results import Caution
+
+
+@dataclass(frozen=True)
+class Chesney(Approximation):
+    name = "chesney"
+    summary = (
+        "The value of exercising at the best exponential barrier that ends at the strike. "
+        "A true lower bound, but a loose one: `omberg` frees the end and is far closer."
+    )
+    reference = "Chesney (1989)"
+
+    def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
+        return np.array([pasting_start(0.0, expiry, r, q, sigma)])
+
+    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+        estimate, put = barrier_estimate(contract, 0.0), contract.as_put()
+        if put.dividend_yield <= put.rate:
+            return estimate
+        message = "here the true boundary does not end at the strike, so the price may be far too low"
+        return estimate._replace(warnings=(Caution("outside_valid_range", message),))
+
+    def work(self, contract: Contract) -> float:
+        return 4e-5
