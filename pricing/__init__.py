@@ -1,0 +1,38 @@
+"""American option prices, Greeks, exercise boundaries and implied volatility.
+
+The names exported here are the public interface; the submodules are not.
+"""
+
+from pricing.api import boundary, compare, greeks, implied_volatility, policy_value, price
+from pricing.errors import (
+    InvalidRequest,
+    NotConverged,
+    PriceOutOfBounds,
+    PricingError,
+    TooMuchWork,
+    UnsupportedContract,
+    VolatilityNotUnique,
+)
+from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Valuation
+
+__all__ = [
+    "Boundary",
+    "Comparison",
+    "Greeks",
+    "ImpliedVolatility",
+    "InvalidRequest",
+    "NotConverged",
+    "PolicyValue",
+    "PriceOutOfBounds",
+    "PricingError",
+    "TooMuchWork",
+    "UnsupportedContract",
+    "Valuation",
+    "VolatilityNotUnique",
+    "boundary",
+    "compare",
+    "greeks",
+    "implied_volatility",
+    "policy_value",
+    "price",
+]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import pairwise
 
 from pricing import limits
@@ -9,8 +10,9 @@ from pricing.cache import CurveSource
 from pricing.contract import Contract
 from pricing.engine import Differences, Engine, Steps
 from pricing.errors import UnsupportedContract
+from pricing.ranges import ROUNDING
 from pricing.registry import accepts
-from pricing.valuation import ROUNDING, bounded, bounded_price, edges_today, in_region
+from pricing.valuation import bounded, bounded_price, edges_today, in_region
 
 # The distance moved and the price there, after some steps of a given size; None where that point must not be used.
 Probe = Callable[[int, float], tuple[float, float] | None]
@@ -24,7 +26,7 @@ def central_differences(
 ) -> Differences:
     """`bumps` are the user's absolute steps. Like our own, they never reach across the boundary or a date."""
     near = _Neighbourhood(contract, engine, curve)
-    steps = _LIMIT_STEPS if near.limit else engine.steps_for_greeks(contract)
+    steps = near.steps
     sizes = {**_default_sizes(contract, steps), **bumps}
     sizes["time"] = min(sizes["time"], _first_event(contract) / 2.5)
     on_nodes = steps.on_nodes and "spot" not in bumps
@@ -34,24 +36,22 @@ def central_differences(
         moved = near.price_at_spot(spot)
         return None if moved is None else (spot - contract.spot, moved)
 
-    def slope(name: str, move: Callable[[float], Contract]) -> tuple[float, float]:
-        def probe(count: int, size: float) -> tuple[float, float] | None:
-            moved = near.price(move(count * size))
-            return None if moved is None else (count * size, moved)
-
-        first, _, size = _derivatives(price, probe, sizes[name], one_sided_points=2, shrink_first=False)
-        return first, size
-
     delta, gamma, spot_step = _derivatives(price, spot_probe, sizes["spot"], 3, shrink_first=not steps.on_nodes)
-    vega, volatility_step = slope("volatility", lambda h: contract._replace(volatility=contract.volatility + h))
-    theta, time_step = (0.0, math.nan) if contract.style == "perpetual" else slope("time", contract.after)
-    rho, rate_step = slope("rate", lambda h: _with_rate_moved(contract, h))
-    dividend_rho, yield_step = slope(
-        "dividend_yield", lambda h: contract._replace(dividend_yield=contract.dividend_yield + h)
-    )
+    vega, volatility_step = near.slope(price, partial(_with_volatility_moved, contract), sizes["volatility"])
+    theta, time_step = (0.0, 0.0) if contract.style == "perpetual" else near.slope(price, contract.after, sizes["time"])
+    rho, rate_step = near.slope(price, partial(_with_rate_moved, contract), sizes["rate"])
+    dividend_rho, yield_step = near.slope(price, partial(_with_yield_moved, contract), sizes["dividend_yield"])
     return Differences(
         delta, gamma, vega, theta, rho, dividend_rho, spot_step, volatility_step, time_step, rate_step, yield_step
     )
+
+
+def vega_of(contract: Contract, engine: Engine) -> float:
+    """Vega alone, leaving the cache untouched."""
+    curve = CurveSource(engine, contract, None)
+    near = _Neighbourhood(contract, engine, curve)
+    size = _default_sizes(contract, near.steps)["volatility"]
+    return near.slope(bounded_price(contract, engine, curve).price, partial(_with_volatility_moved, contract), size)[0]
 
 
 class _Neighbourhood:
@@ -61,11 +61,21 @@ class _Neighbourhood:
         self._contract, self._engine, self._curve = contract, engine, curve
         self.limit = limits.limit_of(contract)
         self._held = None if self.limit else engine.bumped_pricer(contract, curve)
-        self._edges = edges_today(contract, engine, curve)
+        self.steps = _LIMIT_STEPS if self.limit else engine.steps_for_greeks(contract)
+
+    def slope(self, price: float, move: Callable[[float], Contract], size: float) -> tuple[float, float]:
+        """The derivative along `move`, and the step used."""
+
+        def probe(count: int, step: float) -> tuple[float, float] | None:
+            moved = self.price(move(count * step))
+            return None if moved is None else (count * step, moved)
+
+        first, _, step = _derivatives(price, probe, size, one_sided_points=2, shrink_first=False)
+        return first, step
 
     def price_at_spot(self, spot: float) -> float | None:
         moved = self._contract._replace(spot=spot)
-        if spot <= 0 or in_region(moved, *self._edges):
+        if spot <= 0 or in_region(moved, *edges_today(self._contract, self._engine, self._curve)):
             return None
         return self.price(moved, None if moved.dividends else self._curve)
 
@@ -147,6 +157,14 @@ def _first_event(contract: Contract) -> float:
     """The next ex-date, exercise date or change of forward rate, or the expiry."""
     dates = (*(time for time, _ in contract.dividends[:1]), *contract.exercise_times[:2], *contract.rates.starts[:2])
     return min(time for time in (*dates, contract.expiry) if time > 0)
+
+
+def _with_volatility_moved(contract: Contract, change: float) -> Contract:
+    return contract._replace(volatility=contract.volatility + change)
+
+
+def _with_yield_moved(contract: Contract, change: float) -> Contract:
+    return contract._replace(dividend_yield=contract.dividend_yield + change)
 
 
 def _with_rate_moved(contract: Contract, change: float) -> Contract:

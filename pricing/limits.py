@@ -10,9 +10,8 @@ from pricing.curves import Curve, Edges
 from pricing.engine import Estimate
 from pricing.numerics import Array
 from pricing.numerics.black import european_put
-
-# Randomness adds less than 0.4·σ√T of the spot, so below this it is lost in rounding.
-LEAST_SPREAD = 1e-12
+from pricing.numerics.perpetual import never_pays
+from pricing.ranges import LEAST_SPREAD
 
 
 def limit_of(contract: Contract) -> str | None:
@@ -40,17 +39,11 @@ def limit_price(contract: Contract, limit: str) -> Estimate:
 
 
 def _never_exercised(contract: Contract) -> bool:
-    """Exercising a put earns rK − qS a year, so it never pays if that is negative wherever S < K."""
     if contract.rate_curve is None:
         pairs = [(contract.rate, contract.dividend_yield)]
     else:
-        rates, yields = contract.rates, contract.yields
-        pairs = [(rates.forward(time), yields.forward(time)) for time in rates.starts]
-    for rate, dividend_yield in pairs:
-        earned, given_up = (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
-        if earned > 0 or earned > given_up:
-            return False
-    return True
+        pairs = [(contract.rates.forward(time), contract.yields.forward(time)) for time in contract.rates.starts]
+    return all(never_pays(r, q) if contract.type == "put" else never_pays(q, r) for r, q in pairs)
 
 
 class LimitCurve(Curve):

@@ -32,6 +32,11 @@ RANGES = {
 # Past these a value is priced, but with a warning that it looks like a percentage.
 PERCENT_LIKE = {"volatility": 3.0, "rate": 0.5, "dividend_yield": 0.5}
 
+# Rounding, as a share of the larger of strike and price. Prices this close are the same price.
+ROUNDING = 1e-12
+# Randomness adds less than 0.4·σ√T of the spot, so below this σ√T it is lost in rounding.
+LEAST_SPREAD = 1e-12
+
 
 def checked(kind: str, value: object, field: str | None = None) -> float:
     """`value` as a float within `RANGES[kind]`, or a refusal that names `field` (by default `kind`)."""

@@ -62,10 +62,15 @@ def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, 
     return engine
 
 
-def method_named(name: object) -> type[Engine]:
+def reference_engine(contract: Contract) -> Engine:
+    """The most accurate engine for the contract, which others are measured against."""
+    return _automatic(contract, {"accuracy": "high"})
+
+
+def method_named(name: object, field: str = "method") -> type[Engine]:
     if isinstance(name, str) and name in METHODS:
         return METHODS[name]
-    raise InvalidRequest("method", f"{quoted(name)} is not a method; {suggestion(name, ['auto', *METHODS])}")
+    raise InvalidRequest(field, f"{quoted(name)} is not a method; {suggestion(name, ['auto', *METHODS])}")
 
 
 def configure(name: str, settings: Mapping[str, Any] | None = None) -> Engine:

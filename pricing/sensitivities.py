@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from pricing.cache import CurveSource
 from pricing.contract import Contract
@@ -33,7 +34,8 @@ def sensitivities(
     valuation = value(contract, engine, curve)
     differences = _differences(contract, engine, curve, valuation, sizes)
     delta, gamma, vega, theta, rho, dividend_rho = (
-        greek / divisor + 0.0 for greek, divisor in zip(differences, divisors(chosen, days_per_year), strict=False)
+        greek / divisor + 0.0
+        for greek, divisor in zip(differences, divisors(chosen == "desk", days_per_year), strict=False)
     )
     for name, greek in zip(GREEKS, (delta, gamma, vega, theta, rho), strict=False):
         if not math.isfinite(greek):
@@ -59,9 +61,10 @@ def sensitivities(
     )
 
 
-def divisors(units: Units, days_per_year: float) -> tuple[float, ...]:
-    """What each of `GREEKS` is divided by: desks quote per point and per calendar day."""
-    return (1.0, 1.0, 100.0, days_per_year, 100.0, 100.0) if units == "desk" else (1.0,) * 6
+def divisors(is_desk: Any, days_per_year: Any) -> tuple[Any, ...]:
+    """What each of `GREEKS` is divided by, for one row or arrays: desks quote per point and per calendar day."""
+    point = 1.0 + 99.0 * is_desk
+    return 1.0, 1.0, point, 1.0 + (days_per_year - 1.0) * is_desk, point, point
 
 
 def _differences(

@@ -59,6 +59,13 @@ def make_contract(
     return contract.with_rates(curve)
 
 
+def spot_for_boundary(spot: Any, strike: Any, dividends: Any) -> Any:
+    """A boundary does not depend on the spot, but with cash dividends its grid does."""
+    if spot is None and dividends is not None and len(dividends):
+        raise InvalidRequest("spot", "is required for a boundary with cash dividends: give today's spot")
+    return checked("strike", strike) if spot is None else spot
+
+
 def option_type(name: object) -> OptionType:
     if isinstance(name, str) and (kind := TYPE_NAMES.get(name.strip().lower())):
         return kind

@@ -11,11 +11,9 @@ from pricing.curves import Curve
 from pricing.engine import Engine, Estimate
 from pricing.errors import NotConverged, UnsupportedContract
 from pricing.numerics.black import european_put
+from pricing.ranges import ROUNDING
 from pricing.registry import with_alternatives
 from pricing.results import CacheUse, Caution, Valuation
-
-# Rounding, as a share of the larger of strike and price. A bound missed by less is met without comment.
-ROUNDING = 1e-12
 
 
 def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) -> Valuation[float]:
@@ -100,4 +98,5 @@ def ceiling(contract: Contract) -> float:
     amount, curve = (contract.strike, contract.rates) if contract.type == "put" else (contract.spot, contract.yields)
     if contract.style == "perpetual":
         return amount if curve.forwards[0] >= 0 else math.inf
-    return amount * math.exp(-min(curve.integral(time) for time in (*curve.starts, contract.expiry)))
+    times = curve.starts if contract.style == "american" else contract.exercise_times
+    return amount * math.exp(-min(curve.integral(time) for time in (*times, contract.expiry)))

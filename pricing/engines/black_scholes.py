@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from pricing.contract import Contract
 from pricing.curves import Curve
-from pricing.engine import Engine, Estimate
+from pricing.engine import Differences, Engine, Estimate
 from pricing.numerics.black import european_put
+from pricing.numerics.black_greeks import european_differences
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class BlackScholes(Engine[Curve]):
     def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
         price = european_put(*contract.as_put())
         return Estimate(price, price)
+
+    def differences(self, contract: Contract, curve: Callable[[], Curve]) -> Differences | None:
+        if contract.rate_curve:
+            return None
+        return Differences(*european_differences(contract.type == "call", *contract.as_put()))
 
     def work(self, contract: Contract) -> float:
         return 1e-6

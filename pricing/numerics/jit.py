@@ -14,6 +14,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (pricing[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -32,10 +33,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def subroutine(function: Function) -> Function:
+    """For kernels only: without an entry from Python it compiles sooner, and may take vectors and raw memory."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
 def inlined(function: Function) -> Function:
-    """A small helper for kernels only, merged into each caller's machine code."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    """A small subroutine, merged into each caller's machine code."""
+    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
 
 
 @cache

@@ -30,3 +30,9 @@ def perpetual_edge(r: float, q: float, sigma: float) -> float:
     """The near edge with unlimited time: 0 if the holder waits for ever."""
     gamma = exponents(r, q, sigma, r)[0]
     return 1.0 / (1.0 - 1.0 / gamma) if gamma < 0.0 else 0.0
+
+
+@kernel
+def never_pays(r: float, q: float) -> bool:
+    """Exercise earns rK − qS a year, so it never pays if that is nil or negative wherever S < K."""
+    return max(r, r - q) < 1e-60

@@ -1,0 +1,121 @@
+"""The library's front door. Times are years; rates, yields and volatility are decimals per year."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Required, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from pricing import arrays, comparison
+from pricing.boundaries import trace
+from pricing.contract import Contract
+from pricing.engine import Engine
+from pricing.errors import InvalidRequest, suggestion
+from pricing.policy import value as policy
+from pricing.registry import engine_for
+from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
+from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY
+from pricing.terms import Pairs, make_contract, spot_for_boundary
+
+OnError = Literal["raise", "nan"]
+
+
+class Terms(TypedDict, total=False):
+    """A contract without its volatility. `price`, `greeks` and `implied_volatility` take arrays where shown."""
+
+    type: Required[ArrayLike]
+    style: ArrayLike
+    spot: ArrayLike
+    strike: Required[ArrayLike]
+    expiry: ArrayLike | None
+    rate: Required[ArrayLike | Pairs]
+    """A zero curve is a list of (time, rate) tuples."""
+    dividend_yield: ArrayLike | None
+    cost_of_carry: ArrayLike | None
+    dividends: Pairs | None
+    """Cash, as (ex-date, amount) tuples."""
+    exercise_times: Sequence[float] | None
+    method: str
+    settings: Mapping[str, Any] | None
+
+
+_DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {"style": "american", "method": "auto"}
+
+
+def price(
+    *, volatility: ArrayLike, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
+) -> Valuation[Any]:
+    """The price, its parts and today's critical price.
+
+    With arrays the figures are arrays, computed on `threads` threads (by default every core). A refused element
+    raises, or with `on_error="nan"` gives NaN and its error in `details["refusals"]`, by flat index.
+    """
+    return arrays.answer(PRICE, _filled(terms, volatility=volatility), on_error, threads)
+
+
+def greeks(
+    *,
+    volatility: ArrayLike,
+    units: Units = "raw",
+    bumps: Mapping[str, float] | None = None,
+    on_error: OnError = "raise",
+    threads: int | None = None,
+    **terms: Unpack[Terms],
+) -> Greeks[Any]:
+    """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Arrays as in `price`."""
+    return arrays.answer(ALL_GREEKS, _filled(terms, volatility=volatility, units=units, bumps=bumps), on_error, threads)
+
+
+def implied_volatility(
+    *, price: ArrayLike, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
+) -> ImpliedVolatility[Any]:
+    """The volatility at which the method gives `price`, and vega there. Arrays as in `price`."""
+    return arrays.answer(VOLATILITY, _filled(terms, price=price), on_error, threads)
+
+
+def boundary(
+    *,
+    volatility: float,
+    times_to_expiry: Sequence[float] | None = None,
+    points: int | None = None,
+    **terms: Unpack[Terms],
+) -> Boundary:
+    """Critical prices against time to expiry. `spot` is needed only with cash dividends."""
+    spot = spot_for_boundary(terms.get("spot"), terms.get("strike"), terms.get("dividends"))
+    return trace(*_stated(terms, volatility=volatility, spot=spot), times_to_expiry, points)
+
+
+def compare(*, volatility: float, methods: Sequence[str] | None = None, **terms: Unpack[Terms]) -> Comparison:
+    """Each method's price, error and time. `method` and `settings` set one of them; the rest use defaults."""
+    contract, engine = _stated(terms, volatility=volatility)
+    is_chosen = terms.get("method", "auto") != "auto" or bool(terms.get("settings"))
+    return comparison.compare(contract, methods, engine if is_chosen else None)
+
+
+def policy_value(
+    *,
+    volatility: float,
+    boundary: tuple[Sequence[float], Sequence[float | None]] | None = None,
+    evaluator: str = "pde",
+    paths: int | None = None,
+    time_step: float | None = None,
+    seed: int | None = None,
+    **terms: Unpack[Terms],
+) -> PolicyValue:
+    """What following the method's boundary earns, or `boundary`: times to expiry and critical prices."""
+    contract, engine = _stated(terms, volatility=volatility)
+    return policy.policy_value(
+        contract, engine, boundary=boundary, evaluator=evaluator, paths=paths, time_step=time_step, seed=seed
+    )
+
+
+def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
+    for name in terms.keys() - _DEFAULTS.keys():
+        raise InvalidRequest(name, f"is not an argument here; {suggestion(name, _DEFAULTS)}")
+    return {**_DEFAULTS, **terms, **extras}
+
+
+def _stated(terms: Terms, **extras: Any) -> tuple[Contract, Engine]:
+    filled = _filled(terms, **extras)
+    method, settings = filled.pop("method"), filled.pop("settings")
+    contract = make_contract(**filled)
+    return contract, engine_for(contract, method, settings)

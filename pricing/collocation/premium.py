@@ -1,0 +1,145 @@
+"""The early-exercise premium over a solved boundary (Kim 1990), on eight-point Gauss panels.
+
+    ∫₀ᵀ [r e^(−rt) Φ(−d₋) − qS e^(−qt) Φ(−d₊)] dt,   d± for the spot over B(T − t)
+
+Late panels run in √τ, where the boundary bends. Early ones shrink geometrically in √t until exercise is out of
+reach, so a spot beside the boundary simply uses more of them. A table holds what does not depend on the spot.
+"""
+
+import math
+
+import numpy as np
+
+from pricing.collocation.pieces import DEPTH, HORIZON, LEVEL, LOG_START, PIECES, depth_at
+from pricing.collocation.plan import CUTOFF, HIGH, LATE_PANELS, PANEL_RATIO, Market, stiffness
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.quadrature import gauss_legendre
+from pricing.numerics.simd import WIDTH, Memory, fma, from_row, lane, load, splat, sqrt, store, total, where
+from pricing.numerics.simd_math import cdf, exp, mills, pdf
+
+_GAUSS = np.array(gauss_legendre(WIDTH))
+# A table is a header row (its count of panels), then these rows for each panel.
+COUNT = 0
+_ENDS, _INVERSE_SPREAD, _SHIFT, _SPREAD, _ON_STRIKE, _ON_SPOT, _ON_EDGE, _PANEL_ROWS = range(8)
+_MOST_PANELS = 400
+TABLE_ROWS = 1 + _MOST_PANELS * _PANEL_ROWS
+# Below this √(t/T) lies 1e-18 of the option's life.
+_LEAST_ROOT = 1e-9
+
+
+@inlined
+def _panel(table: Memory, index: int) -> Memory:
+    return from_row(table, 1 + index * _PANEL_ROWS)
+
+
+@subroutine
+def _tabulate(panel: Memory, low: float, high: float, is_late: bool, curve: Memory, market: Market) -> None:
+    """The panel from `low` to `high` in √(τ/H) if it is late, else in √(t/T)."""
+    T, r, q, sigma = market
+    H = curve[HORIZON]
+    panel[0], panel[1], panel[2] = low, high, is_late
+    v = fma(load(_GAUSS, 0), high - low, low)
+    if is_late:
+        t, weight = fma(-H * v, v, T), 2.0 * H * (high - low)
+        root_t, z = sqrt(t), sqrt(v)
+    else:
+        t, weight = T * v * v, 2.0 * T * (high - low)
+        root_t, z = math.sqrt(T) * v, sqrt(sqrt((T - t) * (1.0 / H)))
+    weights = weight * v * load(_GAUSS, 1)
+    log_edge = curve[LOG_START] - depth_at(curve, int(curve[PIECES]) - 1, z)
+    inverse = 1.0 / (sigma * root_t)
+    store(panel, _INVERSE_SPREAD, inverse)
+    store(panel, _SHIFT, fma(r - q - 0.5 * sigma * sigma, t, -log_edge) * inverse)
+    store(panel, _SPREAD, sigma * root_t)
+    store(panel, _ON_STRIKE, r * weights * exp(-r * t))
+    store(panel, _ON_SPOT, q * weights * exp(-q * t))
+    store(panel, _ON_EDGE, q * weights * exp(fma(-r, t, log_edge)))
+
+
+@subroutine
+def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: float) -> int:
+    """How many panels a spot above the boundary needs, adding any that are missing.
+
+    Set `table[COUNT]` to 0 for a new curve. Returns 0 if the table cannot hold them.
+    """
+    T, r, q, sigma = market
+    level, H = int(curve[LEVEL]), curve[HORIZON]
+    late = LATE_PANELS[level]
+    late_end = min(1.0, 0.75 * T / H)
+    if table[COUNT] == 0:
+        high = math.sqrt(late_end)
+        for index in range(late):
+            low = high * _late_share(index, late)
+            _tabulate(_panel(table, index), low, high, True, curve, market)
+            high = low
+        table[COUNT] = late
+    gap = x - curve[LOG_START] + curve[DEPTH]
+    reach = max(CUTOFF[level], least_cutoff) * sigma * math.sqrt(T)
+    approach = max(q - r + 0.5 * sigma * sigma, 0.0) * T + curve[DEPTH]
+    count, high, shrink = late, math.sqrt(1.0 - late_end * H / T), 1.0 / PANEL_RATIO[level]
+    least = _LEAST_ROOT if level >= HIGH else 1e-5
+    while gap < high * (reach + high * approach) and high > least:
+        low = high * (shrink if count > late or level < HIGH else math.sqrt(shrink))
+        if count == table[COUNT]:
+            _tabulate(_panel(table, count), low, high, False, curve, market)
+            table[COUNT] += 1
+        count, high = count + 1, low
+    if level < HIGH or stiffness(market) < 1.0:
+        return count
+    table[COUNT] = 0  # What follows suits this spot alone.
+    return _refine(table, count, curve, market, x)
+
+
+@inlined
+def _late_share(index: int, late: int) -> float:
+    """Where a late panel starts, as a share of where it ends."""
+    return 0.0 if index == late - 1 else 0.45 if late == 2 else 0.7 if index == 0 else 0.5
+
+
+@inlined
+def _refine(table: Memory, count: int, curve: Memory, market: Market, x: float) -> int:
+    """Halves panels across which d or a discount factor moves too far, as when drift carries the spot over the edge."""
+    T, r, q, sigma = market
+    index = 0
+    while index < count:
+        panel = _panel(table, index)
+        d, spread = fma(x, load(panel, _INVERSE_SPREAD), load(panel, _SHIFT)), load(panel, _SPREAD)
+        first, last = lane(d, 0), lane(d, WIDTH - 1)
+        margin = 0.1 * abs(last - first)
+        widest = max(lane(spread, 0), lane(spread, WIDTH - 1))
+        matters = min(first, last) - margin < 8.0 and max(first, last) + margin > -8.0 - widest
+        years = abs(lane(spread, 0) ** 2 - lane(spread, WIDTH - 1) ** 2) / (sigma * sigma)
+        if ((matters and margin > 0.2) or years * max(r, abs(q)) > 2.5) and years > 1e-11 * T:
+            if count == _MOST_PANELS:
+                return 0
+            low, high, is_late = panel[0], panel[1], panel[2] != 0.0
+            _tabulate(panel, low, 0.5 * (low + high), is_late, curve, market)
+            _tabulate(_panel(table, count), 0.5 * (low + high), high, is_late, curve, market)
+            count += 1
+        else:
+            index += 1
+    return count
+
+
+@subroutine
+def retabulate(target: Memory, table: Memory, count: int, curve: Memory, market: Market) -> None:
+    """The same panels for a bumped curve and market."""
+    for index in range(count):
+        panel = _panel(table, index)
+        _tabulate(_panel(target, index), panel[0], panel[1], panel[2] != 0.0, curve, market)
+
+
+@subroutine
+def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
+    """`moneyness` is e^x."""
+    sums = splat(0.0)
+    for index in range(count):
+        panel = _panel(table, index)
+        d_minus = fma(x, load(panel, _INVERSE_SPREAD), load(panel, _SHIFT))
+        d_plus = d_minus + load(panel, _SPREAD)
+        density = pdf(d_minus)
+        # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
+        tail = load(panel, _ON_EDGE) * density * mills(d_plus)
+        given_up = where(d_plus > 0.0, tail, fma(moneyness, load(panel, _ON_SPOT), -tail))
+        sums += fma(load(panel, _ON_STRIKE), cdf(-d_minus, density), -given_up)
+    return total(sums)

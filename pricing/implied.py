@@ -1,0 +1,96 @@
+"""The volatility at which a method gives a quoted price."""
+
+import math
+
+import numpy as np
+
+from pricing import deterministic
+from pricing.cautions import input_cautions
+from pricing.collocation.rows import Columns, volatility_rows
+from pricing.contract import Contract
+from pricing.differencing import vega_of
+from pricing.engine import Engine
+from pricing.engines.black_scholes import BlackScholes
+from pricing.engines.spectral import Spectral
+from pricing.errors import NotConverged, PriceOutOfBounds, PricingError, VolatilityNotUnique
+from pricing.numerics import volatility_search as search
+from pricing.ranges import RANGES, ROUNDING, checked
+from pricing.results import ImpliedVolatility
+from pricing.valuation import ceiling, fresh_price
+
+# Typical of the general search, with vega.
+PRICES_PER_VOLATILITY = 9
+_ONLY_ROW = np.zeros(1, np.int64)
+
+
+def implied(contract: Contract, engine: Engine, price: float) -> ImpliedVolatility[float]:
+    """The contract's own volatility is not used."""
+    price = checked("price", price)
+    status, figure, vega = _in_kernel(contract, engine, price) or _searched(contract, engine, price)
+    if status != search.FOUND:
+        raise refusal(status, figure, price)
+    return ImpliedVolatility(
+        volatility=figure,
+        vega=vega,
+        method=engine.name,
+        settings=engine.settings,
+        warnings=input_cautions(contract._replace(volatility=figure)),
+        details={},
+    )
+
+
+def refusal(status: int, figure: float, price: float) -> PricingError:
+    """For a search that found no single volatility. `figure` is the bound, or the largest volatility that fits."""
+    if status == search.BELOW_BOUND:
+        message = f"{price:.10g} is below {figure:.10g}, the value with no volatility; check the quote and the spot"
+        return PriceOutOfBounds("price", message, bound=figure)
+    if status == search.ABOVE_BOUND:
+        message = (
+            f"{price:.10g} is above {figure:.10g}, which no volatility up to {RANGES['volatility'].high:g} "
+            "exceeds; check the quote and its units"
+        )
+        return PriceOutOfBounds("price", message, bound=figure)
+    if status == search.NOT_UNIQUE:
+        message = (
+            f"{price:.10g} has no time value: every volatility from 0 to {figure:.6g} gives it; use a higher quote"
+        )
+        return VolatilityNotUnique("price", message, largest_volatility=figure)
+    return NotConverged("price", f"the method's price does not pass smoothly through {price:.10g}; try another method")
+
+
+def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, float, float] | None:
+    if not isinstance(engine, Spectral | BlackScholes) or contract.rate_curve:
+        return None
+    numbers = (contract.spot, contract.strike, contract.expiry, contract.rate, contract.dividend_yield, price)
+    flags = np.array([[contract.type == "call"], [contract.style == "american"]])
+    out = np.full((3, 1), np.nan)
+    level = engine.level if isinstance(engine, Spectral) else 0
+    volatility_rows(Columns(*flags, *np.array(numbers)[:, None].copy()), _ONLY_ROW, level, out)
+    status, figure, vega = out[:, 0].tolist()
+    return None if math.isnan(status) else (int(status), figure, vega)
+
+
+def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, float, float]:
+    quote = _quote(contract, engine, price)
+    state = search.begin(quote)
+    while state.status == search.SEARCHING:
+        trial = fresh_price(contract._replace(volatility=state.volatility), engine)
+        state = search.advance(state, quote, trial, math.nan)
+    if state.status == search.FOUND:
+        vega = vega_of(contract._replace(volatility=state.volatility), engine)
+        return search.FOUND if math.isfinite(vega) else search.FAILED, state.volatility, vega
+    return state.status, state.volatility if state.status == search.NOT_UNIQUE else state.bound, math.nan
+
+
+def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:
+    still = contract._replace(volatility=0.0)
+    rounding = ROUNDING * max(contract.as_put().strike, price)
+    if contract.style == "perpetual":
+        return search.Quote(price, fresh_price(still, engine), ceiling(contract), rounding, 1.0, 1.0, math.inf)
+    expiry, rates, yields = contract.expiry, contract.rates, contract.yields
+    paid_out = sum(amount * math.exp(yields.integral(t) - rates.integral(t)) for t, amount in contract.dividends)
+    stock = max(contract.spot - paid_out, 0.01 * contract.spot) * math.exp(-yields.integral(expiry))
+    cash = contract.strike * math.exp(-rates.integral(expiry))
+    receive, pay = (stock, cash) if contract.type == "call" else (cash, stock)
+    lowest = deterministic.value(still) if expiry else contract.intrinsic_value
+    return search.Quote(price, lowest, ceiling(contract) if expiry else lowest, rounding, receive, pay, expiry)

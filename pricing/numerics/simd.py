@@ -1,0 +1,204 @@
+"""Eight doubles as one value inside kernels.
+
+Numba's own vectoriser gives up on loops this short. LLVM maps these explicit vectors onto whatever the CPU has
+(AVX-512, AVX2, NEON), and nothing is reordered, so a result does not depend on where a function was inlined.
+Memory is addressed in rows of eight doubles, without bounds checks.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+# For annotations: these exist only in compiled code.
+Lanes = Any
+Mask = Any
+Memory = Any
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+_lanes, _mask, _memory = _LanesType("Lanes"), _MaskType("Mask"), types.CPointer(types.float64)
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments with each plain number copied to every lane."""
+    values = []
+    for kind, value in zip(signature.args, arguments, strict=True):
+        if isinstance(kind, types.Number):
+            number = context.cast(builder, value, kind, types.float64)
+            value = _shuffle(builder, builder.insert_element(_DOUBLES(ir.Undefined), number, _INDEX(0)), [0] * WIDTH)
+        values.append(value)
+    return values
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
+
+
+def _define(target: Callable[..., Any], result: Any, emit: Callable[..., Any], *forms: tuple[Any, ...]) -> None:
+    """Teaches Numba an operator on lanes. `emit(builder, *values)` writes its instructions."""
+
+    def typer(a: Any, b: Any = None) -> Any:
+        return result if {a, b} & {_lanes, _mask} else None
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *_widened(context, builder, signature, arguments))
+
+    type_callable(target)(lambda context: typer)
+    for form in forms:
+        lower_builtin(target, *form)(lower)
+
+
+def _function(result: Any, emit: Callable[..., Any]) -> Any:
+    """A kernel function of lanes, masks or plain numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *_widened(context, builder, signature, arguments))
+
+    typers = {
+        1: lambda _, a: (result(a), lower),
+        2: lambda _, a, b: (result(a, b), lower),
+        3: lambda _, a, b, c: (result(a, b, c), lower),
+    }
+    return intrinsic(typers[emit.__code__.co_argcount - 1])
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _total(builder: Any, vector: Any) -> Any:
+    for distance in (4, 2, 1):
+        vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ distance for lane in range(WIDTH)]))
+    return builder.extract_element(vector, _INDEX(0))
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.bitcast(mask, ir.IntType(WIDTH))
+
+
+def _on_bits(emit: Callable[[Any, Any], Any]) -> Any:
+    return _function(_lanes, lambda builder, a: builder.bitcast(emit(builder, builder.bitcast(a, _INTEGERS)), _DOUBLES))
+
+
+def _each(integer: int) -> Any:
+    return ir.Constant(_INTEGERS, [integer] * WIDTH)
+
+
+_PAIRS = ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType))
+for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in (_name, f"i{_name}"):
+        _define(getattr(operator, _operator), _lanes, getattr(ir.IRBuilder, _emit), *_PAIRS)
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _mask, _comparison(_symbol), *_PAIRS)
+_define(operator.and_, _mask, ir.IRBuilder.and_, (_MaskType, _MaskType))
+_define(operator.neg, _lanes, ir.IRBuilder.fneg, (_LanesType,))
+_define(abs, _lanes, lambda builder, a: _call(builder, "fabs", a), (_LanesType,))
+
+splat = _function(_lanes, lambda builder, a: a)
+sqrt = _function(_lanes, lambda builder, a: _call(builder, "sqrt", a))
+fma = _function(_lanes, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
+where = _function(_lanes, lambda builder, mask, a, b: builder.select(mask, a, b))
+# Both keep a NaN in their first argument.
+at_least = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+at_most = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+total = _function(types.float64, _total)
+some = _function(types.boolean, lambda builder, m: builder.icmp_unsigned("!=", _bits(builder, m), ir.IntType(WIDTH)(0)))
+every = _function(types.boolean, lambda builder, m: builder.icmp_signed("==", _bits(builder, m), ir.IntType(WIDTH)(-1)))
+
+# The parts of an IEEE double, for exp and log.
+low_bits_as_exponent = _on_bits(lambda builder, bits: builder.shl(bits, _each(52)))
+exponent_plus_2_to_52 = _on_bits(lambda builder, bits: builder.or_(builder.lshr(bits, _each(52)), _each(0x433 << 52)))
+mantissa = _on_bits(lambda builder, bits: builder.or_(builder.and_(bits, _each(2**52 - 1)), _each(1023 << 52)))
+
+
+@intrinsic
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    return types.float64(_lanes, types.intp), lambda context, builder, signature, values: builder.extract_element(
+        *values
+    )
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """Σ coefficients[i]·x^i for a tuple of numbers, by Estrin's scheme, which keeps dependency chains short."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        numbers = cgutils.unpack_tuple(builder, arguments[1])
+        power, terms = arguments[0], _widened(context, builder, _lanes(*coefficients), numbers)
+        while len(terms) > 1:
+            pairs = [
+                _call(builder, "fmuladd", high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            power, terms = builder.fmul(power, power), pairs + terms[2 * len(pairs) :]
+        return terms[0]
+
+    return _lanes(x, coefficients), lower
+
+
+def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, start = signature.args[0], arguments[0]
+    if isinstance(kind, types.Array):
+        start = context.make_array(kind)(context, builder, start).data
+    return builder.gep(start, [builder.mul(arguments[1], arguments[1].type(WIDTH))])
+
+
+@intrinsic
+def from_row(_: Any, memory: Any, row: Any) -> Any:
+    """The memory of a contiguous array, or of other memory, from a row on. Indexing it gives single doubles."""
+    return _memory(memory, types.intp), _row_address
+
+
+@intrinsic
+def load(_: Any, memory: Any, row: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _row_address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
+
+    return _lanes(memory, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, memory: Any, row: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _row_address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
+
+    return types.void(memory, types.intp, _lanes), lower
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, rows: Any) -> Any:
+    """Uninitialised memory on the stack of the calling function, for a constant number of rows."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = cgutils.alloca_once(builder, ir.DoubleType(), size=rows.literal_value * WIDTH)
+        block.align = 8 * WIDTH
+        return block
+
+    return (_memory(rows), lower) if isinstance(rows, types.IntegerLiteral) else None
