@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from pricing.analytic.barrier import best_barrier
 from pricing.analytic.descent import LOWEST
 from pricing.contract import Contract
-from pricing.curves import PointwiseCurve
+from pricing.curves import Edges, PointwiseCurve
 from pricing.engine import Engine, Estimate
 from pricing.errors import UnsupportedContract
 from pricing.limits import LEAST_SPREAD
 from pricing.numerics import Array
 from pricing.numerics.black import european_put
 from pricing.numerics.perpetual import edge_at_expiry
+from pricing.results import Caution
 
 Solver = Callable[[float, float, float, float], Array]
 """From T, r, q and σ to all that a price needs beyond the spot, ending with the logarithm of the critical price."""
@@ -23,9 +24,10 @@ Solver = Callable[[float, float, float, float], Array]
 class SolvedCurve(PointwiseCurve):
     """Keeps today's whole solution, so that a chain of strikes solves once."""
 
-    __slots__ = ("solution",)
+    __slots__ = ("solution", "warnings")
 
-    def __init__(self, contract: Contract, solver: Solver) -> None:
+    def __init__(self, contract: Contract, solver: Solver, warnings: tuple[Caution, ...] = ()) -> None:
+        self.warnings = warnings
         _, _, expiry, r, q, sigma = contract.as_put()
         self.solution = solution = solver(expiry, r, q, sigma)
 
@@ -39,6 +41,9 @@ class SolvedCurve(PointwiseCurve):
             return math.exp(log_edge) if log_edge > LOWEST else math.nan
 
         super().__init__(contract, put_edge)
+
+    def at(self, times_to_expiry: Array) -> Edges:
+        return Edges(super().at(times_to_expiry).near, warnings=self.warnings)
 
     def today(self, expiry: float) -> tuple[float, float]:
         return self.put_edge_today**-self._contract.sign, math.nan
@@ -56,8 +61,12 @@ class Approximation(Engine[SolvedCurve]):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         """A `Solver`."""
 
+    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+        """Warnings that go with the boundary of a normalised contract."""
+        return ()
+
     def solve(self, contract: Contract) -> SolvedCurve:
-        return SolvedCurve(contract, self.solve_put)
+        return SolvedCurve(contract, self.solve_put, self.curve_cautions(contract))
 
 
 def unit_put(contract: Contract) -> tuple[float, float, tuple[float, float, float, float]]:

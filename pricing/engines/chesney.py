@@ -26,11 +26,14 @@ class Chesney(Approximation):
         return np.array([pasting_start(0.0, expiry, r, q, sigma)])
 
     def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
-        estimate, put = barrier_estimate(contract, 0.0), contract.as_put()
+        return barrier_estimate(contract, 0.0)._replace(warnings=curve().warnings)
+
+    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+        put = contract.as_put()
         if put.dividend_yield <= put.rate:
-            return estimate
+            return ()
         message = "here the true boundary does not end at the strike, so the price may be far too low"
-        return estimate._replace(warnings=(Caution("outside_valid_range", message),))
+        return (Caution("outside_valid_range", message),)
 
     def work(self, contract: Contract) -> float:
         return 4e-5

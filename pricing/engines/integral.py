@@ -31,7 +31,10 @@ class Integral(Approximation):
         expiry, *market = unit_put(contract)[2]
         edges, step = curve().solution, expiry / self.steps
         price = price_with_premium(contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, *market))
-        return Estimate(price, warnings=coarse_step_cautions(contract, self.steps))
+        return Estimate(price, warnings=curve().warnings)
+
+    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+        return coarse_step_cautions(contract, self.steps)
 
     def work(self, contract: Contract) -> float:
         return 2e-5 + 2e-6 * self.steps + 5e-7 * self.steps**2

@@ -21,7 +21,7 @@ class Johnson(Approximation):
     name = "johnson"
     summary = (
         "A regression between the European put and one whose strike grows at the rate, with no root to find. "
-        "Only for short puts without a yield (or calls at a zero rate), where it is good to several cents."
+        "Only for short puts near the money without a yield, or calls at a zero rate; its critical price is rough."
     )
     reference = "Johnson (1983)"
 
@@ -36,7 +36,7 @@ class Johnson(Approximation):
         return np.array([log_perpetual_edge * variance / (1.04083 * variance + 0.00963)])
 
     def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
-        expiry, r, _, sigma = unit_put(contract)[2]
+        _, x, (expiry, r, _, sigma) = unit_put(contract)
         log_edge = float(curve().solution[-1])
 
         def premium(x: float) -> float:
@@ -46,17 +46,23 @@ class Johnson(Approximation):
             most = european_put(spot, 1.0, expiry, 0.0, 0.0, sigma)
             return weight * (most - european_put(spot, 1.0, expiry, r, 0.0, sigma))
 
-        return Estimate(price_with_premium(contract, log_edge, premium), warnings=_cautions(expiry, r, sigma))
+        is_deep = x < 0.25 * log_edge
+        return Estimate(price_with_premium(contract, log_edge, premium), warnings=_cautions(expiry, r, sigma, is_deep))
+
+    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+        message = "johnson's critical price only serves its regression, and is often tens of percent from the true one"
+        return (Caution("rough_boundary", message),)
 
     def work(self, contract: Contract) -> float:
         return 2e-5
 
 
-def _cautions(expiry: float, r: float, sigma: float) -> tuple[Caution, ...]:
-    if r * expiry <= 0.125 and sigma**2 * expiry <= 0.25 and r <= 2 * sigma**2:
+def _cautions(expiry: float, r: float, sigma: float, is_deep: bool) -> tuple[Caution, ...]:
+    if r * expiry <= 0.125 and sigma**2 * expiry <= 0.25 and r <= 2 * sigma**2 and not is_deep:
         return ()
     message = (
-        "johnson's regression holds only while rate × expiry ≤ 0.125, volatility² × expiry ≤ 0.25 and "
-        "rate ≤ 2 × volatility² (for a call, read yield for rate); here it may be far out"
+        "johnson's regression holds only while rate × expiry ≤ 0.125, volatility² × expiry ≤ 0.25, "
+        "rate ≤ 2 × volatility² (for a call, read yield for rate) and the spot is less than a quarter of the way from "
+        "the strike to the critical price; here it may be far out"
     )
     return (Caution("outside_fitted_range", message),)

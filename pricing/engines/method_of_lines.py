@@ -16,9 +16,10 @@ from pricing.numerics import Array
 from pricing.results import Caution
 from pricing.settings import choice, count, setting
 
-_MOST_EXTRAPOLATED = 15
+_MOST_EXTRAPOLATED, _MOST_DIFFERENCED = 15, 12
 # How far the last point may move the extrapolation, as a share of the strike, without a warning and at all.
 _SETTLED, _DIVERGED = 5e-4, 1e-2
+_AMONG_EDGES = "lies among the critical prices of the values extrapolated"
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,34 @@ class MethodOfLines(Approximation):
         return np.array([extrapolated_edge(edges)])
 
     def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
-        strike, x, terms = unit_put(contract)
+        strike, x, _ = unit_put(contract)
         if x <= curve().solution[-1]:
             return Estimate(contract.intrinsic_value)
-        values, edges = zip(*(lines_put(x, steps, *terms) for steps in self._counts), strict=True)
+        values, is_among_edges = self._values(contract)
         price = extrapolate(values)
-        warnings = self._cautions(values, is_among_edges=min(edges) < x < max(edges))
+        warnings = self._cautions(values, is_among_edges)
         if self.extrapolation == "modified":
             price += 4 * 0.0002 * max(5 - contract.expiry, 0) * values[1]
         details = {"steps": list(self._counts), "values": [strike * value for value in values]}
         return Estimate(strike * price, details=details, warnings=warnings)
+
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Callable[[Contract], Estimate]:
+        """Each value's gamma jumps at its own critical price, and among those extrapolation magnifies the jumps."""
+        if len(self._counts) > _MOST_DIFFERENCED:
+            message = f"must be at most {_MOST_DIFFERENCED} for Greeks, which magnify the extrapolation's noise again"
+            raise InvalidRequest("settings.points", message)
+
+        def refuse_among_edges(moved: Contract) -> None:
+            if self._values(moved)[1]:
+                message = f"{_AMONG_EDGES}, where Greeks mean nothing; choose extrapolation 'none' or another method"
+                raise UnsupportedContract("spot", message)
+
+        def price(moved: Contract) -> Estimate:
+            refuse_among_edges(moved)
+            return self.price(moved, lambda: self.solve(moved))
+
+        refuse_among_edges(contract)
+        return price
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         """Widened with the rounding that extrapolation amplifies."""
@@ -89,6 +108,12 @@ class MethodOfLines(Approximation):
     def _counts(self) -> range:
         return range(self.points if self.extrapolation == "none" else 1, self.points + 1)
 
+    def _values(self, contract: Contract) -> tuple[tuple[float, ...], bool]:
+        """The value on strike 1 for each number of steps, and whether only some of them exercise at this spot."""
+        _, x, terms = unit_put(contract)
+        values, edges = zip(*(lines_put(x, steps, *terms) for steps in self._counts), strict=True)
+        return values, min(edges) < x < max(edges)
+
     def _cautions(self, values: tuple[float, ...], is_among_edges: bool) -> tuple[Caution, ...]:
         """Extrapolation assumes values smooth in the step. They are not if only some of them exercise at this spot."""
         move = abs(extrapolate(values) - extrapolate(values[:-1])) if len(values) > 3 else 0.0
@@ -98,6 +123,5 @@ class MethodOfLines(Approximation):
         if move > _SETTLED:
             return (Caution("unsteady_extrapolation", f"the extrapolation has not settled: {said}"),)
         if is_among_edges:
-            message = "the spot lies among the critical prices of the values extrapolated, which makes it less accurate"
-            return (Caution("unsteady_extrapolation", message),)
+            return (Caution("unsteady_extrapolation", f"the spot {_AMONG_EDGES}, where the price is less accurate"),)
         return ()

@@ -9,6 +9,13 @@ from pricing.analytic.method import SolvedCurve, price_with_premium
 from pricing.analytic.quadratic import quadratic_solution
 from pricing.contract import Contract
 from pricing.engine import Engine, Estimate
+from pricing.results import Caution
+
+_TOO_LONG = Caution(
+    "outside_valid_range",
+    "once the rate or yield times the expiry passes 0.15, the quadratic approximation can be out by 1% of the strike "
+    "or more; relaxed_quadratic is far closer",
+)
 
 
 @dataclass(frozen=True)
@@ -23,12 +30,14 @@ class Quadratic(Engine[SolvedCurve]):
     has_boundary = True
 
     def solve(self, contract: Contract) -> SolvedCurve:
+        is_long = max(abs(contract.rate), abs(contract.dividend_yield)) * contract.expiry > 0.15
         # The paper's call keeps its own rate here, so it is not quite the mirror of its put.
-        return SolvedCurve(contract, partial(quadratic_solution, contract.rate))
+        return SolvedCurve(contract, partial(quadratic_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
     def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
         premium, gamma, log_edge = curve().solution.tolist()
-        return Estimate(price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge))))
+        price = price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge)))
+        return Estimate(price, warnings=curve().warnings)
 
     def work(self, contract: Contract) -> float:
         return 2e-5

@@ -25,12 +25,11 @@ _PREMIUMS = ("premium", "integral_premium")
 
 
 class RelaxedCurve(SolvedCurve):
-    __slots__ = ("relaxation", "warnings")
+    __slots__ = ("relaxation",)
 
     def __init__(self, contract: Contract, relaxation: float, warnings: tuple[Caution, ...] = ()) -> None:
-        super().__init__(contract, partial(relaxed_edges, relaxation, premium_rule()[0]))
+        super().__init__(contract, partial(relaxed_edges, relaxation, premium_rule()[0]), warnings)
         self.relaxation = relaxation
-        self.warnings = warnings
 
     def at(self, times_to_expiry: Array) -> Edges:
         edges = super().at(times_to_expiry).near
@@ -109,7 +108,7 @@ class RelaxedQuadratic(Engine[RelaxedCurve]):
         }
 
     def work(self, contract: Contract) -> float:
-        return 1.5e-3 if self.relaxation == "calibrated" else 2e-4
+        return 1e-3 if self.relaxation == "calibrated" else 2e-4
 
     def boundary_work(self, contract: Contract, points: int) -> float:
         return self.work(contract) + 3e-4 * points

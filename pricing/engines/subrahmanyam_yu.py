@@ -12,6 +12,7 @@ from pricing.contract import Contract
 from pricing.engine import Estimate
 from pricing.engines.integral import coarse_step_cautions
 from pricing.numerics import Array
+from pricing.results import Caution
 
 # Where the boundary for each number of steps lies in a solution.
 _PLACES = {1: slice(0, 1), 2: slice(1, 3), 3: slice(3, 6)}
@@ -38,7 +39,10 @@ class SubrahmanyamYu(Approximation):
         def premium(x: float) -> float:
             return extrapolate([stepped_premium(x, edges[at], n, expiry / n, *market) for n, at in _PLACES.items()])
 
-        return Estimate(price_with_premium(contract, edges[-1], premium), warnings=coarse_step_cautions(contract, 3))
+        return Estimate(price_with_premium(contract, edges[-1], premium), warnings=curve().warnings)
+
+    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+        return coarse_step_cautions(contract, len(_PLACES))
 
     def work(self, contract: Contract) -> float:
         return 5e-5

@@ -77,12 +77,7 @@ def policy_value(
     elif points:
         outcome = _followed(contract, rule_of_points(contract, *points), simulation, european)
     else:
-        try:
-            rule, curve_warnings = rule_of_curve(contract, source())
-        except UnsupportedContract as refusal:
-            if refusal.field == "rate":
-                raise
-            raise registry.with_alternatives(refusal, contract, engine.name) from None
+        rule, curve_warnings = rule_of_curve(contract, source())
         outcome = _followed(contract, rule, simulation, european)
     if not math.isfinite(outcome.value + outcome.standard_error):
         raise NotConverged("evaluator", "gave no finite value for this contract")
@@ -155,9 +150,10 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
 def _simulated_outcome(course: Course, strike: float, simulation: _Simulation, european: float) -> _Outcome:
     mean, error = simulated(course, *simulation)
     details = {"paths": simulation.paths + simulation.paths % 2, "seed": simulation.seed}
-    is_rare = error > 0.2 * mean or (mean == 0 and european > 0)
-    message = "too few paths paid anything for the standard error to be trusted; use more, or evaluator 'pde'"
-    return _Outcome(strike * mean, strike * error, details, (Caution("few_paying_paths", message),) if is_rare else ())
+    # With a very wide spread, much of the spot's mean lies in paths too rare to be drawn.
+    is_rare = error > 0.2 * mean or (mean == 0 and european > 0) or course.spread > 4
+    message = "the value rests on rare paths, so the standard error may be too small; evaluator 'pde' is safer"
+    return _Outcome(strike * mean, strike * error, details, (Caution("rare_paths", message),) if is_rare else ())
 
 
 def _checked_request(
