@@ -16,12 +16,13 @@ from pricing.contract import Contract
 from pricing.engine import Engine, Estimate, Steps
 from pricing.errors import InvalidRequest, NotConverged
 from pricing.grid.accuracy import ACCURACIES
+from pricing.grid.bounds import matching_boundary, within_bounds
 from pricing.grid.cost import SECONDS_PER_NODE_STEP, rough_seconds
 from pricing.grid.curve import GridCurve
 from pricing.grid.mesh import Resolution
-from pricing.grid.neighbours import spot_change
+from pricing.grid.neighbours import Neighbours, spot_step
 from pricing.grid.refinement import Blend, around_spot, refine
-from pricing.grid.stages import END, STEPS, stages_of
+from pricing.grid.stages import STEPS, stages_of
 from pricing.numerics import Array
 from pricing.numerics.black import european_put
 from pricing.results import Caution
@@ -30,7 +31,6 @@ from pricing.settings import ACCURACY, count, setting
 _TIME_STEPS, _SPACE_STEPS = 400, 800
 # A fixed grid is called coarse when it misses by this share of the larger of strike and price.
 _VISIBLE_ERROR = 2e-5
-_NOISE = 1e-14
 _MONEY = ("amount", "critical_price_before", "critical_price_after")
 
 
@@ -67,7 +67,7 @@ class FiniteDifference(Engine[GridCurve]):
             object.__setattr__(self, "space_steps", self.space_steps or _SPACE_STEPS)
 
     def price(self, contract: Contract, curve: Callable[[], GridCurve]) -> Estimate:
-        estimate = self._estimate(contract, self._blends(contract))
+        estimate = self._estimate(contract, self._blends(contract), curve)
         return estimate._replace(warnings=_coarseness(contract, estimate.price)) if self.space_steps else estimate
 
     def solve(self, contract: Contract) -> GridCurve:
@@ -83,37 +83,31 @@ class FiniteDifference(Engine[GridCurve]):
         return {**details, "ex_dates": ex_dates}
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
-        first_stage = stages_of(contract)[0, END]
-        return Steps(0.01 * min(contract.volatility * math.sqrt(first_stage), 1.0), 2e-3)
+        return Steps(spot_step(contract), 3e-4)
 
     def bumped_pricer(self, contract: Contract, curve: Callable[[], GridCurve]) -> Callable[[Contract], Estimate]:
         blends = self._blends(contract)
-        blend, base = blends[0], self._estimate(contract, blends).price
-
-        def price(moved: Contract) -> Estimate:
-            if moved._replace(spot=contract.spot) == contract and _within_a_cell(blend, contract, moved.spot):
-                pairs = zip(blend.weights, blend.profiles, strict=True)
-                change = sum(weight * spot_change(profile, contract, moved.spot) for weight, profile in pairs)
-            else:
-                change = blend.for_contract(moved, self._stages(moved, like=contract)).price - blend.price
-            # The European leg is left out: as a floor it could only put a kink into the differences.
-            return Estimate(base + change * contract.strike, 0.0)
-
-        return price
+        price = self._estimate(contract, blends, curve).price
+        if self.space_steps:
+            neighbours = Neighbours(contract, price, blends[0], lambda moved: self._stages(moved, contract))
+        else:
+            neighbours = Neighbours.sharpened(contract, price, blends[0])
+        # The European leg is left out: as a floor it could only put a kink into the differences.
+        return lambda moved: Estimate(neighbours.price(moved), 0.0)
 
     def work(self, contract: Contract) -> float:
-        stages = stages_of(contract)
         legs = 2 if contract.dividends else 1
         searches = 1 if contract.may_exercise_now else 0
-        seconds = (legs + searches) * rough_seconds(contract, stages, ACCURACIES[self.accuracy])
+        seconds = (legs + searches) * rough_seconds(contract, ACCURACIES[self.accuracy])
         if self.time_steps and self.space_steps:
-            seconds += legs * (self.time_steps + len(stages)) * self.space_steps * SECONDS_PER_NODE_STEP
+            dates = len(contract.dividends) + len(contract.exercise_times) + len(contract.rates.starts)
+            seconds += legs * (self.time_steps + dates) * self.space_steps * SECONDS_PER_NODE_STEP
         return seconds
 
     def boundary_work(self, contract: Contract, points: int) -> float:
-        # Each time is solved alone, over half the life on average.
+        # Each time is solved alone.
         times = points + 2 * len(contract.dividends) + len(contract.exercise_times)
-        return (1 + 0.6 * times) * rough_seconds(contract, stages_of(contract), ACCURACIES[self.accuracy])
+        return (1 + times) * rough_seconds(contract, ACCURACIES[self.accuracy])
 
     def _stages(self, contract: Contract, like: Contract | None = None) -> Array:
         stages = stages_of(contract, like)
@@ -133,11 +127,11 @@ class FiniteDifference(Engine[GridCurve]):
         resolution = Resolution(math.inf, float(self.space_steps), 1, ACCURACIES["high"].reach)
         return [Blend([resolution], [1.0], [around_spot(leg, stages, resolution)]) for leg in legs]
 
-    def _estimate(self, contract: Contract, blends: list[Blend]) -> Estimate:
+    def _estimate(self, contract: Contract, blends: list[Blend], curve: Callable[[], GridCurve]) -> Estimate:
         tolerance = _VISIBLE_ERROR if self.space_steps else ACCURACIES[self.accuracy].price_tolerance
         if contract.dividends or contract.style == "european":
             as_european = contract._replace(style="european", exercise_times=())
-            european = _within_bounds(as_european, max(blends[-1].price * contract.strike, 0.0), 0.0, tolerance)
+            european = within_bounds(as_european, max(blends[-1].price * contract.strike, 0.0), 0.0, tolerance)
         else:
             european = european_put(*contract.as_put())
         if contract.style == "european":
@@ -146,24 +140,10 @@ class FiniteDifference(Engine[GridCurve]):
         if contract.style == "bermudan" and contract.may_exercise_now:
             price = max(price, contract.intrinsic_value)
         floor = max(european, contract.intrinsic_value) if contract.may_exercise_now else european
-        return Estimate(_within_bounds(contract, price, floor, tolerance), european)
-
-
-def _within_a_cell(blend: Blend, contract: Contract, spot: float) -> bool:
-    return abs(math.log(spot / contract.spot)) <= 2 * blend.profiles[-1].spacing
-
-
-def _within_bounds(contract: Contract, price: float, floor: float, tolerance: float) -> float:
-    """Meets a no-arbitrage bound without comment where only the grid's own error misses it."""
-    slack = tolerance * max(contract.strike, price)
-    if -slack <= price - floor <= _NOISE * max(contract.strike, floor) * (floor > 0):
-        return floor
-    if price > 0.99 * min(contract.strike, contract.spot):
-        from pricing.valuation import ceiling  # That module imports every engine.
-
-        if 0 < price - (most := ceiling(contract)) <= slack:
-            return most
-    return price
+        price = within_bounds(contract, price, floor, tolerance)
+        if floor > european:
+            price = matching_boundary(contract, price, curve, tolerance)
+        return Estimate(price, european)
 
 
 def _coarseness(contract: Contract, price: float) -> tuple[Caution, ...]:

@@ -26,6 +26,6 @@ class Accuracy(NamedTuple):
 
 ACCURACIES = {
     "fast": Accuracy(4.5, 2, 4.5, 6e-5, 3e-3),
-    "standard": Accuracy(7.0, 3, 4.8, 8e-6, 1e-3),
+    "standard": Accuracy(7.0, 3, 4.8, 6e-6, 1e-3),
     "high": Accuracy(20.0, 8, 5.6, 6e-7, 1e-4),
 }

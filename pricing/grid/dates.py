@@ -4,10 +4,10 @@ import math
 
 from pricing.grid.implicit import Line
 from pricing.numerics import Array
-from pricing.numerics.jit import inlined, kernel
+from pricing.numerics.jit import inlined, subroutine
 
 
-@kernel
+@subroutine
 def carry_over(old_nodes: Array, old: Array, at_zero: float, drop: float, nodes: Array, values: Array) -> None:
     """The old values at each node less the drop, by cubics in the spot, which keep straight lines exact."""
     last = len(old) - 1
@@ -35,7 +35,7 @@ def carry_over(old_nodes: Array, old: Array, at_zero: float, drop: float, nodes:
             values[i] = old[j] + t * (slope + (t - 1.0) * (before + (t - a) * (after - before) * over_ab))
 
 
-@kernel
+@subroutine
 def exercise(nodes: Array, payoff: Line, drop: float, mend: float, gain: Array, values: Array) -> None:
     """Takes the payoff on each node less `drop` where it is worth more. `gain` is scratch space."""
     for i in range(len(nodes)):
@@ -53,7 +53,7 @@ def exercise(nodes: Array, payoff: Line, drop: float, mend: float, gain: Array, 
             _mend_kink(values, inside, outside, a, mend * (chord + curvature * (0.5 - a)), mend * curvature)
 
 
-@kernel
+@subroutine
 def mend_wipeout(nodes: Array, drop: float, mend: float, values: Array) -> None:
     """Mends the kink where the dividend takes the whole spot."""
     h = math.log(nodes[1] / nodes[0])

@@ -8,17 +8,23 @@ import numpy as np
 from pricing.contract import Contract
 from pricing.grid.accuracy import Accuracy
 from pricing.grid.mesh import Resolution
-from pricing.grid.rollback import Profile, affordable, roll_back
-from pricing.grid.stages import stages_of
+from pricing.grid.rollback import Profile, roll_back
+from pricing.grid.stages import END, FINE_CUTS, stages_of
 from pricing.numerics import Array
 from pricing.numerics.perpetual import never_pays
+from pricing.ranges import ROUNDING
 
 _SURVEY = Resolution(5.0, 200.0, 2, 4.0)
 # Beyond this log distance from the strike a gain from exercise is lost in rounding.
 _FARTHEST = 16.0
 _LEAST_SPOT = 1e-7
-_MOST_PASSES = 14
+# Exercise must earn this share of the strike over a stage for its steps to tell it from holding.
+_LEAST_GAIN = 1e-10
+_WIDEST_WINDOW = 1.0
 _MOST_LEVEL = 5
+_MOST_NODE_STEPS = 200_000_000
+# On the finest level an edge this well settled is of more use than none.
+_LAST_TOLERANCE = 1e-3
 
 
 class Region(NamedTuple):
@@ -44,6 +50,8 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
     low, high = search.bounds()
     if not low < high:
         return Region()
+    if search.lost_in_rounding:
+        return Region(settled=False)
     # A dividend as large as the strike takes all that any call in the money could gain by waiting.
     near = 1.0 if dividend >= 1.0 - _LEAST_SPOT else math.nan
     for crossing in search.survey(low, high):
@@ -66,12 +74,15 @@ class _Search:
         self._contract, self._dividend = contract, dividend
         # Continuous exercise meets the held value tangentially; exercise on a date crosses it.
         self._smooth_fit = contract.style == "american" and not dividend
-        self._stages = stages_of(contract, least_cuts=1 if self._smooth_fit else 0)
         rate, dividend_yield = contract.rates.forwards[0], contract.yields.forwards[0]
         self._earned, self._given_up = (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
+        flow = max(abs(self._earned) or abs(self._given_up), 1e-100)
+        shortest = 100 * _LEAST_GAIN / flow
+        self._stages = stages_of(contract, least_cuts=FINE_CUTS if self._smooth_fit else 0, shortest=shortest)
+        self._survey_stages = stages_of(contract, least_cuts=0, shortest=shortest)
+        self.lost_in_rounding = self._smooth_fit and flow * self._stages[0, END] < _LEAST_GAIN
         # The less exercise earns, the further into the strike's tail the edge lies.
-        slight = max(abs(self._earned), abs(self._given_up) if self._earned <= 0 else 0.0) * contract.expiry
-        tail = math.sqrt(-2 * math.log(min(max(slight, 1e-16), 1.0))) if self._smooth_fit else 3.5
+        tail = math.sqrt(-2 * math.log(min(flow * contract.expiry, 1.0))) if self._smooth_fit else 3.5
         self._accuracy = accuracy._replace(reach=max(accuracy.reach - 0.5, tail + 1.5))
         self._uncertainty = 0.0
         self.one_sided = min(contract.yields.forwards) >= 0
@@ -90,15 +101,16 @@ class _Search:
             return low, low + 2 * _FARTHEST
         if never_pays(earned, given_up):
             return 0.0, 0.0
-        return 0.0, math.log(given_up / earned) if earned else _FARTHEST
+        return 0.0, math.log(given_up / earned) if earned else 1.5 * _FARTHEST
 
     def survey(self, low: float, high: float) -> list[_Crossing]:
         """Rough crossings, from the strike outwards."""
         sign = self._contract.sign
-        profile = self._solve(sign * (low + high) / 2, (high - low) / 2, _SURVEY)
+        centre, half_width = sign * (low + high) / 2, (high - low) / 2
+        profile = roll_back(self._contract, self._survey_stages, centre, half_width, _SURVEY)
         self._uncertainty = profile.spacing
         margin = 2 * profile.spacing
-        crossings = self._crossings(profile, sign * (low + high) / 2, (high - low) / 2 + margin)
+        crossings = self._crossings(profile, centre, half_width + margin)
         if crossings or self.one_sided:
             return crossings
         # A band can hide between nodes, where holding is worth least over exercise.
@@ -114,33 +126,34 @@ class _Search:
 
     def close_in(self, crossing: _Crossing) -> tuple[float, bool]:
         """The edge, or NaN if finer grids do not have it, and whether that is settled."""
-        centre, half_width = crossing.log_spot, 1.5 * self._uncertainty
-        level, misses, before = 0, 0, math.nan
-        for _ in range(_MOST_PASSES):
-            profile = self._solve(centre, half_width, self._accuracy.level(level))
-            found = [
-                other.log_spot
-                for other in self._crossings(profile, centre, half_width + 2 * profile.spacing)
-                if other.is_near == crossing.is_near
-            ]
-            if not found:
-                misses += 1
-                if misses == 4:
+        centre, half_width, before = crossing.log_spot, 1.5 * self._uncertainty, math.nan
+        for level in range(_MOST_LEVEL + 1):
+            edge, profile = self._locate(crossing._replace(log_spot=centre), half_width, level)
+            if math.isnan(edge):
+                if level > 0:
                     return math.nan, True
-                level, half_width, before = max(level, 1), 3 * half_width + 2 * profile.spacing, math.nan
                 continue
-            edge = min(found, key=lambda log_spot: abs(log_spot - centre))
             change = edge - before
-            if abs(change) <= self._accuracy.edge_tolerance:
+            is_last = level == _MOST_LEVEL or 4 * profile.node_steps > _MOST_NODE_STEPS
+            tolerance = max(self._accuracy.edge_tolerance, _LAST_TOLERANCE if is_last else 0.0)
+            # Meshes much coarser than the tolerance agree only by chance.
+            if abs(change) <= tolerance and profile.spacing <= 15 * tolerance:
                 return self._spot(edge + change / 3), True
-            if level == _MOST_LEVEL or not affordable(profile):
+            if is_last:
                 break
-            # A wide window forces a coarse mesh, whose edge only tells where to look next.
-            crowded = half_width > 15 * self._accuracy.level(level).density * profile.spacing
-            centre, half_width = edge, profile.spacing + (abs(change) if abs(change) > 0 else 0.0)
-            if not crowded or profile.spacing < self._accuracy.edge_tolerance:
-                level, before = level + 1, edge
+            centre, before = edge, edge
+            half_width = profile.spacing + 4 * tolerance + (abs(change) if math.isfinite(change) else 0.0)
         return math.nan, False
+
+    def _locate(self, guess: _Crossing, half_width: float, level: int) -> tuple[float, Profile]:
+        """The nearest crossing like `guess` on one level, widening the window until it holds one; else NaN."""
+        while True:
+            profile = self._solve(guess.log_spot, half_width, self._accuracy.level(level))
+            crossings = self._crossings(profile, guess.log_spot, half_width + 2 * profile.spacing)
+            found = [crossing.log_spot for crossing in crossings if crossing.is_near == guess.is_near]
+            if found or half_width > _WIDEST_WINDOW:
+                return min(found, key=lambda log_spot: abs(log_spot - guess.log_spot), default=math.nan), profile
+            half_width *= 6
 
     def _spot(self, log_spot: float) -> float:
         """Never on the wrong side of the bounds, which a small error could otherwise put it."""
@@ -153,7 +166,9 @@ class _Search:
 
     def _gaps(self, profile: Profile) -> Array:
         """What holding is worth over exercise."""
-        return profile.values - self._contract.sign * (profile.spots - 1.0) - self._dividend
+        gaps = profile.values - self._contract.sign * (profile.spots - 1.0)
+        # On a date a tie, which rounding would break at random, counts as holding.
+        return gaps if self._smooth_fit else gaps - self._dividend + ROUNDING * (1.0 + profile.spots)
 
     def _crossings(self, profile: Profile, centre: float, half_width: float) -> list[_Crossing]:
         """Within the window, from the strike outwards."""

@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 from pricing.numerics import Array
-from pricing.numerics.jit import inlined, kernel
+from pricing.numerics.jit import inlined, subroutine
 
 
 class Line(NamedTuple):
@@ -49,7 +49,7 @@ def factorise(h: float, lam: float) -> Factors:
     return Factors(scale * lam / half, scale * lam * half, scale * coupling / half, scale * coupling * half)
 
 
-@kernel
+@subroutine
 def _eliminate(known: Array, factors: Factors, w: Array) -> None:
     """The first recurrence. Values are taken as linear beyond both ends."""
     up, down, back, forth = factors
@@ -68,7 +68,7 @@ def _eliminate(known: Array, factors: Factors, w: Array) -> None:
     w[0] = back * w[1] / (1.0 - back * forth)
 
 
-@kernel
+@subroutine
 def _substitute(known: Array, w: Array, forth: float, first: int, change: float, values: Array) -> None:
     """The second recurrence from node `first` on, given δ at the node before."""
     known, w, values = known[first:], w[first:], values[first:]
@@ -82,14 +82,14 @@ def _substitute(known: Array, w: Array, forth: float, first: int, change: float,
         values[-1] = known[-1] + (w[-1] + forth * change)
 
 
-@kernel
+@subroutine
 def hold(known: Array, factors: Factors, w: Array, values: Array) -> None:
     """A step without exercise. `w` is scratch space."""
     _eliminate(known, factors, w)
-    _substitute(known, w, factors.forth, len(w) * 0, 0.0, values)
+    _substitute(known, w, factors.forth, 0, 0.0, values)
 
 
-@kernel
+@subroutine
 def hold_or_exercise(
     known: Array, nodes: Array, factors: Factors, payoff: Line, bend: Line, one_sided: bool, w: Array, values: Array
 ) -> None:

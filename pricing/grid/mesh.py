@@ -30,17 +30,20 @@ class Resolution(NamedTuple):
 def meshes(stages: Array, sigma: float, centre: float, half_width: float, resolution: Resolution) -> Array:
     """For each stage the lowest and highest log node and the spacing, given today's window of log spots."""
     table = np.empty((len(stages), 3))
-    low, high, carry = centre - half_width, centre + half_width, 0.0
+    low, high = centre - half_width, centre + half_width
+    bottom, top = _where_values_bend(stages, low, high)
     # The spot is a martingale here, so it moves by a factor e^depth with a chance below e^−depth.
     depth = 0.5 * resolution.reach**2 + 3.0
-    bottom, top = low, high + depth
+    # Few paths land near zero after a dividend, and there the value is almost straight, unless the variance is large.
+    wildness = min(0.25 * sigma * sigma * stages[-1, END], 1.0) ** 2
+    least_spot = math.exp(bottom + 1.0 - 0.5 * depth * (1.0 + wildness))
+    carry = 0.0
     for k in range(len(stages)):
         start, end = stages[k, START], stages[k, END]
         carry += (stages[k, RATE] - stages[k, YIELD]) * (end - start)
-        bottom = min(bottom, -carry)
         spread = resolution.reach * sigma * (math.sqrt(end) - math.sqrt(start))
         low = max(low - spread - 0.5 * sigma * sigma * (end - start), min(low, bottom - depth))
-        high = min(high + spread, top)
+        high = min(high + spread, top + depth)
         # A short stage must resolve the kink it starts from before the next date samples it.
         scale = sigma * math.sqrt(max(min(end, 16.0 * (end - start)), end / 16.0))
         spacing = scale / math.hypot(1.0, scale / _WIDEST_SCALE) / resolution.density
@@ -48,10 +51,19 @@ def meshes(stages: Array, sigma: float, centre: float, half_width: float, resolu
         table[k, 2] = max(spacing, (high - low) / resolution.most_nodes, _LEAST_SPACING)
         if stages[k, DROP] > 0.0:
             drop = stages[k, DROP] * math.exp(-carry)
-            # Few paths land this near zero, and there the value is almost a straight line.
-            least = math.exp(bottom + 1.0 - 0.5 * depth) * min(high - low + _LEAST_SPACING, 1.0)
+            least = least_spot * min(high - low + _LEAST_SPACING, 1.0)
             low, high = math.log(max(math.exp(low) - drop, least)), math.log(max(math.exp(high) - drop, least))
     return table
+
+
+@inlined
+def _where_values_bend(stages: Array, low: float, high: float) -> tuple[float, float]:
+    """The range of log nodes that holds today's window, and the strike and the dividends at all times."""
+    low, high, carry = min(low, 0.0), max(high, 0.0), 0.0
+    for k in range(len(stages)):
+        carry += (stages[k, RATE] - stages[k, YIELD]) * (stages[k, END] - stages[k, START])
+        low, high = min(low, -carry), max(high, math.log1p(stages[k, DROP]) - carry)
+    return low, high
 
 
 @inlined

@@ -1,16 +1,67 @@
 """Prices of contracts close to one, on its own discretisation, so that their differences are smooth."""
 
 import math
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from pricing.contract import Contract
+from pricing.grid.refinement import Blend
 from pricing.grid.rollback import Profile
+from pricing.grid.stages import END, FINE_CUTS, stages_of
+from pricing.numerics import Array
+from pricing.ranges import ROUNDING
 
 _STENCIL = 5
+_SHARPENING = 3.0
 
 
-def spot_change(profile: Profile, contract: Contract, spot: float) -> float:
+def spot_step(contract: Contract) -> float:
+    """In log spot: small beside anything the value does, since it is read from a polynomial, not from nodes."""
+    first_stage = stages_of(contract, least_cuts=FINE_CUTS)[0, END]
+    return 0.01 * min(contract.volatility * math.sqrt(first_stage), 1.0)
+
+
+class Neighbours:
+    """Every neighbour gets the same levels, weights, cuts and step counts."""
+
+    def __init__(self, contract: Contract, price: float, blend: Blend, stages: Callable[[Contract], Array]) -> None:
+        self._contract, self._price, self._blend, self._stages = contract, price, blend, stages
+        self._reach = max(4 * spot_step(contract), 2 * blend.profiles[-1].spacing)
+
+    @classmethod
+    def sharpened(cls, contract: Contract, price: float, blend: Blend) -> Self:
+        """On finer meshes than the price's: the ripple of a boundary crossing nodes is slight, but its slope is not."""
+
+        def stages(moved: Contract) -> Array:
+            return stages_of(moved, like=contract, least_cuts=FINE_CUTS)
+
+        factor = _SHARPENING if contract.style == "american" else 1.0
+        finer = [
+            grid._replace(density=factor * grid.density, most_nodes=factor * grid.most_nodes)
+            for grid in blend.resolutions
+        ]
+        return cls(contract, price, blend._replace(resolutions=finer).for_contract(contract, stages(contract)), stages)
+
+    def price(self, moved: Contract) -> float:
+        """The contract's own price plus the change on these grids."""
+        contract, blend, strike = self._contract, self._blend, self._contract.strike
+        if moved._replace(spot=contract.spot) == contract and abs(math.log(moved.spot / contract.spot)) <= self._reach:
+            pairs = zip(blend.weights, blend.profiles, strict=True)
+            return self._price + strike * sum(w * _spot_change(profile, contract, moved.spot) for w, profile in pairs)
+        here, there = strike * blend.price, strike * blend.for_contract(moved, self._stages(moved)).price
+        if _is_exercised(contract, here):
+            return self._price + max(there, moved.intrinsic_value) - contract.intrinsic_value
+        return moved.intrinsic_value if _is_exercised(moved, there) else self._price + there - here
+
+
+def _is_exercised(contract: Contract, held: float) -> bool:
+    intrinsic = contract.intrinsic_value
+    return contract.may_exercise_now and intrinsic > 0 and held <= intrinsic * (1 + ROUNDING)
+
+
+def _spot_change(profile: Profile, contract: Contract, spot: float) -> float:
     """The change in value on strike 1 as the spot moves, along one polynomial through held nodes beside it."""
     first = _first_of_stencil(profile, contract)
     spots = profile.spots[first : first + _STENCIL].tolist()

@@ -8,8 +8,11 @@ from pricing.contract import Contract
 from pricing.errors import NotConverged
 from pricing.grid.accuracy import Accuracy
 from pricing.grid.mesh import Resolution
-from pricing.grid.rollback import Profile, affordable, roll_back
+from pricing.grid.rollback import Profile, roll_back
 from pricing.numerics import Array
+
+# For one leg on one level: about two seconds.
+_MOST_NODE_STEPS = 600_000_000
 
 
 class Blend(NamedTuple):
@@ -47,7 +50,7 @@ def refine(legs: Sequence[Contract], stages: Array, accuracy: Accuracy) -> list[
             ladder.append(around_spot(leg, stages, accuracy.level(len(weights))))
         disagreement = max(map(_disagreement, ladders))
         trust = min(max(2.0 - 2.0 * disagreement / accuracy.price_tolerance, 0.0), 1.0)
-        if trust < 1 and (math.isinf(disagreement) or not affordable(ladders[0][-1])):
+        if trust < 1 and (math.isinf(disagreement) or 4 * ladders[0][-1].node_steps > _MOST_NODE_STEPS):
             if trust == 0:
                 raise _unsettled(disagreement)
             trust = 1.0

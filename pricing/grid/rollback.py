@@ -11,11 +11,8 @@ from pricing.grid.implicit import Line, factorise, hold, hold_or_exercise, mesh_
 from pricing.grid.mesh import Resolution, meshes, nodes_of
 from pricing.grid.stages import DROP, END, EXERCISE_DATE, GRADING, RATE, START, STEPS, YIELD
 from pricing.numerics import Array
-from pricing.numerics.jit import inlined, kernel
+from pricing.numerics.jit import inlined, kernel, subroutine
 from pricing.numerics.perpetual import never_pays
-
-# About two seconds.
-MOST_NODE_STEPS = 600_000_000
 
 
 class Profile(NamedTuple):
@@ -33,11 +30,6 @@ class Profile(NamedTuple):
     @property
     def at_centre(self) -> float:
         return self.values.item(self.centre)
-
-
-def affordable(profile: Profile) -> bool:
-    """Whether the level after this profile's stays within the limit on work."""
-    return 4 * profile.node_steps <= MOST_NODE_STEPS
 
 
 def roll_back(contract: Contract, stages: Array, centre: float, half_width: float, resolution: Resolution) -> Profile:
@@ -113,7 +105,7 @@ def _payoff(sign: float, rate_integral: float, yield_integral: float) -> Line:
     return Line(-sign * math.exp(-rate_integral), sign * math.exp(-yield_integral))
 
 
-@kernel
+@subroutine
 def _cross_stage(
     nodes: Array,
     values: Array,
