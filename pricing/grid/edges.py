@@ -15,7 +15,7 @@ from pricing.numerics.perpetual import never_pays
 from pricing.ranges import ROUNDING
 
 _SURVEY = Resolution(5.0, 200.0, 2, 4.0)
-# Beyond this log distance from the strike a gain from exercise is lost in rounding.
+# No edge is sought further than this from the strike in log spot, or a small multiple of it.
 _FARTHEST = 16.0
 _LEAST_SPOT = 1e-7
 # Exercise must earn this share of the strike over a stage for its steps to tell it from holding.
@@ -46,10 +46,10 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
 
     With `dividend` it is a call about to go ex by that amount, and the edges are spots before the drop.
     """
-    search = _Search(contract, accuracy, dividend)
-    low, high = search.bounds()
+    low, high = _bounds(contract, dividend)
     if not low < high:
         return Region()
+    search = _Search(contract, accuracy, dividend)
     if search.lost_in_rounding:
         return Region(settled=False)
     # A dividend as large as the strike takes all that any call in the money could gain by waiting.
@@ -69,14 +69,38 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
     return Region(near)
 
 
+def _flows(contract: Contract) -> tuple[float, float]:
+    """Today's rates on what exercise receives and on what it gives up."""
+    rate, dividend_yield = contract.rates.forwards[0], contract.yields.forwards[0]
+    return (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
+
+
+def _bounds(contract: Contract, dividend: float) -> tuple[float, float]:
+    """The depths in the money, in log spot, between which exercise could pay."""
+    if dividend:
+        return math.log(max(1.0 - dividend, _LEAST_SPOT)), _FARTHEST
+    if contract.style == "bermudan":
+        return 0.0, _FARTHEST
+    # Exercise must earn more than it gives up over the next instant.
+    earned, given_up = _flows(contract)
+    if never_pays(earned, given_up):
+        return 0.0, 0.0
+    if earned > 0:
+        low = math.log(given_up / earned) if given_up > earned else 0.0
+        # Just before an ex-date a put is exercised only at a spot below the interest on the strike.
+        return low, low + 2 * _FARTHEST
+    return 0.0, math.log(given_up / earned) if earned else 1.5 * _FARTHEST
+
+
 class _Search:
+    """One contract's grids for finding edges."""
+
     def __init__(self, contract: Contract, accuracy: Accuracy, dividend: float) -> None:
         self._contract, self._dividend = contract, dividend
         # Continuous exercise meets the held value tangentially; exercise on a date crosses it.
         self._smooth_fit = contract.style == "american" and not dividend
-        rate, dividend_yield = contract.rates.forwards[0], contract.yields.forwards[0]
-        self._earned, self._given_up = (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
-        flow = max(abs(self._earned) or abs(self._given_up), 1e-100)
+        earned, given_up = _flows(contract)
+        flow = max(abs(earned) or abs(given_up), 1e-100)
         shortest = 100 * _LEAST_GAIN / flow
         self._stages = stages_of(contract, least_cuts=FINE_CUTS if self._smooth_fit else 0, shortest=shortest)
         self._survey_stages = stages_of(contract, least_cuts=0, shortest=shortest)
@@ -86,22 +110,6 @@ class _Search:
         self._accuracy = accuracy._replace(reach=max(accuracy.reach - 0.5, tail + 1.5))
         self._uncertainty = 0.0
         self.one_sided = min(contract.yields.forwards) >= 0
-
-    def bounds(self) -> tuple[float, float]:
-        """The depths in the money, in log spot, between which exercise could pay."""
-        if self._dividend:
-            return math.log(max(1.0 - self._dividend, _LEAST_SPOT)), _FARTHEST
-        if not self._smooth_fit:
-            return 0.0, _FARTHEST
-        # Exercise must earn more than it gives up over the next instant.
-        earned, given_up = self._earned, self._given_up
-        if earned > 0:
-            low = math.log(given_up / earned) if given_up > earned else 0.0
-            # Just before an ex-date a put is exercised only at a spot below the interest on the strike.
-            return low, low + 2 * _FARTHEST
-        if never_pays(earned, given_up):
-            return 0.0, 0.0
-        return 0.0, math.log(given_up / earned) if earned else 1.5 * _FARTHEST
 
     def survey(self, low: float, high: float) -> list[_Crossing]:
         """Rough crossings, from the strike outwards."""
@@ -158,7 +166,7 @@ class _Search:
     def _spot(self, log_spot: float) -> float:
         """Never on the wrong side of the bounds, which a small error could otherwise put it."""
         sign = self._contract.sign
-        low, high = self.bounds()
+        low, high = _bounds(self._contract, self._dividend)
         return math.exp(sign * min(max(sign * log_spot, low), high)) + self._dividend
 
     def _solve(self, centre: float, half_width: float, resolution: Resolution) -> Profile:

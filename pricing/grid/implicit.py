@@ -58,13 +58,14 @@ def _eliminate(known: Array, factors: Factors, w: Array) -> None:
     for i in range(n - 2):
         inner[i] = up * (above[i] - middle[i]) - down * (middle[i] - below[i])
     w[0] = w[n - 1] = 0.0
-    # Two nodes at a time, since each must otherwise wait for the one before.
-    carried, squared = 0.0, back * back
-    for i in range(n - 2 + n % 2, 0, -2):
-        upper = w[i]
-        w[i] = upper + back * carried
-        carried = (w[i - 1] + back * upper) + squared * carried
-        w[i - 1] = carried
+    carried, blocks = 0.0, (n - 1) // 4
+    for i in range(n - 2, 4 * blocks, -1):
+        carried = w[i] = w[i] + back * carried
+    for block in range(blocks):
+        # The max tells the compiler that no index wraps round.
+        i = max(4 * (blocks - 1 - block), 0)
+        w[i + 4], w[i + 3], w[i + 2], carried = _four_terms(carried, back, w[i + 4], w[i + 3], w[i + 2], w[i + 1])
+        w[i + 1] = carried
     w[0] = back * w[1] / (1.0 - back * forth)
 
 
@@ -72,14 +73,24 @@ def _eliminate(known: Array, factors: Factors, w: Array) -> None:
 def _substitute(known: Array, w: Array, forth: float, first: int, change: float, values: Array) -> None:
     """The second recurrence from node `first` on, given δ at the node before."""
     known, w, values = known[first:], w[first:], values[first:]
-    squared = forth * forth
-    for pair in range(len(w) // 2):
-        i = 2 * pair
-        values[i] = known[i] + (w[i] + forth * change)
-        change = (w[i + 1] + forth * w[i]) + squared * change
-        values[i + 1] = known[i + 1] + change
-    if len(w) % 2:
-        values[-1] = known[-1] + (w[-1] + forth * change)
+    blocks = len(w) // 4
+    for block in range(blocks):
+        i = 4 * block
+        a, b, c, change = _four_terms(change, forth, w[i], w[i + 1], w[i + 2], w[i + 3])
+        values[i], values[i + 1] = known[i] + a, known[i + 1] + b
+        values[i + 2], values[i + 3] = known[i + 2] + c, known[i + 3] + change
+    for i in range(4 * blocks, len(w)):
+        change = w[i] + forth * change
+        values[i] = known[i] + change
+
+
+@inlined
+def _four_terms(x: float, ratio: float, a: float, b: float, c: float, d: float) -> tuple[float, float, float, float]:
+    """The next four terms of x ← input + ratio·x, arranged so that the last need not wait for the others."""
+    squared = ratio * ratio
+    pair = b + ratio * a
+    second = pair + squared * x
+    return a + ratio * x, second, c + ratio * second, (d + ratio * c + squared * pair) + squared * squared * x
 
 
 @subroutine

@@ -37,12 +37,16 @@ def meshes(stages: Array, sigma: float, centre: float, half_width: float, resolu
     # Few paths land near zero after a dividend, and there the value is almost straight, unless the variance is large.
     wildness = min(0.25 * sigma * sigma * stages[-1, END], 1.0) ** 2
     least_spot = math.exp(bottom + 1.0 - 0.5 * depth * (1.0 + wildness))
+    # Each dividend is another chance to land there.
+    least_spot /= max(len(stages) / 12.0, 1.0)
     carry = 0.0
     for k in range(len(stages)):
         start, end = stages[k, START], stages[k, END]
         carry += (stages[k, RATE] - stages[k, YIELD]) * (end - start)
         spread = resolution.reach * sigma * (math.sqrt(end) - math.sqrt(start))
-        low = max(low - spread - 0.5 * sigma * sigma * (end - start), min(low, bottom - depth))
+        # The log spot drifts down when weighted as cash, and up when weighted as stock.
+        spread += 0.5 * sigma * sigma * (end - start)
+        low = max(low - spread, min(low, bottom - depth))
         high = min(high + spread, top + depth)
         # A short stage must resolve the kink it starts from before the next date samples it.
         scale = sigma * math.sqrt(max(min(end, 16.0 * (end - start)), end / 16.0))
