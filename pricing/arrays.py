@@ -73,7 +73,8 @@ def _job(task: Task, terms: Mapping[str, Any]) -> Job:
     rest = dict(terms)
     method, settings = rest.pop("method"), rest.pop("settings")
     extras = {name: rest.pop(name) for name in ("price", "units", "bumps") if name in rest}
-    contract = make_contract(**rest, **({"volatility": TYPICAL_VOLATILITY} if task is VOLATILITY else {}))
+    rest.setdefault("volatility", TYPICAL_VOLATILITY)
+    contract = make_contract(**rest)
     return Job(contract, engine_for(contract, method, settings), **extras)
 
 

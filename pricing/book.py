@@ -21,6 +21,7 @@ from pricing.collocation.rows import PRICE_FIGURES, Columns, by_boundary, value_
 from pricing.engines.spectral import Spectral
 from pricing.errors import PricingError
 from pricing.numerics import Array, Indices
+from pricing.numerics.perpetual import LEAST_FLOW
 from pricing.numerics.volatility_search import FOUND
 from pricing.ranges import PERCENT_LIKE, RANGES
 from pricing.registry import configure
@@ -58,6 +59,17 @@ class Book:
             valid &= (column >= low) & (column <= high)
         groups = {level: np.flatnonzero(valid & (self.levels == level)) for level in LEVEL_OF.values()}
         return {level: rows for level, rows in groups.items() if len(rows)} | {GENERAL: np.flatnonzero(~valid)}
+
+    @cached_property
+    def put_rates(self) -> tuple[Array, Array]:
+        """The rate and yield of each row's equivalent put."""
+        is_call, rate, dividend_yield = self.columns.is_call, self.columns.rate, self.columns.dividend_yield
+        return np.where(is_call, dividend_yield, rate), np.where(is_call, rate, dividend_yield)
+
+    @cached_property
+    def is_never_exercised(self) -> NDArray[np.bool_]:
+        r, q = self.put_rates
+        return self.columns.is_american & (np.maximum(r, r - q) < LEAST_FLOW)
 
 
 class Refusal(NamedTuple):
@@ -110,8 +122,7 @@ def kernel_level(method: object, settings: object, style: str) -> int:
 def estimate(book: Book, most_seconds: float) -> float:
     """Rough seconds of one core, or a refusal past the limit. It states only a sample of the rows, so it is quick."""
     columns, groups = book.columns, book.rows_by_level
-    earned = np.where(columns.is_call, columns.dividend_yield, columns.rate)
-    given_up = np.where(columns.is_call, columns.rate, columns.dividend_yield)
+    earned, given_up = book.put_rates
     is_general = ((given_up < earned) & (earned < 0) & columns.is_american) | (columns.expiry * columns.volatility == 0)
     is_general[groups[GENERAL]] = True
     general = np.flatnonzero(is_general)

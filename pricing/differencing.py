@@ -10,9 +10,8 @@ from pricing.cache import CurveSource
 from pricing.contract import Contract
 from pricing.engine import Differences, Engine, Steps
 from pricing.errors import UnsupportedContract
-from pricing.ranges import ROUNDING
 from pricing.registry import accepts
-from pricing.valuation import bounded, bounded_price, edges_today, in_region
+from pricing.valuation import bounded, bounded_price, edges_today, in_region, is_payoff
 
 # The distance moved and the price there, after some steps of a given size; None where that point must not be used.
 Probe = Callable[[int, float], tuple[float, float] | None]
@@ -51,7 +50,7 @@ def vega_of(contract: Contract, engine: Engine) -> float:
     curve = CurveSource(engine, contract, None)
     near = _Neighbourhood(contract, engine, curve)
     size = _default_sizes(contract, near.steps)["volatility"]
-    return near.slope(bounded_price(contract, engine, curve).price, partial(_with_volatility_moved, contract), size)[0]
+    return near.slope(near.centre.price, partial(_with_volatility_moved, contract), size)[0]
 
 
 class _Neighbourhood:
@@ -61,6 +60,7 @@ class _Neighbourhood:
         self._contract, self._engine, self._curve = contract, engine, curve
         self.limit = limits.limit_of(contract)
         self._held = None if self.limit else engine.bumped_pricer(contract, curve)
+        self.centre = bounded_price(contract, engine, curve)
         self.steps = _LIMIT_STEPS if self.limit else engine.steps_for_greeks(contract)
 
     def slope(self, price: float, move: Callable[[float], Contract], size: float) -> tuple[float, float]:
@@ -89,13 +89,13 @@ class _Neighbourhood:
             return None
         try:
             if self._held:
-                price = bounded(moved, engine, self._held(moved)).price
+                estimate = bounded(moved, engine, self._held(moved))
             else:
-                price = bounded_price(moved, engine, curve or CurveSource(engine, moved, None)).price
+                estimate = bounded_price(moved, engine, curve or CurveSource(engine, moved, None))
         except UnsupportedContract:
             return None
-        exercised = moved.may_exercise_now and 0 < price <= moved.intrinsic_value * (1 + ROUNDING)
-        return None if exercised and not self.limit else price
+        crosses_floor = ("raw_price" in estimate.details) != ("raw_price" in self.centre.details)
+        return None if not self.limit and (crosses_floor or is_payoff(moved, estimate.price)) else estimate.price
 
 
 def _derivatives(

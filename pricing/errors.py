@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import ClassVar
 
 
 class PricingError(ValueError):
     """A refusal. `facts` holds figures a program may want, such as a violated bound."""
 
-    code: ClassVar[str]
+    code: str
 
     def __init__(self, field: str, message: str, **facts: float | list[str]) -> None:
         super().__init__(field, message)

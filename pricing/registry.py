@@ -2,47 +2,64 @@
 
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from pricing.contract import Contract
 from pricing.engine import Engine
+from pricing.engines.bermudan import Bermudan
+from pricing.engines.binomial import Binomial
+from pricing.engines.black_scholes import BlackScholes
+from pricing.engines.brennan_schwartz import BrennanSchwartz
+from pricing.engines.bunch_johnson import BunchJohnson
+from pricing.engines.chesney import Chesney
+from pricing.engines.exponential_smoothing import ExponentialSmoothing
+from pricing.engines.finite_difference import FiniteDifference
+from pricing.engines.geske_johnson import GeskeJohnson
+from pricing.engines.ho_stapleton_subrahmanyam import HoStapletonSubrahmanyam
+from pricing.engines.integral import Integral
+from pricing.engines.johnson import Johnson
+from pricing.engines.lba import Lba
+from pricing.engines.luba import Luba
+from pricing.engines.method_of_lines import MethodOfLines
+from pricing.engines.omberg import Omberg
+from pricing.engines.perpetual import Perpetual
+from pricing.engines.quadratic import Quadratic
+from pricing.engines.relaxed_quadratic import RelaxedQuadratic
+from pricing.engines.series import Series
+from pricing.engines.spectral import Spectral
+from pricing.engines.subrahmanyam_yu import SubrahmanyamYu
+from pricing.engines.trinomial import Trinomial
 from pricing.errors import InvalidRequest, UnsupportedContract, quoted, suggestion
 from pricing.settings import ACCURACY
 
-_NAMES = [
-    "spectral",
-    "finite_difference",
-    "black_scholes",
-    "perpetual",
-    "bermudan",
-    "quadratic",
-    "relaxed_quadratic",
-    "geske_johnson",
-    "ho_stapleton_subrahmanyam",
-    "bunch_johnson",
-    "exponential_smoothing",
-    "binomial",
-    "trinomial",
-    "brennan_schwartz",
-    "method_of_lines",
-    "integral",
-    "subrahmanyam_yu",
-    "johnson",
-    "omberg",
-    "chesney",
-    "lba",
-    "luba",
-    "series",
-]
-METHODS: dict[str, type[Engine]] = {}
-for _name in _NAMES:
-    try:
-        if find_spec(f"pricing.engines.{_name}"):
-            METHODS[_name] = getattr(import_module(f"pricing.engines.{_name}"), _name.title().replace("_", ""))
-    except Exception as _error:
-        print(f"engine {_name} does not import yet: {_error!r}")
+METHODS: dict[str, type[Engine]] = {
+    method.name: method
+    for method in (
+        Spectral,
+        FiniteDifference,
+        BlackScholes,
+        Perpetual,
+        Bermudan,
+        Quadratic,
+        RelaxedQuadratic,
+        GeskeJohnson,
+        HoStapletonSubrahmanyam,
+        BunchJohnson,
+        ExponentialSmoothing,
+        Binomial,
+        Trinomial,
+        BrennanSchwartz,
+        MethodOfLines,
+        Integral,
+        SubrahmanyamYu,
+        Johnson,
+        Omberg,
+        Chesney,
+        Lba,
+        Luba,
+        Series,
+    )
+}
 
 # In order of preference: `auto` takes the first that accepts the whole contract.
 _AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "finite_difference")
@@ -106,7 +123,7 @@ def _default(name: str) -> Engine:
 
 def _automatic(contract: Contract, settings: Mapping[str, Any] | None) -> Engine:
     for name in _AUTO:
-        if name in METHODS and not _objection(METHODS[name], contract):
+        if not _objection(METHODS[name], contract):
             break
     else:
         raise UnsupportedContract("dividends", "no method prices a perpetual option with cash dividends; give a yield")

@@ -12,7 +12,7 @@ from pricing.engines.black_scholes import BlackScholes
 from pricing.errors import InvalidRequest, NotConverged, quoted, suggestion
 from pricing.results import Caution, Greeks, Units, Valuation
 from pricing.settings import choice, number
-from pricing.valuation import value
+from pricing.valuation import is_payoff, value
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
 BUMPS = ("spot", "volatility", "time", "rate", "dividend_yield")
@@ -70,16 +70,19 @@ def divisors(is_desk: Any, days_per_year: Any) -> tuple[Any, ...]:
 def _differences(
     contract: Contract, engine: Engine, curve: CurveSource, valuation: Valuation[float], bumps: Mapping[str, float]
 ) -> Differences:
+    # At the strike itself the payoff's central difference is a half.
+    slope = contract.sign * (0.5 if contract.spot == contract.strike else float(contract.intrinsic_value > 0))
+    of_payoff = Differences(slope, *[0.0] * 10)
     if valuation.exercise_now or contract.expiry == 0:
-        # The option is its payoff. At the strike itself the central difference is a half.
-        delta = contract.sign * (0.5 if contract.spot == contract.strike else float(contract.intrinsic_value > 0))
-        return Differences(delta, *[0.0] * 10)
+        return of_payoff
     limit = valuation.details.get("limit")
     if limit == "never_exercised":
         contract, engine = contract._replace(style="european", exercise_times=()), BlackScholes()
     own = None if bumps or limit == "zero_volatility" else engine.differences(contract, curve)
     if own is None:
-        return central_differences(contract, engine, curve, valuation.price, bumps)
+        general = central_differences(contract, engine, curve, valuation.price, bumps)
+        # An approximation can sit on the payoff outside its own boundary, with no neighbour off it.
+        return of_payoff if is_payoff(contract, valuation.price) and math.isnan(sum(general[:5])) else general
     return own._replace(rho=own.rho + own.dividend_rho) if contract.holds_carry else own
 
 

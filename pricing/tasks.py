@@ -15,7 +15,7 @@ from pricing.valuation import value
 # Stands in for the volatility while a method is chosen, and its work estimated, for a quoted price.
 TYPICAL_VOLATILITY = 0.3
 # The interpreter's share of one price, and of each date in it, in seconds.
-_OVERHEAD = 2e-5
+_OVERHEAD = 1.5e-5
 _OVERHEAD_PER_DATE = 3e-5
 
 
@@ -47,16 +47,30 @@ class Task(NamedTuple):
 
     def work(self, job: Job) -> float:
         """Rough seconds of one core, from the inputs alone."""
-        return self.prices * price_work(job.contract, job.engine)
+        contract = job.contract
+        if self.prices > 1 and limit_of(contract) == "zero_volatility":
+            # Vega is taken at a volatility above zero, where the method itself must run.
+            return self.prices * (
+                price_work(contract, job.engine) + job.engine.work(contract._replace(volatility=1e-3))
+            )
+        return self.prices * price_work(contract, job.engine)
 
 
 def price_work(contract: Contract, engine: Engine) -> float:
     dates = len(contract.dividends) + len(contract.exercise_times)
     if contract.rate_curve:
         dates += len(contract.rate_curve.starts)
+    limit = limit_of(contract)
     # At zero volatility today's critical price is found by a search over the dates.
-    search = 1e-3 + 30 * _OVERHEAD_PER_DATE * dates if limit_of(contract) == "zero_volatility" else 0.0
-    return _OVERHEAD + _OVERHEAD_PER_DATE * dates + search + (engine.work(contract) if contract.expiry else 0.0)
+    search = 1e-3 + 30 * _OVERHEAD_PER_DATE * dates if limit == "zero_volatility" else 0.0
+    return _OVERHEAD + _OVERHEAD_PER_DATE * dates + search + (0.0 if limit else engine.work(contract))
+
+
+def boundary_work(contract: Contract, engine: Engine, points: int) -> float:
+    if limit_of(contract) == "zero_volatility":
+        return (points + len(contract.dividends) + len(contract.exercise_times)) * price_work(contract, engine)
+    has_curve = engine.has_boundary and not limit_of(contract)
+    return _OVERHEAD + 3e-6 * points + (engine.boundary_work(contract, points) if has_curve else 0.0)
 
 
 def require_within(seconds: float, most_seconds: float, field: str, subject: str) -> None:

@@ -26,7 +26,7 @@ def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) 
         raise with_alternatives(refusal, contract, engine.name) from None
     assert european is not None
     intrinsic = contract.intrinsic_value
-    exercise_now = contract.may_exercise_now and price <= intrinsic * (1 + ROUNDING) and intrinsic > 0
+    exercise_now = is_payoff(contract, price)
     if exercise_now and contract.expiry > 0:
         never = details.get("limit") == "never_exercised"
         exercise_now = in_region(contract, near, far) if engine.has_boundary else not never
@@ -55,6 +55,10 @@ def edges_today(contract: Contract, engine: Engine, curve: Callable[[], Curve]) 
         return math.nan, math.nan
     near, far = curve().today(contract.expiry)
     return near * contract.strike, far * contract.strike
+
+
+def is_payoff(contract: Contract, price: float) -> bool:
+    return contract.may_exercise_now and 0 < price <= contract.intrinsic_value * (1 + ROUNDING)
 
 
 def in_region(contract: Contract, near: float, far: float) -> bool:

@@ -84,7 +84,7 @@ def _guess(frame: Memory, market: Market, log_start: float, settled: float) -> L
 
 @inlined
 def _newton(frame: Memory, curve: Memory, piece: int, market: Market, y: Lanes, steps: Memory) -> bool:
-    T, r, q, _ = market
+    _, r, q, _ = market
     tolerance = NEWTON_TOLERANCE[int(curve[LEVEL])]
     # A relative step δ leaves an error near δ², which reaches prices through the flow rτ and the depth itself.
     flow = 3.0 * max(r, -q) * load(frame, TAU)

@@ -4,6 +4,9 @@ import math
 
 from pricing.numerics.jit import kernel
 
+# A smaller gain from exercise, per year on strike 1, is nothing in any price and would underflow in the boundary's.
+LEAST_FLOW = 1e-60
+
 
 @kernel
 def exponents(r: float, q: float, sigma: float, discount: float) -> tuple[float, float]:
@@ -35,4 +38,4 @@ def perpetual_edge(r: float, q: float, sigma: float) -> float:
 @kernel
 def never_pays(r: float, q: float) -> bool:
     """Exercise earns rK − qS a year, so it never pays if that is nil or negative wherever S < K."""
-    return max(r, r - q) < 1e-60
+    return max(r, r - q) < LEAST_FLOW

@@ -1,0 +1,1 @@
+"""Books as people save them: reading JSON and tables, pricing them, and writing the answer."""

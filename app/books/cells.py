@@ -1,0 +1,212 @@
+"""A table's contract columns, read whole. Each also gives one row's value as a request would state it."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.books.headers import RATE_FIELDS
+from app.books.numbers import Numbers, decimal_mark, read_numbers
+from app.books.sheet import Column, ReadOptions, Sheet, cell_text, is_text, plain
+from app.books.spelled_dates import date_order, read_date
+from app.problems import Problem
+from app.schemas.dates import microseconds
+from app.schemas.validation import from_text
+from pricing.errors import InvalidRequest, quoted
+from pricing.numerics import Array, Indices
+
+NUMBER_FIELDS = ("spot", "strike", "expiry", "price", *RATE_FIELDS)
+LIST_FIELDS = ("dividends", "exercise_times")
+NO_DATE, PLAIN_DATE, DATE_TIME = range(3)
+_STYLE_LETTERS = {"a": "american", "am": "american", "e": "european", "eu": "european"}
+# A whole number this large in the expiry column can only be a date such as 20270319.
+_LEAST_COMPACT_DATE = 1e7
+
+
+@dataclass
+class Distinct:
+    """A column with few different values, each read once. A value may be the error that reading it gave."""
+
+    values: list[Any]
+    codes: Indices
+
+    @classmethod
+    def of(cls, column: Column) -> "Distinct":
+        encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
+        values = [
+            None if isinstance(cell, str) and not cell.strip() else cell for cell in encoded.dictionary.to_pylist()
+        ]
+        return cls(values, encoded.indices.to_numpy())
+
+    def read(self, parse: Callable[[Any], Any]) -> "Distinct":
+        def attempt(cell: Any) -> Any:
+            try:
+                return None if cell is None else parse(cell)
+            except ValueError as error:
+                return error.with_traceback(None)
+
+        return Distinct(list(map(attempt, self.values)), self.codes)
+
+    def each(self, function: Callable[[Any], Any], kind: type) -> np.ndarray:
+        return np.array(list(map(function, self.values)), kind)[self.codes]
+
+
+def date_kind(value: Any) -> int:
+    return DATE_TIME if isinstance(value, datetime) else PLAIN_DATE if isinstance(value, date) else NO_DATE
+
+
+def date_microseconds(value: Any) -> int:
+    return microseconds(value) if isinstance(value, date) else 0
+
+
+class Cells:
+    def __init__(self, sheet: Sheet, fields: dict[str, tuple[int, bool]], options: ReadOptions) -> None:
+        self._faults = sheet.faults
+        self._columns = {field: plain(sheet.columns[index]) for field, (index, _) in fields.items()}
+        self.lists = [
+            field for field, column in self._columns.items() if field in LIST_FIELDS or pa.types.is_nested(column.type)
+        ]
+        self.numbers: dict[str, Numbers] = {}
+        self.distinct: dict[str, Distinct] = {}
+        self._read_numbers(sheet, fields, options)
+        try:
+            self._read_dates(options)
+            for field in self._columns.keys() - {*self.numbers, *self.lists, "valuation_date"}:
+                self.distinct[field] = Distinct.of(self._columns[field]).read(partial(_word, field))
+        except (pa.ArrowException, OverflowError, ValueError, KeyError):
+            raise Problem(
+                "invalid_request", "body", "has a contract column that is not text, numbers or dates"
+            ) from None
+
+    def _read_numbers(self, sheet: Sheet, fields: dict[str, tuple[int, bool]], options: ReadOptions) -> None:
+        texts, typed = {}, {}
+        for field in (field for field in NUMBER_FIELDS if field in fields and field not in self.lists):
+            texts[field] = self._columns[field]
+            if cells := sheet.mixed.get(fields[field][0]):
+                # An Excel number needs no decimal mark, and must not vote for one.
+                typed[field] = pa.chunked_array(
+                    [[cell if type(cell) in (int, float) else None for cell in cells]], pa.float64()
+                )
+                texts[field] = pc.if_else(pc.is_valid(typed[field]), None, texts[field])
+        is_comma_separated = sheet.is_text and sheet.delimiter == ","
+        self.mark = options.decimal_mark or decimal_mark(texts.values()) or ("point" if is_comma_separated else None)
+        for field, column in texts.items():
+            units = field in RATE_FIELDS, fields[field][1]
+            # A spreadsheet may write its own numbers one way and keep a pasted column as it came.
+            mark = options.decimal_mark or decimal_mark([column.slice(0, 500)]) or self.mark
+            numbers = read_numbers(column, mark, *units)
+            if field in typed:
+                own = read_numbers(typed[field], "point", *units)
+                values = np.where(np.isnan(own.values), numbers.values, own.values)
+                numbers = Numbers(
+                    values, numbers.is_bad | own.is_bad, mark, own.unit_is_unclear or numbers.unit_is_unclear
+                )
+            self.numbers[field] = numbers
+
+    def _read_dates(self, options: ReadOptions) -> None:
+        found = {}
+        if "valuation_date" in self._columns and "valuation_date" not in self.lists:
+            found["valuation_date"] = Distinct.of(_in_microseconds(self._columns["valuation_date"]))
+        if expiry := self.numbers.get("expiry"):
+            may_be_date = expiry.is_bad | (expiry.values >= _LEAST_COMPACT_DATE)
+            if may_be_date.any():
+                found["expiry"] = Distinct.of(
+                    pc.if_else(pa.array(may_be_date), _in_microseconds(self._columns["expiry"]), None)
+                )
+                expiry.values[may_be_date] = np.nan
+        order = options.date_order or date_order(cell for column in found.values() for cell in column.values)
+        for field, column in found.items():
+            self.distinct[field] = column.read(lambda cell: read_date(cell, order))
+
+    def is_filled(self, field: str, rows: int) -> NDArray[np.bool_]:
+        if field in self.numbers:
+            return ~np.isnan(self.numbers[field].values) | self.numbers[field].is_bad | self._is_dated(field)
+        if field not in self._columns:
+            return np.zeros(rows, np.bool_)
+        column = self._columns[field]
+        filled = pc.not_equal(pc.utf8_trim_whitespace(column), "") if is_text(column) else pc.is_valid(column)
+        return np.array(pc.fill_null(filled, False).to_numpy())
+
+    def _is_dated(self, field: str) -> Any:
+        return self.distinct[field].each(lambda value: value is not None, np.bool_) if field in self.distinct else False
+
+    def number(self, field: str, default: Any, rows: int) -> Array:
+        """NaN where neither the cell nor the default is a number."""
+        fallback = float(default) if type(default) in (int, float) else np.nan
+        if field not in self.numbers:
+            return np.full(rows, fallback)
+        values = self.numbers[field].values
+        return values if np.isnan(fallback) else np.where(self.is_filled(field, rows), values, fallback)
+
+    def row(self, row: int) -> dict[str, Any]:
+        """The row's filled cells by field, or a refusal for the first that cannot be read."""
+        if row in self._faults:
+            raise InvalidRequest("row", self._faults[row])
+        values = {field: self._value(field, row) for field in self._columns}
+        return {field: value for field, value in values.items() if value is not None}
+
+    def _value(self, field: str, row: int) -> Any:
+        if field in self.lists:
+            return _listed(field, self._cell(field, row))
+        column, numbers = self.distinct.get(field), self.numbers.get(field)
+        value = column.values[column.codes[row]] if column else None
+        if numbers and numbers.is_bad[row] and not isinstance(value, date):
+            fault = numbers.fault(self._cell(field, row))
+            if value is None or "ambiguous" in fault or "decimal" in fault:
+                raise InvalidRequest(field, fault)
+        if isinstance(value, ValueError):
+            raise InvalidRequest(
+                field, str(value) + (", or give years" if field == "expiry" and "read" in str(value) else "")
+            )
+        if value is None and numbers and not np.isnan(numbers.values[row]):
+            return numbers.values.item(row)
+        return value.isoformat() if isinstance(value, date) else value
+
+    def _cell(self, field: str, row: int) -> Any:
+        try:
+            return self._columns[field][row].as_py()
+        except (pa.ArrowException, OverflowError, ValueError, KeyError):
+            raise InvalidRequest(field, "holds a value that cannot be read") from None
+
+    def typed(self, field: str) -> Column | None:
+        """A text column as the numbers or dates that it held, if every cell was one."""
+        numbers, dates = self.numbers.get(field), self.distinct.get(field)
+        if numbers and not numbers.is_bad.any() and dates is None:
+            return pa.chunked_array([pa.array(numbers.values, from_pandas=True)])
+        only_dates = dates and all(value is None or type(value) is date for value in dates.values)
+        if dates and only_dates and (numbers is None or np.isnan(numbers.values).all()):
+            return pa.chunked_array([pa.array(dates.values, pa.date32()).take(dates.codes)])
+        return None
+
+
+def _in_microseconds(column: Column) -> Column:
+    if pa.types.is_timestamp(column.type):
+        return column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
+    return column
+
+
+def _word(field: str, cell: Any) -> Any:
+    if isinstance(cell, str):
+        return _STYLE_LETTERS.get(cell.strip().lower(), cell) if field == "style" else from_text(field, cell)
+    return cell if isinstance(cell, int | float) else cell_text(cell)
+
+
+def _listed(field: str, cell: Any) -> Any:
+    """An Arrow list, or JSON text."""
+    if cell is None or (isinstance(cell, str) and not cell.strip()):
+        return None
+    try:
+        value = json.loads(cell if isinstance(cell, str) else json.dumps(cell, default=cell_text))
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, list):
+        example = '[{"time": 0.5, "amount": 1.2}]' if field == "dividends" else "[0.25, 0.5]"
+        raise InvalidRequest(field, f"must be a list, written as in JSON, such as {example}; got {quoted(cell)}")
+    return value

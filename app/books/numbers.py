@@ -1,0 +1,130 @@
+"""Reads columns of numbers as people write them: 20%, 1,250.5, 1.250,5, $100, (0.01)."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.books.sheet import Column, is_text
+from pricing.errors import quoted
+from pricing.numerics import Array
+
+_SAMPLE_ROWS = 2000
+_CURRENCY = r"[$€£¥]|USD|EUR|GBP|CHF|JPY"
+_SPACES = r"[ \x{a0}\x{202f}\x{2009}'’]"
+
+
+def _grammar(mark: str, group: str) -> str:
+    whole = (
+        rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d{{0,2}}({_SPACES}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    )
+    return rf"^[+-]?({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d{{1,3}}|%)?$"
+
+
+_GRAMMARS = {"point": _grammar(r"\.", ","), "comma": _grammar(",", r"\.")}
+
+
+class Numbers(NamedTuple):
+    values: Array
+    """NaN where the cell is blank or unreadable."""
+    is_bad: NDArray[np.bool_]
+    mark: str | None = "point"
+    unit_is_unclear: bool = False
+
+    def fault(self, cell: Any) -> str:
+        """Why an unreadable cell is so."""
+        fits = [mark for mark in _GRAMMARS if isinstance(cell, str) and _matches(_tidy(pa.array([cell])), mark)[0]]
+        if self.unit_is_unclear and (fits or isinstance(cell, float | int)):
+            return (
+                f"{quoted(cell)} is ambiguous: the header says percent, but every value looks like a decimal; "
+                "put % in the cells, or take it out of the header"
+            )
+        if len(fits) == 2 and self.mark is None:
+            return f"{quoted(cell)} is ambiguous: its separator may mark decimals or thousands; set decimal_mark"
+        if fits and self.mark not in fits:
+            return f"{quoted(cell)} does not use the decimal {self.mark} that the other numbers do; rewrite it"
+        return f"{quoted(cell)} is not a number for this column; write one such as 0.25, or leave the cell empty"
+
+
+def _tidy(texts: Column) -> Column:
+    texts = pc.utf8_trim_whitespace(texts)
+    if pc.any(pc.match_substring_regex(texts, r"[^\d.,%+-]")).as_py():
+        texts = pc.replace_substring_regex(texts, rf"^'|{_SPACES}*({_CURRENCY}){_SPACES}*", "")
+        texts = pc.replace_substring_regex(texts, rf"{_SPACES}+%$", "%")
+        texts = pc.replace_substring_regex(texts, r"^(?:\(([^()]*)\)$|[−–])", r"-\1")
+    return texts
+
+
+def _flags(column: Column) -> NDArray[np.bool_]:
+    return np.asarray(pc.fill_null(column, False).to_numpy(zero_copy_only=False), np.bool_)
+
+
+def _matches(texts: Column, mark: str) -> NDArray[np.bool_]:
+    return _flags(pc.match_substring_regex(texts, _GRAMMARS[mark]))
+
+
+def decimal_mark(columns: Iterable[Column]) -> str | None:
+    """The mark that most cells prove, such as 0,25 or 1,250.5; None if none proves either."""
+    texts = [column for column in columns if is_text(column)]
+    for rows in (_SAMPLE_ROWS, None):
+        votes = 0
+        for column in texts:
+            tidy = _tidy(column.slice(0, rows))
+            votes += int(_matches(tidy, "point").sum()) - int(_matches(tidy, "comma").sum())
+        if votes or all(len(column) <= _SAMPLE_ROWS for column in texts):
+            break
+    return "point" if votes > 0 else "comma" if votes < 0 else None
+
+
+def read_numbers(column: Column, mark: str | None, takes_percent: bool, in_percent: bool = False) -> Numbers:
+    """`in_percent` says that the header states percent, so a plain 20 is 0.2."""
+    if is_text(column):
+        values, is_filled, has_sign = _from_text(column, mark, in_percent)
+        if not takes_percent:
+            values[has_sign] = np.nan
+    else:
+        is_filled, has_sign = _flags(pc.is_valid(column)), np.False_
+        is_number = (
+            pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_decimal(column.type)
+        )
+        if not is_number:
+            return Numbers(np.full(len(column), np.nan), is_filled)
+        if column.type != pa.float64() and not pa.types.is_integer(column.type):
+            column = column.cast(pa.string())  # Through its shortest digits, so a single-precision 0.2 stays 0.2.
+        values = column.cast(pa.float64(), safe=False).to_numpy() / (100.0 if in_percent else 1.0)
+    # A spreadsheet's 20% is 0.2 underneath, so small values under a percent header could be either.
+    is_plain = is_filled & ~has_sign
+    unit_is_unclear = in_percent and not (np.abs(values[is_plain]) > 0.01).any()
+    if unit_is_unclear:
+        values[is_plain & (values != 0)] = np.nan
+    is_bad = is_filled & ~np.isfinite(values)
+    values[is_bad] = np.nan
+    values += 0.0
+    return Numbers(values, is_bad, mark, unit_is_unclear)
+
+
+def _from_text(column: Column, mark: str | None, in_percent: bool) -> tuple[Array, NDArray[np.bool_], Any]:
+    """The values, which cells are filled, and which carry a percent sign."""
+    if mark == "point" and not in_percent:
+        try:
+            return np.array(column.cast(pa.float64()).to_numpy()), _flags(pc.is_valid(column)), np.False_
+        except pa.ArrowInvalid:
+            pass
+    texts = _tidy(column)
+    is_valid = _matches(texts, mark or "point")
+    if mark is None:
+        is_valid &= ~_flags(pc.match_substring_regex(texts, "[.,]"))
+    digits = pc.if_else(pa.array(is_valid), texts, None)
+    digits = pc.replace_substring_regex(digits, rf"{_SPACES}|\{'.' if mark == 'comma' else ','}", "")
+    has_sign = _flags(pc.ends_with(digits, "%"))
+    if in_percent:
+        digits = pc.replace_substring_regex(digits, r"^([^eE%]*)$", r"\1%")
+    # As an exponent, so that 20.1% is the very double that 0.201 is.
+    digits = pc.replace_substring(pc.replace_substring(digits, ",", "."), "%", "e-2")
+    values = np.array(digits.cast(pa.float64()).to_numpy())
+    if in_percent:
+        values[_flags(pc.match_substring_regex(texts, "[eE]"))] /= 100.0
+    return values, _flags(pc.not_equal(pc.utf8_trim_whitespace(column), "")), has_sign

@@ -1,0 +1,113 @@
+"""A book from its bytes to its answer, for the routes and the command line alike."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+from app.books import writers
+from app.books.formats import Format
+from app.books.json_book import JsonBook, parse_book
+from app.books.read_arrow import read_arrow
+from app.books.read_csv import read_csv
+from app.books.read_excel import read_excel
+from app.books.results import with_results
+from app.books.rows import check_defaults
+from app.books.sheet import ReadOptions, Sheet
+from app.books.table_book import TableBook
+from app.config import Settings
+from app.encoding import NotJson
+from app.problems import Problem, too_large
+from app.schemas.validation import from_query, validated
+from pricing.book import Outcome, estimate, evaluate
+from pricing.results import Caution
+from pricing.tasks import Task
+
+_READERS = {Format.CSV: read_csv, Format.EXCEL: read_excel, Format.ARROW: read_arrow}
+# Rough seconds to write one row of an answer.
+_WRITING_SECONDS = {Format.ARROW: 1e-7, Format.CSV: 2e-6, Format.JSON: 5e-6, Format.EXCEL: 1e-4}
+
+
+class PricedBook(NamedTuple):
+    parts: list[Any]
+    """The answer's bytes."""
+    rows: int
+    outcome: Outcome
+    cautions: list[Caution]
+    """About the table as a whole."""
+
+
+class OpenBook:
+    """A book that has been read and checked, and is within the limits."""
+
+    def __init__(
+        self,
+        task: Task,
+        body: bytes | bytearray,
+        kind: Format,
+        answer_kind: Format,
+        parameters: list[tuple[str, str]],
+        limits: Settings,
+    ) -> None:
+        """`parameters` are the defaults and the `ReadOptions`, as text."""
+        self._answer_kind, self._limits = answer_kind, limits
+        options = validated(
+            ReadOptions, {name: text for name, text in parameters if name in ReadOptions.model_fields and text}
+        )
+        defaults = from_query((name, text) for name, text in parameters if name not in ReadOptions.model_fields)
+        check_defaults(task, defaults)
+        self._source: JsonBook | TableBook
+        if kind is Format.JSON:
+            self._source = JsonBook(task, _json(body, limits), defaults, limits)
+        else:
+            self._source = TableBook(task, _READERS[kind](body, options, limits), defaults, options)
+        self.rows = len(self._source.book.levels)
+        if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
+            raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
+        self.seconds = estimate(self._source.book, limits.max_book_seconds) + self.rows * _WRITING_SECONDS[answer_kind]
+
+    def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
+        source, kind = self._source, self._answer_kind
+        in_full = isinstance(source, JsonBook) and kind is Format.JSON
+        outcome = evaluate(
+            source.book, pool=pool, on_progress=on_progress, most_seconds=self._limits.max_book_seconds, in_full=in_full
+        )
+        if isinstance(source, JsonBook) and in_full:
+            return PricedBook(source.answer(outcome), self.rows, outcome, [])
+        sheet = with_results(
+            source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), source.book, outcome
+        )
+
+        def tick() -> None:
+            on_progress(0)
+
+        if kind is Format.CSV:
+            parts = writers.write_csv(
+                sheet, tick, isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
+            )
+        else:
+            write = {
+                Format.JSON: writers.write_json,
+                Format.EXCEL: writers.write_excel,
+                Format.ARROW: writers.write_arrow,
+            }
+            parts = write[kind](sheet, tick)
+        return PricedBook(parts, self.rows, outcome, sheet.cautions)
+
+
+def _json(body: bytes | bytearray, limits: Settings) -> Any:
+    if len(body) > limits.max_json_book_bytes:
+        raise too_large("a JSON book", limits.max_json_book_bytes, "bytes", "MAX_JSON_BOOK_BYTES")
+    try:
+        return parse_book(body)
+    except NotJson as error:
+        raise Problem("malformed_body", "body", str(error)) from None
+
+
+def _typed(source: TableBook, answer_kind: Format) -> Sheet:
+    """A CSV file's contract columns become numbers and dates in formats that have them."""
+    sheet = source.sheet
+    if sheet.is_text and answer_kind is not Format.CSV:
+        for field, (index, is_percent) in source.fields.items():
+            if not is_percent and (typed := source.cells.typed(field)) is not None:
+                sheet.columns[index] = typed
+    return sheet

@@ -1,0 +1,87 @@
+"""What JSON books and tables share: defaults, and which rows the kernels can take."""
+
+from typing import Any, NamedTuple
+
+from app.schemas.dates import DAYS_PER_YEAR
+from app.schemas.jobs import REQUEST_OF, job_of
+from app.schemas.validation import check_partial, validated
+from pricing.book import GENERAL, kernel_level
+from pricing.registry import configure
+from pricing.tasks import Job, Task
+
+
+class Kind(NamedTuple):
+    """What a row's words, as against its numbers, mean for the kernels."""
+
+    level: int = GENERAL
+    is_american: bool = True
+    is_desk: bool = False
+    days_per_year: float = 365.0
+
+
+def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> None:
+    check_partial(REQUEST_OF[task.name], defaults, prefix)
+    method = defaults.get("method", "auto").strip().lower()
+    if method != "auto":
+        configure(method, defaults.get("settings"))
+
+
+def with_defaults(option: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The option's own fields win, and displace the defaults that could not stand beside them."""
+    merged = defaults | option
+    if option.get("cost_of_carry") is not None and "dividend_yield" not in option:
+        merged.pop("dividend_yield", None)
+    if option.get("dividend_yield") is not None and "cost_of_carry" not in option:
+        merged.pop("cost_of_carry", None)
+    if "style" in option:
+        style = str(option["style"])[:20].strip().lower()
+        for field, is_displaced in (("expiry", style == "perpetual"), ("exercise_times", style != "bermudan")):
+            if is_displaced and field not in option:
+                merged.pop(field, None)
+    if defaults.get("settings"):
+        own, method = option.get("settings"), defaults.get("method", "auto")
+        if _word(merged.get("method", "auto")) != _word(method) and (_word(method), _word(merged["method"])) != (
+            "auto",
+            "spectral",
+        ):
+            merged["settings"] = own
+        elif isinstance(own, dict):
+            merged["settings"] = defaults["settings"] | own
+    return merged
+
+
+def job_for(task: Task, fields: dict[str, Any]) -> Job:
+    return job_of(validated(REQUEST_OF[task.name], fields))
+
+
+def kind_of(fields: dict[str, Any]) -> Kind:
+    if (
+        fields.get("dividends") not in (None, [])
+        or fields.get("exercise_times") is not None
+        or fields.get("bumps") is not None
+    ):
+        return Kind()
+    settings = fields.get("settings")
+    try:
+        items = () if settings is None else tuple(settings.items())
+        return _kind(
+            fields.get("style", "american"),
+            fields.get("method", "auto"),
+            items,
+            fields.get("units", "raw"),
+            fields.get("day_count", "act/365"),
+        )
+    except (AttributeError, TypeError):
+        return Kind()
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _kind(style: Any, method: Any, settings: tuple[Any, ...], units: Any, day_count: Any) -> Kind:
+    style, units, day_count = _word(style), _word(units), _word(day_count)
+    if units not in ("raw", "desk") or day_count not in DAYS_PER_YEAR:
+        return Kind()
+    level = kernel_level(_word(method), dict(settings), style)
+    return Kind(level, style == "american", units == "desk", DAYS_PER_YEAR[day_count])

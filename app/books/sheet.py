@@ -1,0 +1,78 @@
+"""A table as it was read, before any cell is interpreted."""
+
+from dataclasses import dataclass, field
+from datetime import date, time
+from typing import Any, Literal
+
+import pyarrow as pa
+from pydantic import Field
+
+from app.config import Settings
+from app.problems import too_large
+from app.schemas.requests import Strict
+from pricing.results import Caution
+
+Column = Any
+"""A pyarrow ChunkedArray."""
+
+MOST_COLUMNS = 2000
+
+
+class ReadOptions(Strict):
+    """Settles what a file leaves open."""
+
+    date_order: Literal["dmy", "mdy"] | None = Field(None, description="For dates such as 03/04/2027.")
+    decimal_mark: Literal["point", "comma"] | None = Field(None, description="For numbers such as 1,250.")
+    encoding: str | None = Field(None, description="A CSV file's code page, such as `cp1251`, if it is not Unicode.")
+    sheet: str | None = Field(None, description="The Excel sheet; by default the first that has a header.")
+
+
+@dataclass
+class Sheet:
+    names: list[str]
+    columns: list[Column]
+    mixed: dict[int, list[Any]] = field(default_factory=dict)
+    """The cells of each Excel column that holds several kinds. `columns` has them as text."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """Rows whose cells do not line up with the header."""
+    cautions: list[Caution] = field(default_factory=list)
+    delimiter: str = ","
+    wants_bom: bool = False
+    """Whatever saved this file may need a byte-order mark to read UTF-8."""
+    is_text: bool = False
+    """It was CSV, so its numbers and dates are still text."""
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+
+def check_size(rows: int, columns: int, limits: Settings) -> None:
+    if rows > limits.max_rows:
+        raise too_large("the book", limits.max_rows, "rows", "MAX_ROWS")
+    if rows * columns > limits.max_cells:
+        raise too_large("the table", limits.max_cells, "cells", "MAX_CELLS")
+    if columns > MOST_COLUMNS:
+        raise too_large("the table", MOST_COLUMNS, "columns")
+
+
+def text_column(cells: Any) -> Column:
+    return pa.chunked_array([pa.array(cells, pa.string())])
+
+
+def is_text(column: Column) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def plain(column: Column) -> Column:
+    """Dictionary-encoded and view columns as ordinary ones."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column
+
+
+def cell_text(cell: Any) -> str | None:
+    if cell is None or isinstance(cell, str):
+        return cell
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, date | time) else str(cell)

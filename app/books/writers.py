@@ -1,0 +1,151 @@
+"""Writes a table in each format. Users' text is never written so that a spreadsheet would run it."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import xlsxwriter
+
+from app.books.sheet import Column, Sheet, cell_text, is_text, plain, text_column
+from app.encoding import to_json
+from app.problems import Problem
+
+Tick = Callable[[], object]
+"""Called between parts of the work; it may raise to stop it."""
+
+EXCEL_ROWS = 1_048_575
+_EXCEL_CHARACTERS = 32_767
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_SIGNED_NUMBER = r"^\s*[+-]([\d.,]+([eE][+-]?\d+| ?%)?)?\s*$"
+
+
+def _slices(sheet: Sheet, rows: int, tick: Tick) -> Iterator[tuple[int, list[Column]]]:
+    for start in range(0, len(sheet), rows):
+        tick()
+        yield start, [plain(column.slice(start, rows)) for column in sheet.columns]
+
+
+def _cells(sheet: Sheet, rows: int, tick: Tick) -> Iterator[Iterator[tuple[Any, ...]]]:
+    for start, columns in _slices(sheet, rows, tick):
+        lists = (
+            sheet.mixed[i][start : start + rows] if i in sheet.mixed else _as_list(column)
+            for i, column in enumerate(columns)
+        )
+        yield zip(*lists, strict=True)
+
+
+def _as_list(column: Column) -> list[Any]:
+    try:
+        return list(column.to_pylist())
+    except (pa.ArrowException, OverflowError, ValueError, KeyError):
+        raise Problem("invalid_request", "Accept", "a column can be written only as Arrow; ask for that") from None
+
+
+def write_arrow(sheet: Sheet, tick: Tick) -> list[Any]:
+    table = pa.Table.from_arrays(sheet.columns, sheet.names)
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return [memoryview(sink.getvalue()).cast("B")]
+
+
+def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:
+    names: list[str] = []
+    for place, name in enumerate(sheet.names, 1):
+        names.append(f"{name}_{place}" if name in names else name)
+    parts = []
+    for rows in _cells(sheet, 2000, tick):
+        parts += [b",", to_json([dict(zip(names, row, strict=True)) for row in rows])[1:-1]]
+    return [b'{"results":[', *parts[1:], b"]}"]
+
+
+def write_csv(sheet: Sheet, tick: Tick, decimal_comma: bool = False) -> list[bytes]:
+    header = io.StringIO()
+    csv.writer(header, delimiter=sheet.delimiter, lineterminator="\r\n").writerow(
+        _defused(text_column(sheet.names)).to_pylist()
+    )
+    parts = [codecs.BOM_UTF8 * sheet.wants_bom + header.getvalue()[:-2].encode() + b"\n"]
+    for _, columns in _slices(sheet, 20_000, tick):
+        table = pa.Table.from_arrays([_for_csv(column, decimal_comma) for column in columns], sheet.names)
+        # pyarrow quotes all text or none, so quotes are used only in parts that need some.
+        for quoting in ("none", "needed"):
+            sink = pa.BufferOutputStream()
+            options = pyarrow.csv.WriteOptions(include_header=False, delimiter=sheet.delimiter, quoting_style=quoting)
+            try:
+                pyarrow.csv.write_csv(table, sink, options)
+                break
+            except pa.ArrowInvalid:
+                if quoting == "needed":
+                    raise
+        parts.append(sink.getvalue().to_pybytes())
+    return parts
+
+
+def _for_csv(column: Column, decimal_comma: bool) -> Column:
+    kind = column.type
+    if is_text(column):
+        return _defused(column)
+    if kind == pa.float64() and decimal_comma:
+        return pc.replace_substring(column.cast(pa.string()), ".", ",")
+    if kind in (pa.float64(), pa.float32(), pa.bool_(), pa.date32()) or pa.types.is_integer(kind):
+        return column
+    return _defused(text_column(map(cell_text, _as_list(column))))
+
+
+def _defused(texts: Column) -> Column:
+    """A leading apostrophe makes a spreadsheet take the cell as text."""
+    is_risky = pc.match_substring_regex(texts, _FORMULA)
+    if not pc.any(is_risky).as_py():
+        return texts
+    is_risky = pc.and_not(is_risky, pc.match_substring_regex(texts, _SIGNED_NUMBER))
+    return pc.if_else(is_risky, pc.utf8_replace_slice(texts, 0, 0, "'"), texts)
+
+
+def write_excel(sheet: Sheet, tick: Tick) -> list[bytes]:
+    sink = io.BytesIO()
+    with xlsxwriter.Workbook(
+        sink, {"constant_memory": len(sheet) > 20_000, "in_memory": len(sheet) <= 20_000}
+    ) as workbook:
+        workbook.set_properties({"created": datetime(2000, 1, 1)})  # The same book gives the same bytes.
+        page = workbook.add_worksheet("results")
+        styles = {
+            date: workbook.add_format({"num_format": "yyyy-mm-dd"}),
+            datetime: workbook.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
+        }
+        page.freeze_panes(1, 0)
+        for place, name in enumerate(sheet.names):
+            page.set_column(place, place, min(max(len(name) + 2, 12), 40))
+            _write_cell(page, 0, place, name, styles)
+        rows = (row for part in _cells(sheet, 1000, tick) for row in part)
+        for number, row in enumerate(rows, 1):
+            for place, cell in enumerate(row):
+                if cell is not None and cell != "":
+                    _write_cell(page, number, place, cell, styles)
+    return [sink.getvalue()]
+
+
+def _write_cell(page: Any, row: int, column: int, cell: Any, styles: dict[Any, Any]) -> None:
+    kind = type(cell)
+    if (kind is float and math.isfinite(cell)) or (kind is int and abs(cell) < 1e15):
+        page.write_number(row, column, cell)
+    elif kind is bool:
+        page.write_boolean(row, column, cell)
+    elif kind in styles and cell.year > 1900 and getattr(cell, "tzinfo", None) is None:
+        page.write_datetime(row, column, cell, styles[kind])
+    else:
+        text = cell_text(cell) or ""
+        if len(text) > _EXCEL_CHARACTERS:
+            raise Problem("invalid_request", "Accept", f"row {row} has a cell too long for Excel; ask for CSV or Arrow")
+        if re.fullmatch(r"<r>.*</r>", text, re.DOTALL):
+            # XlsxWriter would take this for ready-made XML.
+            page.write_rich_string(row, column, text[0], text[1], text[2:])
+        else:
+            page.write_string(row, column, text)

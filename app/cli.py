@@ -1,0 +1,79 @@
+"""The `american-options` command. Each subcommand imports what it needs, so that help is instant."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from app import __version__
+
+_BOOK_COMMANDS = {
+    "price": "price every row of a book",
+    "greeks": "prices and Greeks for every row of a book",
+    "implied-volatility": "the volatility that gives each row's price",
+}
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("write NAME=VALUE, as in rate=0.05")
+    return name.strip(), value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "american-options", description="Prices American options, over HTTP or from files."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    serve = commands.add_parser("serve", help="run the HTTP service", epilog="Other settings are PRICER_ variables.")
+    serve.add_argument("--host", help="default 127.0.0.1")
+    serve.add_argument("--port", type=int, help="default 8000")
+    serve.add_argument("--workers", type=int, help="worker processes; default 1")
+    commands.add_parser("compile", help="compile every method now, so that no request waits for it")
+    for name, summary in _BOOK_COMMANDS.items():
+        book = commands.add_parser(
+            name, help=summary, epilog="Exits 1 if any row failed, and 2 if the book could not be read or written."
+        )
+        book.add_argument(
+            "book", type=Path, metavar="BOOK", help="a CSV, Excel, Arrow or JSON file; - for standard input"
+        )
+        book.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            metavar="OUT",
+            help="a .csv, .xlsx, .arrow or .json file; default standard output",
+        )
+        book.add_argument(
+            "-s",
+            "--set",
+            type=_assignment,
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="a default for every row (rate=0.05, settings.accuracy=high), "
+            "or a reading option (date_order, decimal_mark, encoding, sheet)",
+        )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = _parser().parse_args(arguments)
+    # The matrices here are tiny; a pool of BLAS threads in each worker would only compete with ours.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if given.command == "serve":
+        from app.operations.serve import serve
+
+        serve({name: getattr(given, name) for name in ("host", "port", "workers") if getattr(given, name) is not None})
+        return 0
+    if given.command == "compile":
+        from pricing.warmup import compile_everything
+
+        compile_everything()
+        return 0
+    from app.books.command import run_book
+
+    return run_book(given.command, given.book, given.output, given.set)

@@ -1,0 +1,72 @@
+"""JSON in and out."""
+
+import json
+from dataclasses import fields
+from functools import cache
+from typing import Any
+
+import orjson
+
+from pricing.errors import InvalidRequest, quoted
+from pricing.results import Answer
+
+
+class NotJson(ValueError):
+    """The message says where the text stops being JSON, without repeating it."""
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        seen: set[str] = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise InvalidRequest(quoted(name)[1:-1], "is given twice; keep one")
+            seen.add(name)
+    return members
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats)
+
+
+def from_json(body: bytes | bytearray, charset: str | None = None) -> Any:
+    """Reads UTF-8, -16 and -32. NaN and Infinity get through, so that validation can name their field."""
+    try:
+        try:
+            text = body.decode(json.detect_encoding(body))
+        except UnicodeDecodeError:
+            text = body.decode(charset or "utf-8")
+        return _DECODER.decode(text)
+    except json.JSONDecodeError as error:
+        raise NotJson(f"is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except (UnicodeError, LookupError):
+        raise NotJson("is not valid UTF-8; send JSON in UTF-8") from None
+    except RecursionError:
+        raise NotJson("is nested too deeply; a contract is one flat JSON object") from None
+    except InvalidRequest:
+        raise
+    except ValueError:
+        raise NotJson("holds a number with too many digits") from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+@cache
+def _names(kind: type[Answer]) -> tuple[str, ...]:
+    """The answer's own figures first, then what every answer carries."""
+    common = [item.name for item in fields(Answer)]
+    own = [item.name for item in fields(kind) if item.name not in common]
+    return (*own, *(name for name in common if name != "cache"))
+
+
+def as_dict(answer: Answer) -> dict[str, Any]:
+    return {name: getattr(answer, name) for name in _names(type(answer))}
+
+
+def to_json(value: Any) -> bytes:
+    """NaN and infinity become null."""
+    return orjson.dumps(value, _plain)

@@ -1,0 +1,70 @@
+"""The ASGI application: `uvicorn app.main:app`."""
+
+import gc
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+
+from app import __version__, openapi, problems
+from app.config import MIB, Settings, load_settings, unknown_variables
+from app.operations.logs import LOGGER, configure_logging
+from app.operations.middleware import Observe
+from app.routes import batch, contracts, methods, probes
+from app.service import Service
+from pricing.cache import CURVES
+
+# How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
+_SWITCH_SECONDS = 3e-4
+_EXPOSED_HEADERS = ["X-Boundary-Key", "X-Boundary-Cache", "X-Request-ID", "Retry-After", *batch.HEADERS]
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    configure_logging(service.settings.log_level)
+    for message in unknown_variables():
+        LOGGER.warning(message)
+    CURVES.capacity = int(service.settings.cache_mb * MIB)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # A full collection over everything imported would pause requests for a tenth of a second.
+    service.readiness.start()
+    try:
+        yield
+    finally:
+        service.readiness.stop()
+        service.lanes.close()
+        service.metrics.close()
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or load_settings()
+    app = FastAPIOffline(
+        title="american-options",
+        version=__version__,
+        lifespan=_lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
+    )
+    service = app.state.service = Service(settings)
+    for module in (contracts, batch, methods, probes):
+        app.include_router(module.router)
+    app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["Authorization", "X-API-Key", "X-Request-ID"],
+            expose_headers=_EXPOSED_HEADERS,
+        )
+    app.add_middleware(Observe, metrics=service.metrics)
+    return app
+
+
+app = create_app()

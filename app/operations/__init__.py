@@ -1,0 +1,1 @@
+"""Running the service: bounded work, access, logs, metrics and warm-up."""

@@ -1,0 +1,127 @@
+"""Where work runs. Each kind has its own bounded threads, so heavy work never stands in front of light work."""
+
+import asyncio
+import contextlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from numba.core import event
+from starlette.requests import ClientDisconnect, Request
+
+from app.config import Settings
+from app.operations.metrics import Metrics
+from app.problems import overloaded
+
+Result = TypeVar("Result")
+
+INLINE_SECONDS = 3e-4
+LIGHT_SECONDS = 0.03
+_LIGHT_QUEUE = 256
+
+
+class _WouldCompile(BaseException):
+    """Not an Exception, so that nothing between Numba and the lane mistakes it for a failure."""
+
+
+class _CompilerGuard(event.Listener):
+    """Numba has one compiler lock for the whole process, so a thread that must stay quick may not wait for it."""
+
+    thread = threading.local()
+
+    def on_start(self, _: Any) -> None:
+        if getattr(self.thread, "must_not_compile", False):
+            raise _WouldCompile
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _CompilerGuard())
+
+
+def _without_compiling(work: Callable[[], Result]) -> Result:
+    _CompilerGuard.thread.must_not_compile = True
+    try:
+        return work()
+    finally:
+        _CompilerGuard.thread.must_not_compile = False
+
+
+def _threads(name: str, count: int, niceness: int) -> ThreadPoolExecutor:
+    def yield_to_the_event_loop() -> None:
+        if sys.platform == "linux":  # Elsewhere the priority belongs to the whole process.
+            with contextlib.suppress(OSError):
+                os.setpriority(
+                    os.PRIO_PROCESS, threading.get_native_id(), os.getpriority(os.PRIO_PROCESS, os.getpid()) + niceness
+                )
+
+    return ThreadPoolExecutor(count, name, yield_to_the_event_loop)
+
+
+class Lane:
+    """A pool that refuses work once its queue is full. Use it from the event loop only."""
+
+    def __init__(self, name: str, threads: int, queue: int, niceness: int, metrics: Metrics) -> None:
+        self.name = name
+        self.pool = _threads(name, threads, niceness)
+        self._threads, self._room, self._held = threads, threads + queue, 0
+        self._depth, self._busy = metrics.queue_depth.labels(name), metrics.busy_threads.labels(name)
+
+    async def run(
+        self, work: Callable[[], Result], request: Request | None = None, gone: threading.Event | None = None
+    ) -> Result:
+        """If `request`'s client leaves, work that has not begun is dropped and `gone` is set for work that has."""
+        if self._held >= self._room:
+            raise overloaded(f"the queue for {self.name} work is full")
+        future = self.pool.submit(work)
+        result = asyncio.wrap_future(future)
+        self._count(1)
+        try:
+            if request is None:
+                return await result
+            leaving = asyncio.ensure_future(request.receive())  # The body has been read, so only a disconnect is left.
+            await asyncio.wait([result, leaving], return_when=asyncio.FIRST_COMPLETED)
+            leaving.cancel()
+            if not result.done():
+                if gone:
+                    gone.set()
+                if future.cancel():
+                    raise ClientDisconnect
+            return await result
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        self._held += change
+        self._busy.set(min(self._held, self._threads))
+        self._depth.set(max(self._held - self._threads, 0))
+
+
+class Lanes:
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        threads = settings.threads_per_worker
+        self.light = Lane("light", threads, _LIGHT_QUEUE, 0, metrics)
+        self.compiling = Lane("compiling", 4, _LIGHT_QUEUE, 5, metrics)
+        self.heavy = Lane("heavy", threads, settings.max_queue, 10, metrics)
+        self.books = Lane("book", threads, settings.max_queue, 5, metrics)
+        self.rows = _threads("rows", threads, 5)
+        """Shared by the books in progress for their chunks of rows."""
+
+    async def run(self, work: Callable[[], Result], seconds: float, request: Request) -> Result:
+        """Runs repeatable `work` where its estimated `seconds` belong."""
+        if seconds > LIGHT_SECONDS:
+            return await self.heavy.run(work, request)
+        try:
+            if seconds <= INLINE_SECONDS:
+                return _without_compiling(work)
+            return await self.light.run(lambda: _without_compiling(work))
+        except _WouldCompile:
+            return await self.compiling.run(work, request)
+
+    def close(self) -> None:
+        for pool in (self.light.pool, self.compiling.pool, self.heavy.pool, self.books.pool, self.rows):
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Thin routes: each reads a request, estimates its work and hands it to the library."""

@@ -1,0 +1,158 @@
+"""The routes for whole books."""
+
+import json
+import threading
+from collections import Counter
+from collections.abc import AsyncIterator
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
+from starlette.requests import ClientDisconnect
+
+from app.books.formats import SUFFIXES, Format, accepted, format_of
+from app.books.pipeline import OpenBook, PricedBook
+from app.books.sheet import ReadOptions
+from app.openapi import computing, json_content, parameter, query_of
+from app.operations.lanes import LIGHT_SECONDS
+from app.operations.middleware import header
+from app.problems import overloaded
+from app.routes.bodies import content_type, read_body
+from app.routes.uploads import read_upload
+from app.schemas.jobs import REQUEST_OF
+from app.schemas.responses import BookAnswer
+from app.service import Service, admitted
+from pricing.tasks import TASKS, Task
+
+router = APIRouter(tags=["books"])
+
+HEADERS = ("X-Rows", "X-Failed-Rows", "X-Warnings", "Content-Disposition")
+# A body up to this size is read within the time allowed for light work, unless it is zipped.
+_LIGHT_BYTES = 2**19
+_SEND_BYTES = 2**20
+_DESCRIPTION = """
+Send JSON, or a CSV, Excel or Arrow table as the body or as a form upload. A table's columns are the scalar fields;
+query parameters are defaults for every row, and other columns pass through. The answer has the request's format
+unless `Accept` asks for another. A bad row gets its own error and the rest are priced; `X-Failed-Rows` counts them.
+"""
+
+
+async def _answer(task: Task, request: Request, service: Service, body: bytearray) -> Response:
+    lanes = service.lanes
+    declared, type_options = content_type(request)
+    gone = threading.Event()
+
+    def read() -> tuple[OpenBook, Format]:
+        content: bytes | bytearray = body
+        parameters = request.query_params.multi_items()
+        if declared == "multipart/form-data":
+            content, fields = read_upload(body, header(request.scope, b"content-type"))
+            parameters += fields
+        # Clients declare UTF-8 whatever they send, and it is tried first anyway.
+        if type_options.get("charset", "utf-8").lower() not in ("utf-8", "utf8"):
+            parameters.insert(0, ("encoding", type_options["charset"]))
+        kind = format_of(content, declared)
+        answer_kind = accepted(header(request.scope, b"accept").decode("latin-1"), kind)
+        return OpenBook(task, content, kind, answer_kind, parameters, service.settings), answer_kind
+
+    def stop_if_gone(rows: int) -> None:
+        if gone.is_set():
+            raise ClientDisconnect
+
+    if len(body) <= (_LIGHT_BYTES // 16 if b"PK\x03\x04" in body[:2000] else _LIGHT_BYTES):
+        book, kind = await lanes.run(read, LIGHT_SECONDS, request)
+    else:
+        book, kind = await lanes.books.run(read, request)
+    if book.seconds <= LIGHT_SECONDS:
+        priced = await lanes.run(lambda: book.price(None, stop_if_gone), LIGHT_SECONDS, request)
+    else:
+        pool = lanes.rows if service.settings.threads_per_worker > 1 else None
+        priced = await lanes.books.run(lambda: book.price(pool, stop_if_gone), request, gone)
+
+    service.metrics.priced(f"/{task.name}/batch", priced.rows - len(priced.outcome.refusals))
+    for code, count in Counter(refusal.code for refusal in priced.outcome.refusals.values()).items():
+        service.metrics.refused(code, count)
+    return _response(priced, kind)
+
+
+def _response(priced: PricedBook, kind: Format) -> Response:
+    size = sum(map(len, priced.parts))
+    headers = {
+        "X-Rows": str(priced.rows),
+        "X-Failed-Rows": str(len(priced.outcome.refusals)),
+        "Content-Length": str(size),
+    }
+    if priced.cautions:
+        headers["X-Warnings"] = json.dumps([caution._asdict() for caution in priced.cautions[:3]])
+    if kind is not Format.JSON:
+        suffix = next(suffix for suffix, own in SUFFIXES.items() if own is kind)
+        headers["Content-Disposition"] = f'attachment; filename="results{suffix}"'
+    if size <= _SEND_BYTES:
+        return Response(b"".join(priced.parts), headers=headers, media_type=kind.value)
+    parts = priced.parts
+
+    async def pieces() -> AsyncIterator[memoryview]:
+        for part in parts:
+            for start in range(0, len(part), _SEND_BYTES):
+                yield memoryview(part)[start : start + _SEND_BYTES]
+
+    return StreamingResponse(pieces(), headers=headers, media_type=kind.value)
+
+
+def _documentation(task: Task, path: str) -> dict[str, Any]:
+    fields = f"the fields of {REQUEST_OF[task.name].__name__}"
+    book = {
+        "type": "object",
+        "title": f"{REQUEST_OF[task.name].__name__}Book",
+        "properties": {
+            "defaults": {"type": ["object", "null"], "description": f"Any of {fields}, for every option."},
+            "options": {"type": "array", "items": {}, "description": f"Objects with {fields}, and an optional `id`."},
+        },
+        "required": ["options"],
+        "additionalProperties": False,
+    }
+    binary = {"type": "string", "format": "binary"}
+    tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
+    form = {"multipart/form-data": {"schema": {"type": "object", "properties": {"file": binary}, "required": ["file"]}}}
+    options = ReadOptions.model_json_schema()["properties"].items()
+    return {
+        "parameters": [
+            *query_of(REQUEST_OF[task.name])["parameters"],
+            *(parameter(name, field["anyOf"][0], field["description"]) for name, field in options),
+        ],
+        "requestBody": {"required": True, "content": json_content(book, path) | tables | form},
+        "responses": {"200": {"content": tables}},
+    }
+
+
+def _add_route(task: Task) -> None:
+    async def endpoint(request: Request) -> Response:
+        service = admitted(request)
+        limit, held = service.settings.max_book_bytes, 0
+
+        def hold(size: int) -> None:
+            nonlocal held
+            held, service.book_bytes = held + size, service.book_bytes + size
+            if service.book_bytes > 2 * limit:
+                raise overloaded("too many large books are in progress")
+
+        try:
+            return await _answer(task, request, service, await read_body(request, limit, "MAX_BOOK_BYTES", hold))
+        finally:
+            service.book_bytes -= held
+
+    path = f"/{task.name}/batch"
+    router.add_api_route(
+        path,
+        endpoint,
+        methods=["POST"],
+        operation_id=f"{task.name.replace('-', '_')}_batch",
+        summary=f"/{task.name} for a whole book",
+        description=_DESCRIPTION,
+        openapi_extra=_documentation(task, path),
+        **computing(BookAnswer),
+    )
+
+
+for _task in TASKS.values():
+    _add_route(_task)

@@ -1,0 +1,78 @@
+"""From a validated request to a contract in years, with the engine that takes it."""
+
+from datetime import date
+from typing import Any
+
+from app.schemas.dates import DAYS_PER_YEAR, years
+from app.schemas.requests import BoundaryRequest, GreeksRequest, ImpliedVolatilityRequest, PriceRequest, Terms
+from pricing.errors import InvalidRequest
+from pricing.registry import engine_for
+from pricing.results import Caution
+from pricing.tasks import ALL_GREEKS, PRICE, TYPICAL_VOLATILITY, VOLATILITY, Job
+from pricing.terms import make_contract, spot_for_boundary
+
+REQUEST_OF: dict[str, type[Terms]] = {
+    PRICE.name: PriceRequest,
+    ALL_GREEKS.name: GreeksRequest,
+    VOLATILITY.name: ImpliedVolatilityRequest,
+}
+
+_EXPIRES_TODAY = Caution(
+    "expires_today",
+    "expiry is the valuation date, so no time is left and the price is the payoff; "
+    "give both as date-times to price the hours that remain",
+)
+
+
+def job_of(request: Terms) -> Job:
+    fields = request.__dict__
+    expiry, rate, dividends, times = request.expiry, request.rate, request.dividends, request.exercise_times
+    is_dated = isinstance(expiry, date)
+    years_left = None if expiry is None else _years(request, expiry, "expiry")
+    if is_dated and years_left is not None and years_left < 0:
+        raise InvalidRequest(
+            "expiry", f"{expiry} is before valuation_date {request.valuation_date}; the option has expired"
+        )
+    is_boundary = type(request) is BoundaryRequest
+    contract = make_contract(
+        type=request.type,
+        style=request.style,
+        spot=spot_for_boundary(request.spot, request.strike, dividends) if is_boundary else request.spot,
+        strike=request.strike,
+        expiry=years_left,
+        volatility=fields.get("volatility", TYPICAL_VOLATILITY),
+        rate=_dated(request, "rate", "rate") if isinstance(rate, list) else rate,
+        dividend_yield=request.dividend_yield,
+        cost_of_carry=request.cost_of_carry,
+        dividends=_dated(request, "dividends", "amount") if dividends else None,
+        exercise_times=None
+        if times is None
+        else [_years(request, t, f"exercise_times.{i}") for i, t in enumerate(times)],
+    )
+    bumps = fields.get("bumps")
+    return Job(
+        contract,
+        engine_for(contract, request.method, request.settings),
+        fields.get("price"),
+        fields.get("units", "raw"),
+        bumps.model_dump(exclude_none=True) if bumps else None,
+        DAYS_PER_YEAR[request.day_count],
+        (_EXPIRES_TODAY,) if type(expiry) is date and years_left == 0 else (),
+    )
+
+
+def times_left(request: Terms, job: Job, times: list[float | date], field: str) -> list[float]:
+    """Times to expiry, where a date stands for the time left on that date."""
+    return [
+        job.contract.expiry - _years(request, time, f"{field}.{index}") if isinstance(time, date) else time
+        for index, time in enumerate(times)
+    ]
+
+
+def _years(request: Terms, time: float | date, field: str) -> float:
+    return years(time, field, request.valuation_date, request.day_count)
+
+
+def _dated(request: Terms, field: str, figure: str) -> list[tuple[float, Any]]:
+    entries = enumerate(getattr(request, field))
+    return [(_years(request, entry.time, f"{field}.{index}.time"), getattr(entry, figure)) for index, entry in entries]

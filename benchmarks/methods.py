@@ -1,0 +1,184 @@
+"""Every method's error and cost at its default settings.
+
+    python -m benchmarks.methods [--contracts 500]
+
+Writes what /methods reports (pricing/measurements.json), the table in docs/methods.md and the picture beside it.
+"""
+
+import argparse
+import json
+import math
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import integrate, optimize
+
+from benchmarks.market import market_book, rows_of
+from benchmarks.report import hardware, seconds_of, table
+from pricing.cache import CurveSource
+from pricing.contract import Contract
+from pricing.errors import PricingError
+from pricing.limits import limit_of
+from pricing.registry import METHODS, configure, engine_for, reference_engine
+from pricing.terms import make_contract
+from pricing.valuation import bounded_price, fresh_price
+
+ROOT = Path(__file__).parents[1]
+_TABLE = re.compile(r"(<!-- measured -->\n).*(<!-- end measured -->)", re.DOTALL)
+
+
+def _by_quadrature(contract: Contract) -> float:
+    spot, strike, expiry, rate, dividend_yield, volatility = contract.as_put()
+    spread = volatility * math.sqrt(expiry)
+    median = spot * math.exp((rate - dividend_yield) * expiry - spread**2 / 2)
+    top = min(math.log(strike / median) / spread, 12.0)
+    area = integrate.quad(
+        lambda z: (strike - median * math.exp(spread * z)) * math.exp(-z * z / 2),
+        min(-12.0, top),
+        top,
+        epsabs=1e-12,
+        epsrel=1e-12,
+    )
+    return float(area[0] * math.exp(-rate * expiry) / math.sqrt(2 * math.pi))
+
+
+def _by_best_barrier(contract: Contract) -> float:
+    spot, strike, _, rate, dividend_yield, volatility = contract.as_put()
+    power = min(np.roots([volatility**2 / 2, rate - dividend_yield - volatility**2 / 2, -rate]))
+
+    def loss(log_barrier: float) -> float:
+        return float(-(strike - math.exp(log_barrier)) * (spot / math.exp(log_barrier)) ** power)
+
+    top = math.log(min(spot, strike))
+    return max(
+        -float(optimize.minimize_scalar(loss, bounds=(top - 15, top), options={"xatol": 1e-10}).fun), strike - spot
+    )
+
+
+def _by_fine_grid(contract: Contract) -> float:
+    return fresh_price(contract, configure("finite_difference", {"accuracy": "high"}))
+
+
+def _cases(rows: list[dict[str, Any]], style: str) -> list[tuple[Contract, float]]:
+    """Contracts of one style, each with a price that does not come from the method under test."""
+    references: dict[str, Callable[[Contract], float]] = {
+        "american": lambda contract: fresh_price(contract, reference_engine(contract)),
+        "european": _by_quadrature,
+        "perpetual": _by_best_barrier,
+        "bermudan": _by_fine_grid,
+    }
+    contracts = []
+    for row in rows:
+        extra: dict[str, Any] = {"expiry": None} if style == "perpetual" else {}
+        if style == "bermudan":
+            extra["exercise_times"] = np.linspace(0, row["expiry"], 13)[1:]
+        contracts.append(make_contract(**row | extra, style=style))
+    return [(contract, references[style](contract)) for contract in contracts]
+
+
+def _measure(name: str, cases: list[tuple[Contract, float]]) -> dict[str, Any]:
+    errors, times = [], []
+    for contract, reference in cases:
+        try:
+            engine = engine_for(contract, name)
+            errors.append(fresh_price(contract, engine) - reference)
+        except PricingError:
+            continue
+        runs = [partial(bounded_price, contract, engine, CurveSource(engine, contract, None)) for _ in range(3)]
+        times.append(min(map(seconds_of, runs)))
+    rms, worst = math.sqrt(np.mean(np.square(errors))), np.abs(errors).max()
+    return {
+        "error": {"rms": _rounded(rms), "worst": _rounded(worst), "contracts": len(errors)},
+        "seconds": np.mean(times),
+    }
+
+
+def _rounded(figure: float) -> float:
+    return float(f"{figure:.2g}")
+
+
+def _draw(results: dict[str, Any], path: Path) -> None:
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "methods", "font.size": 9})
+    figure, axes = plt.subplots(figsize=(9, 7.5), layout="constrained")
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlabel="time for one price, as a multiple of spectral's",
+        ylabel="RMS error on strike 100",
+    )
+    axes.grid(alpha=0.25)
+    axes.margins(x=0.2)
+    points = {
+        name: (result["relative_cost"], result["error"]["rms"])
+        for name, result in results.items()
+        if "american" in METHODS[name].styles
+    }
+    axes.scatter(
+        *zip(*points.values(), strict=True),
+        s=18,
+        color=["#c2410c" if name == "spectral" else "#1d4ed8" for name in points],
+    )
+    figure.draw_without_rendering()
+    taken = []
+    for name, point in points.items():
+        for offset, align in (
+            ((5, -3), "left"),
+            ((-5, -3), "right"),
+            ((3, 5), "left"),
+            ((3, -11), "left"),
+            ((-3, 5), "right"),
+        ):
+            label = axes.annotate(name, point, offset, textcoords="offset points", ha=align)
+            box = label.get_window_extent()
+            if not (box.count_overlaps(taken) or box.count_contains(axes.transData.transform(list(points.values())))):
+                break
+            label.remove()
+        else:
+            axes.annotate(name, point, (-3, -11), textcoords="offset points", ha="right")
+        taken.append(box)
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--contracts", type=int, default=500)
+    count = parser.parse_args().contracts
+    # Where exercise never pays, every method gives the closed form.
+    rows = [row for row in rows_of(market_book(2 * count, seed=1)) if not limit_of(make_contract(**row))][:count]
+    cases = {style: _cases(rows, style) for style in ("american", "european", "perpetual", "bermudan")}
+    results = {
+        name: _measure(name, cases["american" if "american" in method.styles else method.styles[0]])
+        for name, method in METHODS.items()
+    }
+    unit = results["spectral"]["seconds"]
+    for result in results.values():
+        result["relative_cost"] = _rounded(result.pop("seconds") / unit)
+
+    lines = [
+        (
+            f"`{name}`",
+            f"{result['error']['rms']:.2g}",
+            f"{result['error']['worst']:.2g}",
+            f"{result['relative_cost']:g}",
+            result["error"]["contracts"],
+        )
+        for name, result in results.items()
+    ]
+    text = table(["method", "RMS error", "worst error", "relative cost", "contracts taken"], lines)
+    text += f"\n\nA cost of 1 is {1e6 * unit:.0f} µs, one call from Python included, on {hardware()}.\n"
+    print(text)
+    (ROOT / "pricing/measurements.json").write_text(
+        json.dumps({"hardware": hardware(), "methods": results}, indent=1) + "\n"
+    )
+    page = ROOT / "docs/methods.md"
+    page.write_text(_TABLE.sub(lambda match: match[1] + text + match[2], page.read_text()))
+    _draw(results, ROOT / "docs/error-against-time.svg")
+
+
+if __name__ == "__main__":
+    main()
