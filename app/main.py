@@ -14,7 +14,7 @@ from app import __version__, openapi, problems
 from app.config import MIB, Settings, load_settings, unknown_variables
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
-from app.routes import batch, contracts, methods, probes
+from app.routes import batch, contracts, methods, page, probes
 from app.service import Service
 from pricing.cache import CURVES
 
@@ -52,7 +52,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
     )
     service = app.state.service = Service(settings)
-    for module in (contracts, batch, methods, probes):
+    for module in (contracts, batch, methods, probes, page):
         app.include_router(module.router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]
     if settings.cors_origins:

@@ -1,0 +1,84 @@
+// Draws with plotly in the page's colours.
+
+import { Refusal } from "./api.js";
+import { element } from "./dom.js";
+
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const figures = new Map();
+let loading;
+
+/** plotly is large, so it loads beside the first price and not before it. */
+export function chartsReady() {
+  loading ??= new Promise((resolve, reject) => {
+    const script = element("script", { src: "static/plotly.min.js" });
+    script.onload = resolve;
+    script.onerror = () => {
+      loading = undefined;
+      reject(new Refusal("The chart library did not load."));
+    };
+    document.head.append(script);
+  });
+  return loading;
+}
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** plotly reads some HTML in its labels. */
+export const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export const line = (name, x, y, tone, style = {}) => ({
+  name: label(name), x, y, mode: "lines", line: { color: colour(tone), width: 2, ...style },
+});
+
+/** A named line across the whole chart, where the `axis` "x" or "y" has the value `at`. */
+export function rule(axis, at, text, tone = "muted") {
+  const other = axis === "x" ? "y" : "x";
+  const place = axis === "x" ? { textposition: "end", textangle: 0, yanchor: "bottom" } : { textposition: "start" };
+  return {
+    type: "line",
+    [`${axis}0`]: at, [`${axis}1`]: at, [`${other}0`]: 0, [`${other}1`]: 1, [`${other}ref`]: "paper",
+    line: { color: colour(tone), width: 1, dash: "dot" },
+    label: { text: label(text), font: { size: 11, color: colour(tone) }, ...place },
+  };
+}
+
+const themedAxis = ({ title, ...axis }) => ({
+  title: { text: title, standoff: 8 },
+  gridcolor: colour("line"), linecolor: colour("edge"), zeroline: false, automargin: true, ...axis,
+});
+
+function render(node) {
+  const { traces, xaxis, yaxis, ...layout } = figures.get(node)();
+  window.Plotly.react(node, traces, {
+    width: node.clientWidth,
+    height: node.clientHeight,
+    margin: { l: 50, r: 14, t: 22, b: 40 },
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    font: { family: getComputedStyle(node).fontFamily, size: 11, color: colour("muted") },
+    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { color: colour("text") } },
+    hovermode: "x unified",
+    // Under a finger, dragging must scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1.06, yanchor: "bottom" },
+    xaxis: themedAxis(xaxis),
+    yaxis: themedAxis(yaxis),
+    ...layout,
+  }, CONFIG);
+}
+
+const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => render(target)));
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => [...figures.keys()].forEach(render));
+
+/** `figure` returns {traces, ...layout}, and is called again when the colours or the size change. */
+export function draw(node, figure) {
+  figures.set(node, figure);
+  render(node);
+  sizes.observe(node);
+}
+
+export function erase(node) {
+  sizes.unobserve(node);
+  if (figures.delete(node)) window.Plotly.purge(node);
+}

@@ -1,0 +1,34 @@
+// The method's list and its settings' inputs, built from /methods.
+
+import { byId, element } from "../dom.js";
+import { caption } from "../format.js";
+import { methodNamed, methods } from "../methods.js";
+
+export function settingSchemas(name) {
+  // `auto` is not listed, and takes the accuracy that its methods share.
+  if (name === "auto") return { accuracy: settingSchemas("spectral").accuracy };
+  return methodNamed(name)?.settings_schema.properties ?? {};
+}
+
+export function listMethods() {
+  byId("method").append(...methods.map(({ name, summary }) => element("option", { title: summary }, name)));
+}
+
+// An input left blank is not sent, so the service's default stands.
+function inputFor(id, schema) {
+  const attributes = { id, name: id, title: schema.description };
+  const usual = schema.default === undefined ? "automatic" : `default: ${schema.default}`;
+  if (!schema.enum) return element("input", { ...attributes, placeholder: usual });
+  const choices = schema.enum.map((choice) => element("option", {}, choice));
+  return element("select", attributes, element("option", { value: "" }, usual), ...choices);
+}
+
+export function showSettings() {
+  const name = byId("method").value;
+  const rows = Object.entries(settingSchemas(name)).map(([setting, schema]) => {
+    const id = `settings.${setting}`;
+    return element("div", { class: "field" }, element("label", { for: id }, caption(setting)), inputFor(id, schema));
+  });
+  byId("setting-rows").replaceChildren(...rows);
+  byId("method").title = methodNamed(name)?.summary ?? "The most accurate fast method that takes the whole contract.";
+}

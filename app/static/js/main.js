@@ -1,0 +1,88 @@
+// Joins the form to the panels. The price goes first, and the heavier answers follow only if there is one.
+
+import { byId } from "./dom.js";
+import { readContract } from "./form/contract.js";
+import { clearFaults, showFaults } from "./form/faults.js";
+import { currentEntries, exampleEntries, fillForm, startForm } from "./form/form.js";
+import { onKey } from "./key.js";
+import { loadMethods } from "./methods.js";
+import { failure } from "./panel.js";
+import { priceBook, startBook } from "./panels/book.js";
+import { boundary, startOverlays, updateBoundary } from "./panels/boundary.js";
+import { resetComparison, runComparison } from "./panels/compare.js";
+import { updateImplied } from "./panels/implied.js";
+import { greeks, quote, updateGreeks, updateQuote } from "./panels/quote.js";
+import { updateValue, value } from "./panels/value.js";
+import { copyCurl, copyLink, keepInAddress, linkedEntries } from "./share.js";
+import { localDate } from "./time.js";
+
+const followers = [greeks, boundary, value];
+/** {contract, answer} while the price on show is the form's. */
+let priced = null;
+let linkWarnings = [];
+
+function refuse({ message, faults }) {
+  const unplaced = showFaults(faults);
+  const isAllMarked = faults.length > 0 && unplaced.length === 0;
+  quote.empty(failure(isAllMarked ? "Mend the marked fields." : message));
+  followers.forEach((panel) => panel.empty());
+}
+
+function refresh() {
+  const entries = currentEntries();
+  const { contract, faults } = readContract(entries);
+  priced = null;
+  clearFaults();
+  resetComparison(false);
+  updateImplied(entries);
+  if (faults.length) return refuse({ faults });
+  followers.forEach((panel) => panel.outdate());
+  updateQuote(contract, linkWarnings, (answer) => {
+    priced = { contract, answer };
+    resetComparison(true);
+    for (const update of [updateGreeks, updateBoundary, updateValue]) update(contract, answer);
+  }, refuse);
+}
+
+function onEdit(name) {
+  keepInAddress(currentEntries);
+  if (name === "market_price") updateImplied(currentEntries());
+  else refresh();
+}
+
+function openLink() {
+  const unused = fillForm(linkedEntries() ?? exampleEntries());
+  linkWarnings = unused.length ? [`these parts of the link were left out: ${unused.join(", ")}.`] : [];
+  refresh();
+}
+
+// A page left open overnight must say that its valuation date has passed.
+function refreshEachDay() {
+  let day = localDate();
+  setInterval(() => {
+    if (day === localDate()) return;
+    day = localDate();
+    refresh();
+  }, 10_000);
+}
+
+function start() {
+  startForm(onEdit);
+  startOverlays(() => priced && updateBoundary(priced.contract, priced.answer));
+  startBook();
+  onKey(() => {
+    refresh();
+    priceBook();
+  });
+  byId("run-compare").addEventListener("click", () => runComparison(priced.contract));
+  byId("copy-link").addEventListener("click", () => copyLink(currentEntries()));
+  byId("copy-curl").addEventListener("click", () => {
+    const { contract, faults } = readContract(currentEntries());
+    copyCurl(faults.length ? null : contract);
+  });
+  window.addEventListener("hashchange", openLink);
+  refreshEachDay();
+  openLink();
+}
+
+loadMethods().then(start, (error) => quote.empty(failure(`${error.message} Reload the page to try again.`)));

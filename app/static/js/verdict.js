@@ -1,0 +1,69 @@
+// Says in words whether to exercise, and claims no more than the answer shows.
+
+import { level, percent } from "./format.js";
+import { methodNamed } from "./methods.js";
+import { when, yearsUntil } from "./time.js";
+
+function region(contract, near, far) {
+  if (far == null) return `at or ${contract.type === "put" ? "below" : "above"} ${level(near)}`;
+  return `between ${level(Math.min(near, far))} and ${level(Math.max(near, far))}`;
+}
+
+function holdForEdge(contract, near, far, method) {
+  const { spot } = contract;
+  const sign = contract.type === "put" ? -1 : 1;
+  const isPastFar = far != null && sign * (spot - far) > 0;
+  if (sign * (spot - near) >= 0 && !isPastFar) {
+    return ["No clear verdict", `The spot is in the exercise region, ${region(contract, near, far)}, ` +
+      `yet ${method} does not price the option at its payoff. Try a more accurate method.`];
+  }
+  const edge = isPastFar ? far : near;
+  const distance = `${percent(Math.abs(edge / spot - 1), 1)} ${edge < spot ? "below" : "above"} the spot`;
+  return [
+    `Hold until the spot ${edge < spot ? "falls" : "rises"} to ${level(edge)}`,
+    far == null ? `That is today's critical price, ${distance}.`
+      : `Today exercise pays only ${region(contract, near, far)}.`,
+  ];
+}
+
+/** [headline, reason], from a /price answer. */
+export function verdict(contract, answer) {
+  const { critical_price: near, details: { second_critical_price: far, limit }, method } = answer;
+  if (yearsUntil(contract.expiry, contract) === 0) {
+    return answer.exercise_now ? ["Exercise now", "No time is left, and the option is in the money."]
+      : ["Let it expire", "No time is left, and the option is not in the money."];
+  }
+  if (contract.style === "european") return ["No early exercise", "A European option is exercised only at expiry."];
+  if (answer.exercise_now) {
+    return ["Exercise now", near == null ? `By ${method} the option is worth no more than its payoff.`
+      : `The spot is in today's exercise region, ${region(contract, near, far)}.`];
+  }
+  if (near != null) return holdForEdge(contract, near, far, method);
+  if (limit === "never_exercised") return ["Hold", "Early exercise never pays on these terms."];
+  if (contract.style === "bermudan" && !contract.exercise_times?.some((time) => yearsUntil(time, contract) === 0)) {
+    return ["Hold", "Today is not an exercise date."];
+  }
+  if (!methodNamed(method)?.boundary) {
+    return ["Hold", `By ${method} exercise does not pay at this spot. This method yields no critical price.`];
+  }
+  return ["Hold", `By ${method} there is no spot at which exercise pays today.`];
+}
+
+/** The next date on which exercise may pay, from a /boundary answer; empty if no date stands out. */
+export function outlook(contract, answer) {
+  const expiry = yearsUntil(contract.expiry, contract);
+  const { times_to_expiry: times, critical_prices: near, second_critical_prices: far } = answer;
+  if (contract.style === "bermudan") {
+    const next = times.findLastIndex((left, index) => left < expiry - 1e-9 && near[index] != null);
+    if (next < 0) return "";
+    return `Next: exercise ${when(expiry - times[next], contract)} if the spot is ` +
+      `${region(contract, near[next], far[next])}.`;
+  }
+  const side = contract.type === "call" ? "before" : "after";
+  const dates = (answer.details.ex_dates ?? []).filter((date) => date[`critical_price_${side}`] != null);
+  const [next] = dates.sort((a, b) => a.time - b.time);
+  if (!next) return "";
+  const edge = next[`critical_price_${side}`];
+  return `Just ${side} the ex-date ${when(next.time, contract)}, exercise pays ` +
+    `${region(contract, edge, far[near.indexOf(edge)])}.`;
+}
