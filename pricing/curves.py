@@ -36,6 +36,11 @@ class Curve(ABC):
         edges = self.at(np.array([expiry]))
         return float(edges.near[0]), np.nan if edges.far is None else float(edges.far[0])
 
+    @property
+    def doubts_today(self) -> tuple[Caution, ...]:
+        """Why today's edge is missing, if exercise may pay all the same."""
+        return ()
+
     def times(self, expiry: float, points: int) -> Array:
         """The times to show when the user lists none, rising to `expiry`."""
         return denser_near_expiry(expiry, points)

@@ -17,23 +17,24 @@ def value(contract: Contract) -> float:
 
 
 def edges(contract: Contract, time_to_expiry: float) -> tuple[float, float]:
-    """The near and far edge of the exercise region, NaN where there is none. On an ex-date, just before the drop."""
+    """The near and far edge of the exercise region, NaN where there is none."""
     elapsed = contract.expiry - time_to_expiry
     slack = 1e-12 * contract.expiry
-    if contract.style == "bermudan":
-        if not any(abs(time - elapsed) <= slack for time in contract.exercise_times):
-            return math.nan, math.nan
-        if time_to_expiry <= slack:
-            return 1.0, math.nan
-        contract = contract._replace(exercise_times=tuple(t for t in contract.exercise_times if t > elapsed + slack))
-    rest = contract.after(elapsed - slack)
+    is_bermudan = contract.style == "bermudan"
+    if is_bermudan and not any(abs(time - elapsed) <= slack for time in contract.exercise_times):
+        return math.nan, math.nan
+    # An American is asked just before the day's drop, and a Bermudan just after it.
+    drop = 0.0 if is_bermudan else sum(amount for time, amount in contract.dividends if abs(time - elapsed) <= slack)
+    rest = contract.after(elapsed + slack) if time_to_expiry > 2 * slack else None
+    rate, dividend_yield = (curve.forward(elapsed) for curve in (contract.rates, contract.yields))
 
     def pays(spots: Array) -> np.ndarray:
+        payoff = contract.sign * (spots - contract.strike)
         # Waiting an instant is too slight to see in values, so it is tested on the flows.
-        flow = rest.sign * (rest.yields.forwards[0] * spots - rest.rates.forwards[0] * rest.strike)
-        drops_now = bool(rest.dividends) and rest.dividends[0].time <= 2 * slack and rest.type == "call"
-        beats_instant = (flow > 0) | (rest.style == "bermudan" or drops_now)
-        return beats_instant & (rest.sign * (spots - rest.strike) >= _best_later(rest, spots) * (1 - 1e-14))
+        flow = contract.sign * (dividend_yield * spots - rate * contract.strike)
+        beats_instant = contract.type == "call" if drop else is_bermudan or flow > 0
+        later = _best_later(rest, np.maximum(spots - drop, 0.0)) if rest else 0.0
+        return beats_instant & (payoff >= later * (1 - 1e-14))
 
     def border(outside: float, inside: float) -> float:
         for _ in range(7):

@@ -6,12 +6,13 @@ from functools import partial
 from itertools import pairwise
 
 from pricing import limits
+from pricing.arbitrage import in_region, is_payoff
 from pricing.cache import CurveSource
 from pricing.contract import Contract
 from pricing.engine import Differences, Engine, Steps
 from pricing.errors import UnsupportedContract
 from pricing.registry import accepts
-from pricing.valuation import bounded, bounded_price, edges_today, in_region, is_payoff
+from pricing.valuation import bounded, bounded_price, edges_today
 
 # The distance moved and the price there, after some steps of a given size; None where that point must not be used.
 Probe = Callable[[int, float], tuple[float, float] | None]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pricing import deterministic
+from pricing.arbitrage import ceiling
 from pricing.cautions import input_cautions
 from pricing.collocation.rows import Columns, volatility_rows
 from pricing.contract import Contract
@@ -16,7 +17,7 @@ from pricing.errors import NotConverged, PriceOutOfBounds, PricingError, Volatil
 from pricing.numerics import volatility_search as search
 from pricing.ranges import RANGES, ROUNDING, checked
 from pricing.results import ImpliedVolatility
-from pricing.valuation import ceiling, fresh_price
+from pricing.valuation import fresh_price
 
 # Typical of the general search, with vega.
 PRICES_PER_VOLATILITY = 9

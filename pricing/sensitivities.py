@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from pricing.arbitrage import is_payoff
 from pricing.cache import CurveSource
 from pricing.contract import Contract
 from pricing.differencing import central_differences
@@ -12,7 +13,7 @@ from pricing.engines.black_scholes import BlackScholes
 from pricing.errors import InvalidRequest, NotConverged, quoted, suggestion
 from pricing.results import Caution, Greeks, Units, Valuation
 from pricing.settings import choice, number
-from pricing.valuation import is_payoff, value
+from pricing.valuation import value
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
 BUMPS = ("spot", "volatility", "time", "rate", "dividend_yield")

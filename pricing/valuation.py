@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from pricing import limits
+from pricing.arbitrage import ceiling, in_region, is_payoff
 from pricing.cache import CurveSource
 from pricing.cautions import input_cautions
 from pricing.contract import Contract
@@ -26,10 +27,11 @@ def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) 
         raise with_alternatives(refusal, contract, engine.name) from None
     assert european is not None
     intrinsic = contract.intrinsic_value
+    doubts = curve().doubts_today if engine.has_boundary and contract.may_exercise_now else ()
     exercise_now = is_payoff(contract, price)
     if exercise_now and contract.expiry > 0:
         never = details.get("limit") == "never_exercised"
-        exercise_now = in_region(contract, near, far) if engine.has_boundary else not never
+        exercise_now = in_region(contract, near, far) if engine.has_boundary and not doubts else not never
     return Valuation(
         price=price,
         european_price=european,
@@ -39,7 +41,7 @@ def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) 
         critical_price=near if 0 < near < math.inf else None,
         method=engine.name,
         settings=engine.settings,
-        warnings=[*input_cautions(contract), *warnings],
+        warnings=[*input_cautions(contract), *warnings, *doubts],
         details={**details, "second_critical_price": far} if 0 < far < math.inf else dict(details),
         cache=cache_use(engine, curve),
     )
@@ -55,14 +57,6 @@ def edges_today(contract: Contract, engine: Engine, curve: Callable[[], Curve]) 
         return math.nan, math.nan
     near, far = curve().today(contract.expiry)
     return near * contract.strike, far * contract.strike
-
-
-def is_payoff(contract: Contract, price: float) -> bool:
-    return contract.may_exercise_now and 0 < price <= contract.intrinsic_value * (1 + ROUNDING)
-
-
-def in_region(contract: Contract, near: float, far: float) -> bool:
-    return contract.sign * (contract.spot - near) >= 0 and not contract.sign * (contract.spot - far) > 0
 
 
 def fresh_price(contract: Contract, engine: Engine) -> float:
@@ -95,12 +89,3 @@ def bounded(contract: Contract, engine: Engine, estimate: Estimate) -> Estimate:
             raise UnsupportedContract("method", message)
         price = min(price, most)
     return Estimate(max(price, floor), european, details, warnings)
-
-
-def ceiling(contract: Contract) -> float:
-    """The most that what the holder receives on exercise can be worth today."""
-    amount, curve = (contract.strike, contract.rates) if contract.type == "put" else (contract.spot, contract.yields)
-    if contract.style == "perpetual":
-        return amount if curve.forwards[0] >= 0 else math.inf
-    times = curve.starts if contract.style == "american" else contract.exercise_times
-    return amount * math.exp(-min(curve.integral(time) for time in (*times, contract.expiry)))

@@ -26,7 +26,7 @@ def read_upload(body: bytes | bytearray, content_type: bytes) -> tuple[bytes, li
             raise ValueError
 
     try:
-        parse_form({"Content-Type": content_type}, io.BytesIO(body), on_file, on_field)
+        parse_form({"Content-Type": content_type}, io.BytesIO(body), on_field=on_field, on_file=on_file)
         (file,) = files
         file.file_object.seek(0)
         return file.file_object.read(), fields

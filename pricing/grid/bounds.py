@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from pricing.arbitrage import ceiling, in_region
 from pricing.contract import Contract
 from pricing.curves import Curve
 from pricing.ranges import ROUNDING
@@ -9,8 +10,6 @@ from pricing.ranges import ROUNDING
 
 def within_bounds(contract: Contract, price: float, floor: float, tolerance: float) -> float:
     """A bound missed by more than `tolerance` of the strike or price stays missed, for the caller to report."""
-    from pricing.valuation import ceiling  # That module imports every engine.
-
     slack = tolerance * max(contract.strike, price)
     if -slack <= price - floor <= 0.1 * ROUNDING * floor:
         return floor
@@ -27,8 +26,6 @@ def matching_boundary(contract: Contract, price: float, curve: Callable[[], Curv
     For a contract that may be exercised now, in the money. The edge is found on finer grids than the price,
     so within a hair of it the two could disagree.
     """
-    from pricing.valuation import in_region  # That module imports every engine.
-
     intrinsic = contract.intrinsic_value
     if not 0 <= price - intrinsic <= tolerance * contract.strike:
         return price

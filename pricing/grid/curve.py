@@ -33,6 +33,10 @@ class GridCurve(Curve):
     def today(self, expiry: float) -> tuple[float, float]:
         return self._today.near, self._today.far
 
+    @property
+    def doubts_today(self) -> tuple[Caution, ...]:
+        return () if self._today.settled else _cautions(np.array([self._contract.expiry]))
+
     def at(self, times_to_expiry: Array) -> Edges:
         contract = self._contract
         region = cache(self._region)

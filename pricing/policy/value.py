@@ -18,7 +18,7 @@ from pricing.policy import pde
 from pricing.policy.course import Course, course_of
 from pricing.policy.rules import CURVE_PIECES, Rule, rule_of_curve, rule_of_points
 from pricing.policy.simulation import SECONDS_PER_PATH_STEP, simulated
-from pricing.ranges import checked
+from pricing.ranges import LEAST_SPREAD, checked
 from pricing.results import Caution, PolicyValue
 from pricing.settings import choice, count, number
 from pricing.valuation import bounded_price, cache_use
@@ -68,7 +68,7 @@ def policy_value(
     """
     points, simulation = _checked_request(contract, engine, boundary, evaluator, paths, time_step, seed)
     source = CurveSource(engine, contract)
-    reference = _reference(contract)
+    reference = registry.reference_engine(contract)
     optimal, european, _, reference_warnings = bounded_price(contract, reference, CurveSource(reference, contract))
     assert european is not None
     curve_warnings: tuple[Caution, ...] = ()
@@ -115,7 +115,7 @@ def policy_work(
     limit, dates = limits.limit_of(contract), len(contract.exercise_times)
     if limit == "at_expiry":
         return 1e-4
-    work = 1e-3 if limit else _reference(contract).work(contract)
+    work = 1e-3 if limit else registry.reference_engine(contract).work(contract)
     if not points:
         samples = dates or CURVE_PIECES + 1
         work += 1e-3 * samples if limit else engine.boundary_work(contract, samples)
@@ -128,15 +128,11 @@ def policy_work(
     return work + 0.04 + (min(0.02 * dates, 1.0) + 3e-3 * dates)
 
 
-def _reference(contract: Contract) -> Engine:
-    return registry.engine_for(contract, "auto", {"accuracy": "high"})
-
-
 def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, european: float) -> _Outcome:
     course, strike = course_of(contract, rule), contract.as_put().strike
     if course.stops_at_once:
         return _Outcome(contract.intrinsic_value, 0.0, {"exercised_at_once": True})
-    if course.spread < limits.LEAST_SPREAD:
+    if course.spread < LEAST_SPREAD:
         only_path = simulated(course._replace(spread=0.0), paths=1, least_steps=1, seed=0)[0]
         return _Outcome(strike * only_path, 0.0, {"limit": "zero_volatility"})
     if simulation:

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from benchmarks.dividends import desk_contracts, quantlib_option
 from pricing import deterministic
+from pricing.arbitrage import ceiling
 from pricing.engines.finite_difference import FiniteDifference
 from pricing.errors import InvalidRequest, NotConverged, TooMuchWork
 from pricing.grid import refinement
@@ -17,7 +18,7 @@ from pricing.numerics.black import european_put
 from pricing.registry import configure
 from pricing.sensitivities import GREEKS, sensitivities
 from pricing.terms import make_contract
-from pricing.valuation import ceiling, fresh_price, value
+from pricing.valuation import fresh_price, value
 
 ENGINE = FiniteDifference()
 SPECTRAL = configure("spectral", {"accuracy": "high"})
