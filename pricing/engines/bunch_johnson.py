@@ -8,7 +8,7 @@ import numpy as np
 from pricing.contract import Contract
 from pricing.curves import Curve
 from pricing.engine import Engine, Estimate
-from pricing.induction.extrapolated import sparse_date_cautions
+from pricing.induction.extrapolated import extrapolation_cautions
 from pricing.induction.solution import seconds, solve
 from pricing.numerics.black import european_put
 from pricing.numerics.extrapolation import richardson
@@ -32,7 +32,8 @@ class BunchJohnson(Engine[Curve]):
         times = [contract.expiry * eighth / 8 for eighth in _EIGHTHS]
         best, time = max((solve(contract, np.array([time, contract.expiry])).value(contract), time) for time in times)
         details = {"dates": [1, 2], "bermudan_values": [european, best], "best_exercise_time": time}
-        return Estimate(richardson((1, 2), (european, best)), european, details, sparse_date_cautions(contract, 2))
+        price = richardson((1, 2), (european, best))
+        return Estimate(price, european, details, extrapolation_cautions(contract, 2, price, [best]))
 
     def work(self, contract: Contract) -> float:
         return len(_EIGHTHS) * seconds(contract, 2)

@@ -11,7 +11,7 @@ from pricing.contract import Contract
 from pricing.curves import Curve
 from pricing.engine import Engine, Estimate, Steps
 from pricing.errors import InvalidRequest
-from pricing.induction.extrapolated import sparse_date_cautions
+from pricing.induction.extrapolated import extrapolation_cautions
 from pricing.induction.smoothing import SLOWEST_DECAY, Fit, fit_exponentials
 from pricing.induction.solution import ERROR, seconds, solve_evenly
 from pricing.results import Caution
@@ -42,12 +42,14 @@ class ExponentialSmoothing(Engine[Curve]):
         counts = range(1, self.max_dates + 1)
         values = [max(solve_evenly(contract, dates).value(contract), contract.intrinsic_value) for dates in counts]
         details: dict[str, Any] = {"dates": list(counts), "bermudan_values": values}
-        warnings = sparse_date_cautions(contract, self.max_dates)
         if max(values) - min(values) <= 100 * ERROR * max(contract.as_put().strike, *values):
             # A constant sequence is its own limit, and a fit would only follow its rounding error.
-            return Estimate(values[-1], None, details, warnings)
+            return Estimate(
+                values[-1], None, details, extrapolation_cautions(contract, self.max_dates, values[-1], values)
+            )
         fit = fit_exponentials(np.array(values), self.terms)
         details |= {"amplitudes": fit.amplitudes, "decays": fit.decays, "residual": fit.residual}
+        warnings = extrapolation_cautions(contract, self.max_dates, fit.limit, values)
         if flaw := _flaw(fit, values, contract.intrinsic_value):
             message = f"{flaw}, so the fitted limit cannot be trusted; use spectral"
             warnings = (*warnings, Caution("degenerate_fit", message))

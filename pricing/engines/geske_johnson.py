@@ -11,7 +11,7 @@ from pricing.contract import Contract
 from pricing.curves import Edges, PointwiseCurve
 from pricing.engine import Engine, Estimate, Steps
 from pricing.errors import InvalidRequest
-from pricing.induction.extrapolated import sparse_date_cautions
+from pricing.induction.extrapolated import extrapolation_cautions
 from pricing.induction.solution import ERROR, Solution, seconds, solve_evenly
 from pricing.numerics import Array
 from pricing.numerics.extrapolation import richardson, richardson_weights
@@ -27,6 +27,7 @@ _ROUGH = Caution(
     "these are the spots at which the extrapolated value first meets the payoff, which can be far from the best "
     "exercise rule; use spectral for that",
 )
+_NO_MEETING = Caution("boundary_not_found", "the extrapolated value stays above the payoff, so has no critical price")
 
 
 def _amplification(counts: tuple[int, ...]) -> float:
@@ -56,6 +57,10 @@ class ExtrapolatedCurve(PointwiseCurve):
 
     def at(self, times_to_expiry: Array) -> Edges:
         return Edges(super().at(times_to_expiry).near, warnings=(_ROUGH,))
+
+    @property
+    def doubts_today(self) -> tuple[Caution, ...]:
+        return (_NO_MEETING,) if math.isnan(self.put_edge_today) else ()
 
     @property
     def nbytes(self) -> int:
@@ -113,7 +118,8 @@ class GeskeJohnson(Engine[ExtrapolatedCurve]):
     def price(self, contract: Contract, curve: Callable[[], ExtrapolatedCurve]) -> Estimate:
         values = [solution.value(contract) for solution in curve().solutions]
         details = {"dates": list(self.dates), "bermudan_values": values, "weights": richardson_weights(self.dates)}
-        return Estimate(richardson(self.dates, values), None, details, sparse_date_cautions(contract, self.dates[-1]))
+        price = richardson(self.dates, values)
+        return Estimate(price, None, details, extrapolation_cautions(contract, self.dates[-1], price, values))
 
     def solve(self, contract: Contract) -> ExtrapolatedCurve:
         return ExtrapolatedCurve(contract, self.dates)

@@ -30,6 +30,8 @@ class Extent(NamedTuple):
     """Below this x the spot stays as good as zero until expiry."""
     reach: float
     """In standard deviations."""
+    interest: float
+    """All the interest at stake, up to 1. At a low spot the time value matters on this scale or the spot's."""
 
 
 @kernel
@@ -63,7 +65,7 @@ def induct(periods: Array, scales: Array, extent: Extent, near: Array, far: Arra
             count += 1
         below_strike = extent.lowest if math.isnan(near[index]) else near[index]
         for start, end in ((extent.lowest, far[index]), (below_strike, 0.0), (0.0, math.inf)):
-            count, tried = _cover(panels, count, start, end, period, later[:held], scales[index], extent.reach)
+            count, tried = _cover(panels, count, start, end, period, later[:held], scales[index], extent)
             fits += tried
         if count == _MOST_PANELS or fits > MOST_FITS:
             return later[:0].copy(), False
@@ -73,25 +75,28 @@ def induct(periods: Array, scales: Array, extent: Extent, near: Array, far: Arra
 
 @kernel
 def _cover(
-    panels: Array, count: int, start: float, end: float, period: Period, later: Array, scale: float, reach: float
+    panels: Array, count: int, start: float, end: float, period: Period, later: Array, scale: float, extent: Extent
 ) -> tuple[int, int]:
     """Appends panels from `start` to `end`, or until the option is worthless, each as wide as its error allows."""
     # The value bends most beside a critical price or the strike, and hardly at all near a spot of zero.
     width, fits = max(6.0 * period.spread, -0.5 * start if start <= AS_GOOD_AS_ZERO else 0.0), 0
-    while start < end and count < len(panels):
+    while start < end and count < len(panels) and fits <= MOST_FITS:
         # Diffusion has smoothed away anything finer than the spread, so a worse fit there is only rounding.
-        least = max(4.0 * period.spread / reach, 1e-13 * (1.0 + abs(start)))
+        least = max(4.0 * period.spread / extent.reach, 1e-13 * (1.0 + abs(start)))
+        if start < 0.0:
+            least = min(least, 1.0)  # But the payoff, which is subtracted here, is not smoothed.
         width = max(width, least)
         panel = panels[count]
         stop = end if start + 1.1 * width > end else start + width
         panel[LEFT], panel[RIGHT] = start, stop
         for node in range(POINTS):
             x = start + 0.5 * (stop - start) * (1.0 + NODES[node])
-            panel[VALUES + node] = excess(x, period, later, reach)
+            panel[VALUES + node] = excess(x, period, later, extent.reach)
         first, last = panel[VALUES], panel[VALUES + POINTS - 1]
-        slope = abs(last - first) / (stop - start) + (math.exp(start) if start < 0.0 else 0.0)
-        allowed = _TOLERANCE * max(min(first, last), scale * math.exp(min(start, 0.0)), 1e-280)
-        allowed += _ROUNDING * ((1.0 + abs(start)) * slope + max(first, last))
+        spot = math.exp(min(start, 0.0))
+        slope = abs(last - first) / (stop - start) + (spot if start < 0.0 else 0.0)
+        allowed = _TOLERANCE * max(min(first, last), scale * max(spot, extent.interest), 1e-280)
+        allowed += _ROUNDING * ((1.0 + abs(start)) * slope + abs(first) + abs(last))
         overshoot = fit(panel) / allowed
         fits += 1
         accepted = overshoot <= 1.0 or width == least

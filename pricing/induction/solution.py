@@ -61,14 +61,15 @@ def solve(contract: Contract, dates: Array) -> Solution:
     log_discounts = -np.cumsum(np.append(0.0, rates))
     size = min(max(contract.volatility * math.sqrt(dates[-1]), 1e-2), 1.0)
     scales = size * np.exp(np.minimum.accumulate(log_discounts) - log_discounts)
-    extent = Extent(lowest=AS_GOOD_AS_ZERO - spot_growth, reach=math.sqrt(2.0 * (35.0 + growth)))
+    reach = math.sqrt(2.0 * (35.0 + growth))
+    extent = Extent(AS_GOOD_AS_ZERO - spot_growth, reach, min(np.abs(rates).sum(), 1.0))
     near, far = np.empty(len(dates)), np.empty(len(dates))
     time_value, finished = induct(np.column_stack([rates, yields, spreads]), scales, extent, near, far)
     if not finished:
-        message = "so many dates at so low a volatility are past the limit on work; use fewer, or a volatility of 0"
+        message = "at this volatility and these rates, so many dates are past the limit on work; use fewer"
         raise TooMuchWork("exercise_times" if contract.style == "bermudan" else "settings", message)
     first_period = make_period(rates[0], yields[0], spreads[0])
-    return Solution(near, far, first_period, time_value, extent.reach, math.exp(log_discounts[1:].max()))
+    return Solution(near, far, first_period, time_value, reach, math.exp(log_discounts[1:].max()))
 
 
 def solve_evenly(contract: Contract, count: int) -> Solution:
@@ -83,7 +84,7 @@ def seconds(contract: Contract, count: int) -> float:
     drift = abs(put.dividend_yield - put.rate) * math.sqrt(put.expiry / count)
     has_kinks = put.dividend_yield > put.rate or put.rate < 0 or contract.rate_curve is not None
     kinks = min(count / 2, min(drift / max(put.volatility, 1e-12), 1e3) ** 2) if has_kinks else 0.0
-    return 1e-4 + _SECONDS_PER_FIT * min(count * (20.0 + 15.0 * kinks), MOST_FITS)
+    return 1e-4 + _SECONDS_PER_FIT * min(count * (20.0 + put.volatility**2 * put.expiry / 50 + 15.0 * kinks), MOST_FITS)
 
 
 def _integrals(curve: RateCurve, dates: Array) -> Array:
