@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pricing.contract import Contract, Put
 from pricing.errors import InvalidRequest
-from pricing.induction.extrapolated import sparse_date_cautions
+from pricing.induction.extrapolated import extrapolation_cautions
 from pricing.lattice.steps import COX_ROSS_RUBINSTEIN, VARIANCE_MATCHED
 from pricing.lattice.tree_engine import TreeEngine, Variant, Walk
 from pricing.numerics.extrapolation import richardson_weights
@@ -69,10 +69,10 @@ class Binomial(TreeEngine):
     def scheme(self) -> Variant:
         return _VARIANTS[self.variant]
 
-    def _price_cautions(self, contract: Contract) -> tuple[Caution, ...]:
-        extrapolates_dates = self.variant == "accelerated" and contract.style == "american"
-        sparse = sparse_date_cautions(contract, _ACCELERATED_DATES[-1]) if extrapolates_dates else ()
-        return (*super()._price_cautions(contract), *sparse)
+    def _price_cautions(self, contract: Contract, price: float, values: list[float]) -> tuple[Caution, ...]:
+        extrapolates = self.variant == "accelerated" and contract.style == "american"
+        own = extrapolation_cautions(contract, _ACCELERATED_DATES[-1], price, values) if extrapolates else ()
+        return (*super()._price_cautions(contract, price, values), *own)
 
     def _boundary_cautions(self, put: Put) -> tuple[Caution, ...]:
         own = (_BOUNDARY_OF_LATTICE,) if self.variant == "accelerated" else ()

@@ -15,12 +15,13 @@ from pricing.lattice.grids import Grid
 from pricing.lattice.placement import around_boundary, around_spot
 from pricing.lattice.resolution import long_step_cautions
 from pricing.lattice.steps import log_drift
+from pricing.numerics import Array
 from pricing.ranges import RANGES
 from pricing.results import Caution
 from pricing.settings import choice, count, number, setting
 
 _MOST_NODES = 400_000_000
-_SECONDS_PER_NODE = 8e-9
+_SECONDS_PER_NODE = 6e-9
 _VISIBLE = 1e-5  # A share of the strike.
 # Nodes should lie within this share of the distance over which the value bends; past the second, they see nothing.
 _COARSE, _BLIND = 0.15, 1.0
@@ -58,7 +59,7 @@ class BrennanSchwartz(Engine[SampledCurve]):
 
     def price(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Estimate:
         grid = self._around_spot(contract)
-        coarseness = _coarseness(contract, grid, contract.spot / contract.strike)
+        coarseness = _coarseness(contract, grid, min(contract.spot / contract.strike, 1.0))
         if coarseness > _BLIND:
             raise UnsupportedContract("settings.space_steps", self._too_coarse(coarseness))
         price = grid.value(contract, self.time_steps)
@@ -67,21 +68,22 @@ class BrennanSchwartz(Engine[SampledCurve]):
         return Estimate(price, None, {"min_spot": lowest * (self.grid == "log"), "max_spot": highest}, warnings)
 
     def solve(self, contract: Contract) -> SampledCurve:
-        grid = around_boundary(contract, self.grid, self.space_steps, self.max_spot)
-        times = contract.expiry * (watched_levels(self.time_steps) / self.time_steps)
-        coarseness = _coarseness(contract, grid, math.exp(-contract.sign * near_edge_range(contract.as_put())[1]))
-        edges = grid.edges(contract, self.time_steps) if coarseness <= _BLIND else np.full(len(times), np.nan)
+        grid, coarseness = self._around_boundary(contract)
         warnings = self._resolution_cautions(contract, coarseness)
-        return SampledCurve(contract, times, edges, None, warnings)
+        if self.max_spot is not None and coarseness <= _BLIND:
+            warnings += self._ceiling_cautions(contract, grid, grid.value(contract, self.time_steps))
+        return SampledCurve(contract, self.time_steps, self._locate, warnings)
 
     def for_unit_strike(self, strike: float) -> Self:
         return self if self.max_spot is None else replace(self, max_spot=self.max_spot / strike)
 
     def work(self, contract: Contract) -> float:
-        return self.boundary_work(contract, 1) * (2 if self.grid == "log" and self.max_spot is None else 4)
+        # A ceiling is checked on a grid twice the size.
+        grids = 1 if self.grid == "log" and self.max_spot is None else 3
+        return grids * self._seconds_per_grid + self.boundary_work(contract, 1)
 
     def boundary_work(self, contract: Contract, points: int) -> float:
-        return 5e-4 + _SECONDS_PER_NODE * self.time_steps * (self.space_steps + 30)
+        return (2 if self.max_spot is None else 5) * self._seconds_per_grid
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         spacing = self._around_spot(contract).log_spacing(contract.spot / contract.strike)
@@ -89,10 +91,35 @@ class BrennanSchwartz(Engine[SampledCurve]):
 
     def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Callable[[Contract], Estimate]:
         grid = self._around_spot(contract)
-        return lambda moved: Estimate(grid.value(moved, self.time_steps))
+        reach = 5 * grid.log_spacing(contract.spot / contract.strike)
+
+        def price(moved: Contract) -> Estimate:
+            # A user's own large bump can leave the grid behind.
+            changes = (moved.volatility / contract.volatility - 1, moved.expiry / contract.expiry - 1)
+            shifts = (moved.rate - contract.rate, moved.dividend_yield - contract.dividend_yield)
+            is_near = abs(math.log(moved.spot / contract.spot)) <= reach and max(map(abs, changes + shifts)) < 0.01
+            return Estimate(grid.value(moved, self.time_steps)) if is_near else self.price(moved, curve)
+
+        return price
+
+    @property
+    def _seconds_per_grid(self) -> float:
+        return 3e-4 + _SECONDS_PER_NODE * self.time_steps * (self.space_steps + 30)
 
     def _around_spot(self, contract: Contract) -> Grid:
         return around_spot(contract, self.grid, self.space_steps, self.for_unit_strike(contract.strike).max_spot)
+
+    def _around_boundary(self, contract: Contract) -> tuple[Grid, float]:
+        """The grid of a normalised contract, and its coarseness at the lowest spot the boundary can reach."""
+        grid = around_boundary(contract, self.grid, self.space_steps, self.max_spot)
+        lowest = min(-contract.sign * x for x in near_edge_range(contract.as_put()))
+        return grid, _coarseness(contract, grid, math.exp(min(max(lowest, -100.0), 100.0)))
+
+    def _locate(self, contract: Contract, time_steps: int) -> Array:
+        grid, coarseness = self._around_boundary(contract)
+        # Near expiry any price grid is coarser than the spread, and still finds the edge to within a node.
+        is_blind = coarseness > _BLIND and self.grid == "log"
+        return np.full((len(watched_levels(time_steps)), 2), np.nan) if is_blind else grid.edges(contract, time_steps)
 
     def _resolution_cautions(self, contract: Contract, coarseness: float) -> tuple[Caution, ...]:
         coarse = (Caution("coarse_grid", self._too_coarse(coarseness)),) if coarseness > _COARSE else ()
@@ -102,10 +129,12 @@ class BrennanSchwartz(Engine[SampledCurve]):
         """Measures the ceiling's effect by carrying the same nodes on to twice as many."""
         if not grid.has_ceiling:
             return ()
-        change = replace(grid, steps=2 * grid.steps).value(contract, self.time_steps) - price
-        if abs(change) <= _VISIBLE * contract.strike:
+        change = abs(replace(grid, steps=2 * grid.steps).value(contract, self.time_steps) - price) / contract.strike
+        if change <= _VISIBLE:
             return ()
-        message = f"the top of the grid is too low: extending it moves the price by {change:.3g}; raise max_spot"
+        message = (
+            f"the grid's top is too low: more nodes above move the price {change:.2g} of the strike; raise max_spot"
+        )
         return (Caution("low_ceiling", message),)
 
     def _too_coarse(self, coarseness: float) -> str:

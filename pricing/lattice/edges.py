@@ -1,6 +1,7 @@
 """Critical prices from the nodes of a tree or grid: where to look, where they lie between nodes, and their curve."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +12,14 @@ from pricing.numerics.jit import kernel
 from pricing.numerics.perpetual import edge_at_expiry, perpetual_edge
 from pricing.results import Caution
 
-_WATCHED_LEVELS = 200
+_WATCHED_LEVELS = 100
+# In its last few steps a lattice is coarser than the boundary's whole movement, so shorter ones cover the end of the
+# life. Each stage is a share of the life and of the steps.
+_STAGES = ((1 / 400, 0.25), (1 / 20, 0.5), (1.0, 1.0))
+_NOT_FOUND = Caution("boundary_not_found", "the nodes miss the critical price where it is null; use spectral")
+
+Locator = Callable[[Contract, int], Array]
+"""For a contract and its number of steps: the symmetric put's near and far edge in x at each watched level."""
 
 
 def watched_levels(steps: int) -> Indices:
@@ -52,7 +60,7 @@ def _between_nodes(x: Array, time_values: Array, last: int, outward: int) -> flo
         return math.nan
     nearer = math.sqrt(time_values[second] + max(math.expm1(x[second]), 0.0))
     further = math.sqrt(time_values[third] + max(math.expm1(x[third]), 0.0))
-    # In nodes back from the second, and no more than half a node into the exercised ones.
+    # In nodes back from the second, from the first held node to one past the last exercised.
     back = nearer / (further - nearer) if further > nearer else 1.5
     return x[second] - min(max(back, 1.0), 3.0) * (x[second] - x[first])
 
@@ -62,22 +70,19 @@ class SampledCurve(Curve):
 
     __slots__ = ("_contract", "_far", "_near", "_roots", "_warnings")
 
-    def __init__(
-        self, contract: Contract, times: Array, near: Array, far: Array | None, warnings: tuple[Caution, ...]
-    ) -> None:
-        """`near` and `far` are in x, for the symmetric put, at rising `times` to expiry above zero."""
+    def __init__(self, contract: Contract, steps: int, locate: Locator, warnings: tuple[Caution, ...]) -> None:
         put = contract.as_put()
         lowest, highest = near_edge_range(put)
+        times, (near, far) = _sample(contract, steps, locate)
         self._contract, self._roots, self._warnings = contract, np.sqrt(np.append(0.0, times)), warnings
         self._near, self._far = _falling(np.clip(near, lowest, highest), highest), None
-        if far is not None:
+        if contract.has_two_boundaries:
             at_expiry = math.log(put.rate / put.dividend_yield)
             self._far = -_falling(-np.maximum(far, at_expiry), -at_expiry)
             closed = ~(self._far <= self._near)
             self._near[closed] = self._far[closed] = np.nan
         elif np.isnan(self._near).any():
-            message = "the nodes miss the critical price at some times, which are null; use spectral"
-            self._warnings = (*warnings, Caution("boundary_not_found", message))
+            self._warnings = (*warnings, _NOT_FOUND)
 
     def at(self, times_to_expiry: Array) -> Edges:
         def edge(logs: Array) -> Array:
@@ -86,8 +91,24 @@ class SampledCurve(Curve):
         return Edges(edge(self._near), None if self._far is None else edge(self._far), warnings=self._warnings)
 
     @property
+    def doubts_today(self) -> tuple[Caution, ...]:
+        return (_NOT_FOUND,) if self._far is None and math.isnan(self._near[-1]) else ()
+
+    @property
     def nbytes(self) -> int:
         return 3 * self._roots.nbytes
+
+
+def _sample(contract: Contract, steps: int, locate: Locator) -> tuple[Array, Array]:
+    """Rising times to expiry, and rows of the near and the far edge at them."""
+    times, edges, covered = [], [], 0.0
+    for life, share_of_steps in _STAGES:
+        count = max(round(steps * share_of_steps), min(steps, 50))
+        shares = life * (watched_levels(count) / count)
+        edges.append(locate(contract._replace(expiry=life * contract.expiry), count)[shares > covered])
+        times.append(contract.expiry * shares[shares > covered])
+        covered = life
+    return np.concatenate(times), np.concatenate(edges).T
 
 
 def _falling(edges: Array, at_expiry: float) -> Array:

@@ -49,7 +49,7 @@ class Grid(ABC):
 
     def value(self, contract: Contract, time_steps: int) -> float:
         """Between nodes, a cubic through the nearest four that lie on the spot's side of the boundary."""
-        time_values = self._march(contract, time_steps, np.empty(0, np.int64), np.empty(0))
+        time_values = self._march(contract, time_steps, np.empty(0, np.int64), np.empty((0, 2)))
         place = (self.coordinate(contract.spot / contract.strike) - self.bottom) / self.spacing
         below = min(max(math.floor(place), 0), self.steps - 1)
         x = -contract.sign * self.log_spots()
@@ -62,9 +62,9 @@ class Grid(ABC):
         return float(np.polynomial.polynomial.polyfit(near - place, values, 3)[0])
 
     def edges(self, contract: Contract, time_steps: int) -> Array:
-        """The symmetric put's edge in x at each of `watched_levels`."""
+        """The symmetric put's near and far edge in x at each of `watched_levels`."""
         watched = watched_levels(time_steps)
-        edges = np.empty(len(watched))
+        edges = np.empty((len(watched), 2))
         self._march(contract, time_steps, watched, edges)
         return edges
 

@@ -25,7 +25,7 @@ def march(
 
     The rows of `stencil` are the three diagonals of one step's equations; `step` is its rate integral, yield integral
     and spread. An end node is worth the larger of payoff and European value, or nothing with `worthless_top`.
-    At each rising number of steps to expiry in `watched`, `edges` gets the edge in x.
+    At each rising number of steps to expiry in `watched`, a row of `edges` gets the near and far edge in x.
     """
     top = len(x) - 1
     floor, values, reduced, time_values = np.empty(top + 1), np.empty(top + 1), np.empty(top + 1), np.empty(top + 1)
@@ -55,6 +55,6 @@ def march(
                 time_values[node] = values[node] - floor[node]
         if is_watched:
             # The end nodes are given, not solved, so they say nothing of exercise.
-            edges[seen] = locate_edges(x[1:top], time_values[1:top])[0]
+            edges[seen, 0], edges[seen, 1] = locate_edges(x[1:top], time_values[1:top])
             seen += 1
     return time_values

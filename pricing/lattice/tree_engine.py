@@ -23,8 +23,13 @@ from pricing.settings import count, setting
 
 MOST_STEPS = 100_000
 _MOST_MOVE = 10.0  # Of the logarithm of the spot in one step, by spread or by carry.
-_SECONDS_PER_NODE = 6e-10
+_SECONDS_PER_NODE = 4.5e-10
 _SPARE_NODES = 6
+_BESIDE_BOUNDARY = Caution(
+    "beside_boundary",
+    "the spot is within a node of the critical price, where a tree's time value and Greeks are rough; "
+    "use more steps, or spectral",
+)
 
 
 class Walk(NamedTuple):
@@ -64,18 +69,7 @@ class TreeEngine(Engine[SampledCurve]):
         return self._price(contract, self.steps)
 
     def solve(self, contract: Contract) -> SampledCurve:
-        put = contract.as_put()
-        tree = self._tree(put, self.steps, 1)
-        lowest, highest = near_edge_range(put)
-        far = None
-        if contract.has_two_boundaries:
-            # The edges can be far more nodes apart than either moves, so each gets a tree of its own.
-            floor = math.log(put.rate / put.dividend_yield)
-            far = _edges(tree, floor, min(floor + highest - lowest, 0.0), floor)[:, 1]
-            lowest = max(lowest, floor)
-        near = _edges(tree, lowest, highest, highest)[:, 0]
-        times = put.expiry * (watched_levels(self.steps) / self.steps)
-        return SampledCurve(contract, times, near, far, self._boundary_cautions(put))
+        return SampledCurve(contract, self.steps, self._locate, self._boundary_cautions(contract.as_put()))
 
     def work(self, contract: Contract) -> float:
         walks = sum(part.steps**2 / 2 for part in self.scheme.walks(self.steps))
@@ -83,7 +77,7 @@ class TreeEngine(Engine[SampledCurve]):
         return self._seconds(walks) + boundary
 
     def boundary_work(self, contract: Contract, points: int) -> float:
-        return (1 + contract.has_two_boundaries) * self._seconds(self.steps**2 / 2 + 10 * self.steps**1.5)
+        return (1 + contract.has_two_boundaries) * self._seconds(0.7 * self.steps**2 + 10 * self.steps**1.5)
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         spacing = self._tree(contract.as_put(), self.steps, 1).lattice.spacing
@@ -111,11 +105,30 @@ class TreeEngine(Engine[SampledCurve]):
             time_values.append(put.strike * walk(tree, x, 1, np.empty(0, np.int64), np.empty((0, 2))))
         payoff = contract.intrinsic_value
         price = payoff + sum(part.weight * value for part, value in zip(walks, time_values, strict=True))
-        details = {"tree_values": [payoff + value for value in time_values], "weights": [w.weight for w in walks]}
-        return Estimate(price, None, details if len(walks) > 1 else {}, self._price_cautions(contract))
+        values = [payoff + value for value in time_values]
+        details = {"tree_values": values, "weights": [part.weight for part in walks]} if len(walks) > 1 else {}
+        return Estimate(price, None, details, self._price_cautions(contract, price, values))
 
-    def _price_cautions(self, contract: Contract) -> tuple[Caution, ...]:
-        return long_step_cautions(contract.as_put(), self.steps, "steps")
+    def _locate(self, contract: Contract, steps: int) -> Array:
+        put = contract.as_put()
+        tree = self._tree(put, steps, 1)
+        lowest, highest = near_edge_range(put)
+        if not contract.has_two_boundaries:
+            return _edges(tree, lowest, highest, highest)
+        # The edges can be far more nodes apart than either moves, so each gets a tree of its own.
+        floor = math.log(put.rate / put.dividend_yield)
+        near = _edges(tree, max(lowest, floor), highest, highest)[:, 0]
+        far = _edges(tree, floor, min(floor + highest - lowest, 0.0), floor)[:, 1]
+        return np.column_stack([near, far])
+
+    def _price_cautions(self, contract: Contract, price: float, values: list[float]) -> tuple[Caution, ...]:
+        put = contract.as_put()
+        # A distance d from the boundary, the time value is about (rK − qS)·(d/σ)².
+        spacing = self._tree(put, self.steps, 1).lattice.spacing
+        one_node_away = (put.rate * put.strike - put.dividend_yield * put.spot) * (spacing / put.volatility) ** 2
+        is_beside = 0 < price - contract.intrinsic_value < min(one_node_away, contract.intrinsic_value)
+        beside = (_BESIDE_BOUNDARY,) if is_beside and contract.style == "american" else ()
+        return (*long_step_cautions(put, self.steps, "steps"), *beside)
 
     def _boundary_cautions(self, put: Put) -> tuple[Caution, ...]:
         return long_step_cautions(put, self.steps, "steps")

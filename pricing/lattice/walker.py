@@ -46,9 +46,8 @@ def walk(tree: Tree, lowest: float, width: int, watched: Indices, edges: Array) 
             xs[parity, node] = lowest + (parity + stride * node - steps) * log_step
             gains[parity, node] = _step_gain(xs[parity, node], lattice)
     discount = math.exp(-lattice.interest)
-    first, second, third = discount * lattice.down, discount * lattice.middle, discount * lattice.up
-    if stride == 2:
-        second, third = third, second
+    down, middle, up = discount * lattice.down, discount * lattice.middle, discount * lattice.up
+    weights = (down, up, 0.0) if stride == 2 else (down, middle, up)
     later, values = np.zeros(size + 1), np.zeros(size + 1)
     seen = 0
     for left in range(1, steps + 1):
@@ -59,15 +58,21 @@ def walk(tree: Tree, lowest: float, width: int, watched: Indices, edges: Array) 
             for node in range(count):
                 gain[node] = waiting_gain(x[node], tree.last_period)
         may_exercise = tree.exercise_every == 1 or (left % tree.exercise_every == 0 and left < steps)
-        least = -math.inf if may_exercise else -_TINY
-        for node in range(count):
-            value = gain[node] + first * later[node] + second * later[node + 1] + third * later[node + 2]
-            values[node] = 0.0 if (value < _TINY) & (value > least) else value
+        _step_back(values[:count], gain, later, weights, -math.inf if may_exercise else -_TINY)
         if seen < len(watched) and left == watched[seen]:
             edges[seen, 0], edges[seen, 1] = locate_edges(x, values[:count])
             seen += 1
         later, values = values, later
     return later[0]
+
+
+@kernel
+def _step_back(values: Array, gain: Array, later: Array, weights: tuple[float, float, float], least: float) -> None:
+    """One level, in a loop free of branches so that it vectorises. Values from `least` to tiny become zero."""
+    first, second, third = later, later[1:], later[2:]
+    for node in range(len(values)):
+        value = gain[node] + weights[0] * first[node] + weights[1] * second[node] + weights[2] * third[node]
+        values[node] = 0.0 if (value < _TINY) & (value > least) else value
 
 
 @kernel
