@@ -33,12 +33,16 @@ export const line = (name, x, y, tone, style = {}) => ({
 /** A named line across the whole chart, where the `axis` "x" or "y" has the value `at`. */
 export function rule(axis, at, text, tone = "muted") {
   const other = axis === "x" ? "y" : "x";
-  const place = axis === "x" ? { textposition: "end", textangle: 0, yanchor: "bottom" } : { textposition: "start" };
+  const across = { [`${other}ref`]: "paper" };
   return {
-    type: "line",
-    [`${axis}0`]: at, [`${axis}1`]: at, [`${other}0`]: 0, [`${other}1`]: 1, [`${other}ref`]: "paper",
-    line: { color: colour(tone), width: 1, dash: "dot" },
-    label: { text: label(text), font: { size: 11, color: colour(tone) }, ...place },
+    shape: {
+      type: "line", [`${axis}0`]: at, [`${axis}1`]: at, [`${other}0`]: 0, [`${other}1`]: 1, ...across,
+      line: { color: colour(tone), width: 1, dash: "dot" },
+    },
+    annotation: {
+      [axis]: at, [other]: axis === "x" ? 1 : 0.01, ...across, yanchor: "bottom",
+      text: label(text), showarrow: false, font: { color: colour(tone) },
+    },
   };
 }
 
@@ -48,7 +52,7 @@ const themedAxis = ({ title, ...axis }) => ({
 });
 
 function render(node) {
-  const { traces, xaxis, yaxis, ...layout } = figures.get(node)();
+  const { traces, xaxis, yaxis, rules = [], ...layout } = figures.get(node)();
   window.Plotly.react(node, traces, {
     width: node.clientWidth,
     height: node.clientHeight,
@@ -61,7 +65,9 @@ function render(node) {
     // Under a finger, dragging must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.06, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1.08, yanchor: "bottom" },
+    shapes: rules.map(({ shape }) => shape),
+    annotations: rules.map(({ annotation }) => annotation),
     xaxis: themedAxis(xaxis),
     yaxis: themedAxis(yaxis),
     ...layout,
@@ -71,7 +77,7 @@ function render(node) {
 const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => render(target)));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => [...figures.keys()].forEach(render));
 
-/** `figure` returns {traces, ...layout}, and is called again when the colours or the size change. */
+/** `figure` returns {traces, rules, ...layout}, and is called again when the colours or the size change. */
 export function draw(node, figure) {
   figures.set(node, figure);
   render(node);

@@ -24,4 +24,7 @@ export function duration(seconds) {
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+/** A refusal without its list of other methods, for places that already show them. */
+export const briefly = (reason) => reason.replace(/; use [a-z_, ]+$/, "");
+
 export const caption = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");

@@ -4,6 +4,7 @@ import { ask, exchange, Refusal } from "./api.js";
 import { byId, element } from "./dom.js";
 
 export const plain = (text) => ({ text });
+export const waiting = (text) => ({ text, kind: "waiting" });
 export const warning = (text) => ({ text, kind: "warning" });
 export const failure = (text) => ({ text, kind: "error" });
 
@@ -58,7 +59,7 @@ export class Panel {
     this.outdate();
     this.#controller = new AbortController();
     const { signal } = this.#controller;
-    const onBusy = () => this.say(plain("The service is busy; trying again…"));
+    const onBusy = () => this.say(waiting("The service is busy; trying again…"));
     const shared = { signal, onBusy };
     const service = {
       ask: (path, body) => ask(path, { ...shared, body }),

@@ -17,12 +17,14 @@ function holdForEdge(contract, near, far, method) {
     return ["No clear verdict", `The spot is in the exercise region, ${region(contract, near, far)}, ` +
       `yet ${method} does not price the option at its payoff. Try a more accurate method.`];
   }
+  const onlyWhere = `Today exercise pays only ${region(contract, near, far)}.`;
+  // A Bermudan cannot wait for the spot: its next chance is another date, with another critical price.
+  if (contract.style === "bermudan") return ["Hold", onlyWhere];
   const edge = isPastFar ? far : near;
   const distance = `${percent(Math.abs(edge / spot - 1), 1)} ${edge < spot ? "below" : "above"} the spot`;
   return [
     `Hold until the spot ${edge < spot ? "falls" : "rises"} to ${level(edge)}`,
-    far == null ? `That is today's critical price, ${distance}.`
-      : `Today exercise pays only ${region(contract, near, far)}.`,
+    far == null ? `That is today's critical price, ${distance}.` : onlyWhere,
   ];
 }
 
@@ -46,7 +48,7 @@ export function verdict(contract, answer) {
   if (!methodNamed(method)?.boundary) {
     return ["Hold", `By ${method} exercise does not pay at this spot. This method yields no critical price.`];
   }
-  return ["Hold", `By ${method} there is no spot at which exercise pays today.`];
+  return ["Hold", "There is no spot at which exercise pays today."];
 }
 
 /** The next date on which exercise may pay, from a /boundary answer; empty if no date stands out. */

@@ -32,7 +32,7 @@ export function showFaults(faults) {
     if (!control) return true;
     const row = control.closest(".field");
     const note = row.querySelector(".fault") ?? element("p", { class: "fault", id: `fault-${index}`, role: "alert" });
-    const subject = row.matches(".dividend") ? `${control.getAttribute("aria-label")}: ` : "";
+    const subject = row.matches(".dividend") ? `${control.getAttribute("aria-label")} ` : "";
     note.append(`${subject}${message}. `);
     row.append(note);
     control.setAttribute("aria-invalid", "true");

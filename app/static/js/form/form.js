@@ -9,8 +9,7 @@ const form = byId("contract");
 const DIVIDEND_PARTS = ["ex_date", "amount"];
 
 export const exampleEntries = () => new URLSearchParams({
-  spot: 100, strike: 100, expiry: localDate(365), valuation_date: localDate(),
-  volatility: 25, rate: 5, dividend_yield: 1,
+  spot: 100, strike: 100, expiry: localDate(365), volatility: 25, rate: 5, dividend_yield: 1,
 });
 
 export const currentEntries = () => new URLSearchParams(new FormData(form));
@@ -39,6 +38,7 @@ export function fillForm(entries) {
   const fill = (root) => root.querySelectorAll("[name]").forEach((each) => setControl(each, entries.get(each.name)));
   clearDividends();
   fill(form);
+  byId("valuation_date").value ||= localDate();
   showSettings();
   fill(byId("setting-rows"));
   fitToStyle();

@@ -3,7 +3,7 @@
 import { Refusal } from "../api.js";
 import { byId } from "../dom.js";
 import { counted } from "../format.js";
-import { failure, Panel, plain, warning } from "../panel.js";
+import { failure, Panel, plain, waiting, warning } from "../panel.js";
 import { MOST_SHOWN, showRows } from "./book-rows.js";
 
 // Listing rows prices the book a second time, as JSON, which the browser must hold whole.
@@ -27,7 +27,7 @@ function showUpload(share) {
   // The service reports nothing while it prices, so the bar then only shows that it is working.
   if (share < 1) progress.value = share;
   else progress.removeAttribute("value");
-  book.say(plain(`${share < 1 ? "Sending" : "Pricing"} ${file.name}…`));
+  book.say(waiting(`${share < 1 ? "Sending" : "Pricing"} ${file.name}…`));
 }
 
 function offer(blob, disposition, task) {

@@ -5,6 +5,7 @@ import { level } from "../format.js";
 import { isDate, momentAfter, yearsUntil } from "../time.js";
 
 const SERIES_COLOURS = 5;
+const MOST_NAMED_DATES = 6;
 
 /** The x axis, and `place`, which puts a time to expiry on it. Time runs from today at the left. */
 function timeAxis(contract) {
@@ -67,7 +68,7 @@ function edgeTraces(name, stretches, tone, width) {
     ...(sizes.some(Boolean) && { mode: "lines+markers", marker: { size: sizes, opacity: 1 } }),
   });
   const hasFar = points.some(({ far }) => far != null);
-  return [trace("near", name), ...(hasFar ? [trace("far", `${name}, far edge`, "dash")] : [])];
+  return [trace("near", name), ...(hasFar ? [trace("far", "far edge", "dash")] : [])];
 }
 
 export function boundaryFigure(contract, answer, overlays) {
@@ -84,9 +85,10 @@ export function boundaryFigure(contract, answer, overlays) {
       ...others.flatMap((own, index) =>
         edgeTraces(overlays[index].method, stretchesOf(contract, own), `series-${index % SERIES_COLOURS}`, 1.5)),
     ],
-    shapes: [
+    rules: [
       rule("y", contract.spot, `Spot ${level(contract.spot)}`, "accent"),
-      ...exDates.map((date) => rule("x", place(date.time_to_expiry), exDates.length > 6 ? "" : `Div ${date.amount}`)),
+      ...exDates.map(({ time_to_expiry: left, amount }) =>
+        rule("x", place(left), exDates.length > MOST_NAMED_DATES ? "D" : `Div ${amount}`)),
     ],
     xaxis: axis,
     yaxis: { title: "Spot", range, hoverformat: ".6~r" },

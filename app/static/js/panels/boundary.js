@@ -3,7 +3,7 @@
 import { Refusal } from "../api.js";
 import { chartsReady, draw, erase } from "../charts.js";
 import { byId, element } from "../dom.js";
-import { level } from "../format.js";
+import { briefly, level } from "../format.js";
 import { methodNamed, methods } from "../methods.js";
 import { failure, Panel, plain, warningsOf } from "../panel.js";
 import { yearsUntil } from "../time.js";
@@ -38,20 +38,22 @@ export function startOverlays(onChange) {
   });
 }
 
-/** Offers the methods that take this style, and returns the ticked ones among them. */
-function chosenOverlays(style, ownMethod) {
+/** Offers the methods that take this kind of contract, and returns the ticked ones among them. */
+function chosenOverlays({ style, dividends }, ownMethod) {
   const boxes = [...menu.querySelectorAll("input")];
   for (const box of boxes) {
-    box.parentNode.hidden = box.value === ownMethod || !methodNamed(box.value).styles.includes(style);
+    const { name, styles, cash_dividends: takesCash } = methodNamed(box.value);
+    box.parentNode.hidden = name === ownMethod || !styles.includes(style) || Boolean(dividends && !takesCash);
   }
   const offered = boxes.filter((box) => !box.parentNode.hidden);
   menu.hidden = !offered.length;
   return offered.filter((box) => box.checked).map((box) => box.value);
 }
 
-function whyNone(contract, method) {
+function whyNone(contract, { method, details }) {
   if (contract.style === "european") return "A European option has no early exercise, so it has no boundary.";
   if (yearsUntil(contract.expiry, contract) === 0) return "No time is left, so there is no boundary to draw.";
+  if (details.limit === "never_exercised") return "Early exercise never pays on these terms, so there is no boundary.";
   return methodNamed(method).boundary ? null : `${method} yields no boundary. Choose another method to see one.`;
 }
 
@@ -62,8 +64,8 @@ function reading({ critical_prices: edges, perpetual_critical_price: perpetual }
 }
 
 export function updateBoundary(contract, priced) {
-  const names = chosenOverlays(contract.style, priced.method);
-  const reason = whyNone(contract, priced.method);
+  const names = chosenOverlays(contract, priced.method);
+  const reason = whyNone(contract, priced);
   menu.hidden ||= Boolean(reason);
   if (reason) return boundary.empty(plain(reason));
   const request = { ...contract, points: contract.dividends ? POINTS_WITH_DIVIDENDS : undefined };
@@ -79,7 +81,7 @@ export function updateBoundary(contract, priced) {
         notes.push(...warningsOf(overlays.at(-1), priced, `${method}: `));
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        notes.push(failure(`${method} is not drawn. ${error.message}`));
+        notes.push(failure(`${method} is not drawn. ${briefly(error.message)}`));
       }
     }
     draw(chart, () => boundaryFigure(contract, answer, overlays));

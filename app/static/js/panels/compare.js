@@ -2,8 +2,8 @@
 
 import { chartsReady, colour, draw, erase, label } from "../charts.js";
 import { byId } from "../dom.js";
-import { BLANK, duration, figure } from "../format.js";
-import { Panel, plain, warningsOf } from "../panel.js";
+import { BLANK, briefly, duration, figure } from "../format.js";
+import { Panel, plain, waiting, warningsOf } from "../panel.js";
 import { fillTable } from "../table.js";
 
 const results = byId("comparison");
@@ -19,7 +19,7 @@ const COLUMNS = [
   { title: "Time", key: (row) => row.seconds, text: (row) => duration(row.seconds), isNumber: true },
   {
     title: "Note",
-    key: (row) => row.reason ?? (warningsOf(row).map(({ text }) => text).join("; ") || null),
+    key: (row) => (row.reason ? briefly(row.reason) : warningsOf(row).map(({ text }) => text).join("; ") || null),
     kind: (row) => (row.reason ? "muted" : "warning"),
   },
 ];
@@ -41,7 +41,7 @@ function labelsFor(rows) {
   const [x, y] = [scaled(rows.map((row) => row.seconds)), scaled(rows.map(errorSize))];
   const placed = [];
   return rows.map(({ method }, index) => {
-    const halfWidth = (4 * method.length) / chart.clientWidth;
+    const halfWidth = (4.6 * method.length) / chart.clientWidth;
     const collides = (other) =>
       Math.abs(other.x - x[index]) < other.halfWidth + halfWidth && Math.abs(other.y - y[index]) < 0.04;
     if (placed.some(collides)) return "";
@@ -74,7 +74,7 @@ export function resetComparison(isPriced) {
 }
 
 export function runComparison(contract) {
-  compare.say(plain("Comparing… On a new machine the first run waits while the methods compile."));
+  compare.say(waiting("Comparing… On a new machine the first run waits while the methods compile."));
   compare.run(async ({ ask }) => {
     await chartsReady();
     const answer = await ask("compare", contract);

@@ -18,8 +18,8 @@ function spotsFor(contract, critical) {
   const reach = Math.exp(Math.min(Math.max(spread, 0.02), 0.7));
   const isNear = critical != null && Math.abs(Math.log(critical / strike)) < 1;
   const marked = [spot, strike, ...(isNear ? [critical] : [])];
-  const low = Math.min(strike / reach, 0.97 * Math.min(...marked));
-  const high = Math.max(strike * reach, 1.03 * Math.max(...marked));
+  const low = Math.min(strike / reach, 0.95 * Math.min(...marked));
+  const high = Math.max(strike * reach, 1.05 * Math.max(...marked));
   const grid = Array.from({ length: STEPS + 1 }, (_, step) => low + ((high - low) * step) / STEPS);
   return [...new Set([...grid, ...marked])].sort((a, b) => a - b);
 }
@@ -37,7 +37,7 @@ function valueFigure(contract, priced, spots, results) {
         mode: "markers", marker: { size: 9, color: colour("accent") }, hoverinfo: "skip",
       },
     ],
-    shapes: spots.includes(critical) ? [rule("x", critical, `Critical ${level(critical)}`, "exercise")] : [],
+    rules: spots.includes(critical) ? [rule("x", critical, `Critical ${level(critical)}`, "exercise")] : [],
     xaxis: { title: "Spot", range: [spots[0], spots.at(-1)], hoverformat: ".6~r" },
     yaxis: { title: "Value", hoverformat: ".4f" },
   };
