@@ -1,9 +1,10 @@
 """JSON in and out."""
 
 import json
+from collections.abc import Hashable
 from dataclasses import fields
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import orjson
 
@@ -56,7 +57,7 @@ def _plain(value: Any) -> Any:
 
 
 @cache
-def _names(kind: type[Answer]) -> tuple[str, ...]:
+def _names(kind: Any) -> tuple[str, ...]:
     """The answer's own figures first, then what every answer carries."""
     common = [item.name for item in fields(Answer)]
     own = [item.name for item in fields(kind) if item.name not in common]
@@ -64,7 +65,7 @@ def _names(kind: type[Answer]) -> tuple[str, ...]:
 
 
 def as_dict(answer: Answer) -> dict[str, Any]:
-    return {name: getattr(answer, name) for name in _names(type(answer))}
+    return {name: getattr(answer, name) for name in _names(cast(Hashable, type(answer)))}
 
 
 def to_json(value: Any) -> bytes:

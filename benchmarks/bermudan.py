@@ -17,6 +17,7 @@ import QuantLib as ql
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from benchmarks.peer import DAYS, grid_option
 from benchmarks.report import best_seconds, hardware, table
 from pricing.cache import CurveSource
 from pricing.contract import Contract
@@ -26,10 +27,8 @@ from pricing.numerics.quadrature import gauss_legendre
 from pricing.terms import make_contract
 from pricing.valuation import value
 
-DAYS = 365
 DATES = 250
 GRIDS = ((800, 400), (3200, 1600))
-_TODAY = ql.Date(4, 1, 2027)
 
 
 def uneven_contracts(count: int, seed: int) -> list[Contract]:
@@ -79,20 +78,7 @@ def dense_value(contract: Contract) -> float:
 
 
 def quantlib_price(contract: Contract, time_steps: int, space_steps: int) -> float:
-    """Flat rates; every exercise time must be a whole number of days."""
-    ql.Settings.instance().evaluationDate = _TODAY
-    day_count = ql.Actual365Fixed()
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(contract.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, contract.dividend_yield, day_count)),
-        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, contract.rate, day_count)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), contract.volatility, day_count)),
-    )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if contract.type == "call" else ql.Option.Put, contract.strike)
-    dates = [_TODAY + round(years * DAYS) for years in contract.exercise_times]
-    option = ql.VanillaOption(payoff, ql.BermudanExercise(dates))
-    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, time_steps, space_steps))
-    return option.NPV()
+    return float(grid_option(contract, time_steps, space_steps).NPV())
 
 
 def _our_price(contract: Contract) -> float:

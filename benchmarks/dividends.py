@@ -7,21 +7,18 @@ today's critical price; QuantLib's is that of the price alone. Errors are on str
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import QuantLib as ql
 
+from benchmarks.peer import DAYS, grid_option, reprice
+from benchmarks.report import best_seconds, hardware, table
 from pricing.cache import CurveSource
 from pricing.contract import Contract
 from pricing.engines.finite_difference import FiniteDifference
 from pricing.terms import make_contract
 from pricing.valuation import value
-
-DAYS = 365
-_TODAY = ql.Date(4, 1, 2027)
 
 
 def desk_contracts(count: int, seed: int) -> list[Contract]:
@@ -45,64 +42,33 @@ def desk_contracts(count: int, seed: int) -> list[Contract]:
     return contracts
 
 
-def quantlib_option(contract: Contract, time_steps: int, space_steps: int) -> ql.VanillaOption:
-    """The American option on QuantLib's grid, not yet priced. Every time must be a whole number of days."""
-    ql.Settings.instance().evaluationDate = _TODAY
-    day_count = ql.Actual365Fixed()
-
-    def date(years: float) -> ql.Date:
-        return _TODAY + round(years * DAYS)
-
-    # QuantLib's forward rates apply up to their dates, and ours from them.
-    rates = contract.rates
-    rate_dates = [date(years) for years in (*rates.starts, contract.expiry + 1)]
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(contract.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, contract.dividend_yield, day_count)),
-        ql.YieldTermStructureHandle(
-            ql.ForwardCurve(rate_dates, [rates.forwards[0], *rates.forwards], day_count)
-            if contract.rate_curve
-            else ql.FlatForward(_TODAY, contract.rate, day_count)
-        ),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), contract.volatility, day_count)),
-    )
-    dividends = [ql.FixedDividend(amount, date(years)) for years, amount in contract.dividends]
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if contract.type == "call" else ql.Option.Put, contract.strike)
-    option = ql.VanillaOption(payoff, ql.AmericanExercise(_TODAY, date(contract.expiry)))
-    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, dividends, time_steps, space_steps))
-    return option
-
-
-def _our_price(contract: Contract, accuracy: str) -> float:
+def _our_prices(contracts: list[Contract], accuracy: str) -> list[float]:
     engine = FiniteDifference(accuracy)
-    return value(contract, engine, CurveSource(engine, contract, None)).price
-
-
-def _timed(jobs: list[Callable[[], float]]) -> tuple[list[float], float]:
-    """The prices, and the mean seconds for one."""
-    started = time.perf_counter()
-    prices = [job() for job in jobs]
-    return prices, (time.perf_counter() - started) / len(jobs)
+    return [value(contract, engine, CurveSource(engine, contract, None)).price for contract in contracts]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--contracts", type=int, default=200)
     contracts = desk_contracts(parser.parse_args().contracts, seed=1)
-    for contract in desk_contracts(2, seed=0):
-        _our_price(contract, "fast")  # Compiles the kernels.
-
+    options = [grid_option(contract, 400, 400) for contract in contracts]
     theirs = "QuantLib 400 × 400"
-    runs = {theirs: _timed([quantlib_option(contract, 400, 400).NPV for contract in contracts])}
-    for accuracy in ("fast", "standard", "high"):
-        runs[accuracy] = _timed([partial(_our_price, contract, accuracy) for contract in contracts])
-
-    print(f"{len(contracts)} contracts, QuantLib {ql.__version__}")
-    print(f"{'':20}{'ms per price':>14}{'speed-up':>10}{'worst error':>13}{'median error':>14}")
-    for name, (prices, seconds) in runs.items():
-        errors = np.abs(np.subtract(prices, runs["high"][0]))
-        shown = f"{'reference':>13}" if name == "high" else f"{errors.max():13.1e}{np.median(errors):14.1e}"
-        print(f"{name:20}{1e3 * seconds:14.2f}{runs[theirs][1] / seconds:10.1f}{shown}")
+    reference = _our_prices(contracts, "high")
+    prices = {f"`{accuracy}`": _our_prices(contracts, accuracy) for accuracy in ("fast", "standard")}
+    runs = {name: partial(_our_prices, contracts, name.strip("`")) for name in prices}
+    prices[theirs] = [option.NPV() for option in options]
+    seconds = best_seconds({**runs, theirs: partial(reprice, options)}, rounds=3)
+    rows = [
+        (
+            name,
+            f"{1e3 * time / len(contracts):.2f}",
+            f"{seconds[theirs] / time:.1f}×",
+            f"{np.abs(np.subtract(prices[name], reference)).max():.1e}",
+        )
+        for name, time in seconds.items()
+    ]
+    print(table(("engine", "ms per price", "speed-up", "worst error"), rows))
+    print(f"\n{len(contracts)} contracts; QuantLib {ql.__version__}; {hardware()}")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python -m benchmarks.methods [--contracts 500]
 
-Writes what /methods reports (pricing/measurements.json), the table in docs/methods.md and the picture beside it.
+Writes what /methods reports (pricing/measurements.json), the tables in docs/methods.md and their picture.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from pricing.terms import make_contract
 from pricing.valuation import bounded_price, fresh_price
 
 ROOT = Path(__file__).parents[1]
-_TABLE = re.compile(r"(<!-- measured -->\n).*(<!-- end measured -->)", re.DOTALL)
+_FEATURES = ("cash_dividends", "rate_curves", "negative_rates", "two_boundaries")
 
 
 def _by_quadrature(contract: Contract) -> float:
@@ -118,13 +118,15 @@ def _draw(results: dict[str, Any], path: Path) -> None:
         for name, result in results.items()
         if "american" in METHODS[name].styles
     }
+    costs, errors = zip(*points.values(), strict=True)
     axes.scatter(
-        *zip(*points.values(), strict=True),
+        costs,
+        errors,
         s=18,
         color=["#c2410c" if name == "spectral" else "#1d4ed8" for name in points],
     )
     figure.draw_without_rendering()
-    taken = []
+    taken: list[Any] = []
     for name, point in points.items():
         for offset, align in (
             ((5, -3), "left"),
@@ -142,6 +144,32 @@ def _draw(results: dict[str, Any], path: Path) -> None:
             axes.annotate(name, point, (-3, -11), textcoords="offset points", ha="right")
         taken.append(box)
     figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def registry_table() -> str:
+    rows = []
+    for name, method in METHODS.items():
+        takes = [*method.styles, *(feature.replace("_", " ") for feature in _FEATURES if getattr(method, feature))]
+        settings = ", ".join(f"`{key}`" + (f" ({value})" if value else "") for key, value in method().settings.items())
+        rows.append(
+            (
+                f"`{name}`",
+                f"{method.summary} *{method.reference}.*",
+                ", ".join(takes),
+                "yes" if method.has_boundary else "no",
+                settings,
+            )
+        )
+    return table(["method", "what it is, and when to use it", "takes", "boundary", "settings (default)"], rows) + "\n"
+
+
+def _filled(page: str, marker: str, text: str) -> str:
+    return re.sub(
+        rf"(<!-- {marker} -->\n).*(<!-- end {marker} -->)",
+        lambda match: match[1] + text + match[2],
+        page,
+        flags=re.DOTALL,
+    )
 
 
 def main() -> None:
@@ -176,7 +204,7 @@ def main() -> None:
         json.dumps({"hardware": hardware(), "methods": results}, indent=1) + "\n"
     )
     page = ROOT / "docs/methods.md"
-    page.write_text(_TABLE.sub(lambda match: match[1] + text + match[2], page.read_text()))
+    page.write_text(_filled(_filled(page.read_text(), "registry", registry_table()), "measured", text))
     _draw(results, ROOT / "docs/error-against-time.svg")
 
 

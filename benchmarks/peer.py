@@ -1,10 +1,14 @@
-"""QuantLib's integral-equation engine on our contracts."""
+"""Our contracts as QuantLib options, set up but not yet priced. Every time must be a whole number of days."""
 
 from typing import Any
 
 import QuantLib as ql
 
-TODAY = ql.Date(4, 1, 2027)
+from pricing.contract import Contract
+from pricing.terms import make_contract
+
+DAYS = 365
+_TODAY = ql.Date(4, 1, 2027)
 SCHEMES = {
     "fast": ql.QdFpAmericanEngine.fastScheme,
     "accurate": ql.QdFpAmericanEngine.accurateScheme,
@@ -12,20 +16,49 @@ SCHEMES = {
 }
 
 
-def flat_process(row: dict[str, Any]) -> ql.BlackScholesMertonProcess:
-    ql.Settings.instance().evaluationDate = TODAY
+def american_option(row: dict[str, Any], scheme: ql.QdFpIterationScheme) -> ql.VanillaOption:
+    """On QuantLib's integral-equation engine."""
+    contract = make_contract(**row)
+    return _option(contract, ql.QdFpAmericanEngine(_process(contract), scheme))
+
+
+def grid_option(contract: Contract, time_steps: int, space_steps: int) -> ql.VanillaOption:
+    """On QuantLib's finite-difference engine."""
+    dividends = [ql.FixedDividend(amount, _date(years)) for years, amount in contract.dividends]
+    return _option(contract, ql.FdBlackScholesVanillaEngine(_process(contract), dividends, time_steps, space_steps))
+
+
+def reprice(options: list[ql.VanillaOption]) -> None:
+    for option in options:
+        option.recalculate()
+
+
+def _date(years: float) -> ql.Date:
+    return _TODAY + round(years * DAYS)
+
+
+def _process(contract: Contract) -> ql.BlackScholesMertonProcess:
+    ql.Settings.instance().evaluationDate = _TODAY
     day_count = ql.Actual365Fixed()
+    rates = ql.FlatForward(_TODAY, contract.rate, day_count)
+    if curve := contract.rate_curve:
+        # QuantLib's forward rates apply up to their dates, and ours from them.
+        dates = [_date(years) for years in (*curve.starts, contract.expiry + 1)]
+        rates = ql.ForwardCurve(dates, [curve.forwards[0], *curve.forwards], day_count)
     return ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(row["spot"])),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, row["dividend_yield"], day_count)),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, row["rate"], day_count)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), row["volatility"], day_count)),
+        ql.QuoteHandle(ql.SimpleQuote(contract.spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, contract.dividend_yield, day_count)),
+        ql.YieldTermStructureHandle(rates),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), contract.volatility, day_count)),
     )
 
 
-def american_option(row: dict[str, Any], scheme: ql.QdFpIterationScheme) -> ql.VanillaOption:
-    """Set up but not yet priced. The expiry must be a whole number of days."""
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if row["type"] == "call" else ql.Option.Put, row["strike"])
-    option = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + round(row["expiry"] * 365)))
-    option.setPricingEngine(ql.QdFpAmericanEngine(flat_process(row), scheme))
+def _option(contract: Contract, engine: ql.PricingEngine) -> ql.VanillaOption:
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if contract.type == "call" else ql.Option.Put, contract.strike)
+    if contract.style == "bermudan":
+        exercise = ql.BermudanExercise([_date(years) for years in contract.exercise_times])
+    else:
+        exercise = ql.AmericanExercise(_TODAY, _date(contract.expiry))
+    option = ql.VanillaOption(payoff, exercise)
+    option.setPricingEngine(engine)
     return option

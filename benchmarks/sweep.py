@@ -88,7 +88,8 @@ def sweep(count: int, seed: int, method: str = "auto") -> tuple[Counter[str], li
     """How the contracts ended, and a line for each fault. Every fifth also gets its Greeks and boundary."""
     rng, endings, faults = random.Random(seed), Counter[str](), []
     for index in range(count):
-        terms = any_contract(rng, flat_american=method != "auto" and index % 4 > 0) | {"method": method}
+        terms = any_contract(rng, flat_american=method != "auto" and index % 4 > 0)
+        terms["method"] = method
         step = "price"
         try:
             with warnings.catch_warnings():

@@ -76,7 +76,8 @@ class _Neighbourhood:
 
     def price_at_spot(self, spot: float) -> float | None:
         moved = self._contract._replace(spot=spot)
-        if spot <= 0 or in_region(moved, *edges_today(self._contract, self._engine, self._curve)):
+        edges = edges_today(self._contract, self._engine, self._curve)
+        if spot <= 0 or (in_region(moved, *edges) and not in_region(self._contract, *edges)):
             return None
         return self.price(moved, None if moved.dividends else self._curve)
 

@@ -72,7 +72,9 @@ def bounded_price(contract: Contract, engine: Engine, curve: Callable[[], Curve]
 def bounded(contract: Contract, engine: Engine, estimate: Estimate) -> Estimate:
     """The estimate lifted to the floor, with its European price. One past the ceiling is refused."""
     price, european, details, warnings = estimate
-    if european is None:
+    if contract.style == "european":
+        european = max(price, 0.0)
+    elif european is None:
         european = european_put(*contract.as_put())
     price, european = float(price), float(european)
     if not (math.isfinite(price) and math.isfinite(european)):

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from app.books.headers import RATE_FIELDS
-from app.books.numbers import Numbers, decimal_mark, read_numbers
-from app.books.sheet import Column, ReadOptions, Sheet, cell_text, is_text, plain
+from app.books.numbers import Mark, Numbers, decimal_mark, read_numbers
+from app.books.sheet import UNREADABLE, Column, ReadOptions, Sheet, cell_text, is_text, plain
 from app.books.spelled_dates import date_order, read_date
 from app.problems import Problem
 from app.schemas.dates import microseconds
@@ -75,12 +75,12 @@ class Cells:
         ]
         self.numbers: dict[str, Numbers] = {}
         self.distinct: dict[str, Distinct] = {}
-        self._read_numbers(sheet, fields, options)
         try:
+            self._read_numbers(sheet, fields, options)
             self._read_dates(options)
             for field in self._columns.keys() - {*self.numbers, *self.lists, "valuation_date"}:
                 self.distinct[field] = Distinct.of(self._columns[field]).read(partial(_word, field))
-        except (pa.ArrowException, OverflowError, ValueError, KeyError):
+        except UNREADABLE:
             raise Problem(
                 "invalid_request", "body", "has a contract column that is not text, numbers or dates"
             ) from None
@@ -100,10 +100,11 @@ class Cells:
         for field, column in texts.items():
             units = field in RATE_FIELDS, fields[field][1]
             # A spreadsheet may write its own numbers one way and keep a pasted column as it came.
-            mark = options.decimal_mark or decimal_mark([column.slice(0, 500)]) or self.mark
+            own_mark = options.decimal_mark or decimal_mark([column.slice(0, 500)])
+            mark = Mark(own_mark or self.mark or "point", self.mark is not None and own_mark in (None, self.mark))
             numbers = read_numbers(column, mark, *units)
             if field in typed:
-                own = read_numbers(typed[field], "point", *units)
+                own = read_numbers(typed[field], mark, *units)
                 values = np.where(np.isnan(own.values), numbers.values, own.values)
                 numbers = Numbers(
                     values, numbers.is_bad | own.is_bad, mark, own.unit_is_unclear or numbers.unit_is_unclear
@@ -172,7 +173,7 @@ class Cells:
     def _cell(self, field: str, row: int) -> Any:
         try:
             return self._columns[field][row].as_py()
-        except (pa.ArrowException, OverflowError, ValueError, KeyError):
+        except UNREADABLE:
             raise InvalidRequest(field, "holds a value that cannot be read") from None
 
     def typed(self, field: str) -> Column | None:

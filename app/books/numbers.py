@@ -27,11 +27,17 @@ def _grammar(mark: str, group: str) -> str:
 _GRAMMARS = {"point": _grammar(r"\.", ","), "comma": _grammar(",", r"\.")}
 
 
+class Mark(NamedTuple):
+    name: str
+    is_certain: bool
+    """If not, a cell that reads both ways, such as 1,250, is refused."""
+
+
 class Numbers(NamedTuple):
     values: Array
     """NaN where the cell is blank or unreadable."""
     is_bad: NDArray[np.bool_]
-    mark: str | None = "point"
+    mark: Mark
     unit_is_unclear: bool = False
 
     def fault(self, cell: Any) -> str:
@@ -42,10 +48,10 @@ class Numbers(NamedTuple):
                 f"{quoted(cell)} is ambiguous: the header says percent, but every value looks like a decimal; "
                 "put % in the cells, or take it out of the header"
             )
-        if len(fits) == 2 and self.mark is None:
+        if len(fits) == 2 and not self.mark.is_certain:
             return f"{quoted(cell)} is ambiguous: its separator may mark decimals or thousands; set decimal_mark"
-        if fits and self.mark not in fits:
-            return f"{quoted(cell)} does not use the decimal {self.mark} that the other numbers do; rewrite it"
+        if fits and self.mark.name not in fits:
+            return f"{quoted(cell)} does not use the decimal {self.mark.name} that the other numbers do; rewrite it"
         return f"{quoted(cell)} is not a number for this column; write one such as 0.25, or leave the cell empty"
 
 
@@ -79,7 +85,7 @@ def decimal_mark(columns: Iterable[Column]) -> str | None:
     return "point" if votes > 0 else "comma" if votes < 0 else None
 
 
-def read_numbers(column: Column, mark: str | None, takes_percent: bool, in_percent: bool = False) -> Numbers:
+def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bool = False) -> Numbers:
     """`in_percent` says that the header states percent, so a plain 20 is 0.2."""
     if is_text(column):
         values, is_filled, has_sign = _from_text(column, mark, in_percent)
@@ -91,7 +97,7 @@ def read_numbers(column: Column, mark: str | None, takes_percent: bool, in_perce
             pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_decimal(column.type)
         )
         if not is_number:
-            return Numbers(np.full(len(column), np.nan), is_filled)
+            return Numbers(np.full(len(column), np.nan), is_filled, mark)
         if column.type != pa.float64() and not pa.types.is_integer(column.type):
             column = column.cast(pa.string())  # Through its shortest digits, so a single-precision 0.2 stays 0.2.
         values = column.cast(pa.float64(), safe=False).to_numpy() / (100.0 if in_percent else 1.0)
@@ -106,19 +112,20 @@ def read_numbers(column: Column, mark: str | None, takes_percent: bool, in_perce
     return Numbers(values, is_bad, mark, unit_is_unclear)
 
 
-def _from_text(column: Column, mark: str | None, in_percent: bool) -> tuple[Array, NDArray[np.bool_], Any]:
+def _from_text(column: Column, mark: Mark, in_percent: bool) -> tuple[Array, NDArray[np.bool_], Any]:
     """The values, which cells are filled, and which carry a percent sign."""
-    if mark == "point" and not in_percent:
+    if mark == ("point", True) and not in_percent:
         try:
             return np.array(column.cast(pa.float64()).to_numpy()), _flags(pc.is_valid(column)), np.False_
         except pa.ArrowInvalid:
             pass
     texts = _tidy(column)
-    is_valid = _matches(texts, mark or "point")
-    if mark is None:
-        is_valid &= ~_flags(pc.match_substring_regex(texts, "[.,]"))
+    is_valid = _matches(texts, mark.name)
+    if not mark.is_certain:
+        reads_both_ways = _matches(texts, "point") & _matches(texts, "comma")
+        is_valid &= ~(reads_both_ways & _flags(pc.match_substring_regex(texts, "[.,]")))
     digits = pc.if_else(pa.array(is_valid), texts, None)
-    digits = pc.replace_substring_regex(digits, rf"{_SPACES}|\{'.' if mark == 'comma' else ','}", "")
+    digits = pc.replace_substring_regex(digits, rf"{_SPACES}|\{'.' if mark.name == 'comma' else ','}", "")
     has_sign = _flags(pc.ends_with(digits, "%"))
     if in_percent:
         digits = pc.replace_substring_regex(digits, r"^([^eE%]*)$", r"\1%")

@@ -50,9 +50,7 @@ class OpenBook:
     ) -> None:
         """`parameters` are the defaults and the `ReadOptions`, as text."""
         self._answer_kind, self._limits = answer_kind, limits
-        options = validated(
-            ReadOptions, {name: text for name, text in parameters if name in ReadOptions.model_fields and text}
-        )
+        options = validated(ReadOptions, {name: text for name, text in parameters if name in ReadOptions.model_fields})
         defaults = from_query((name, text) for name, text in parameters if name not in ReadOptions.model_fields)
         check_defaults(task, defaults)
         self._source: JsonBook | TableBook

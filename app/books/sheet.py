@@ -16,6 +16,8 @@ Column = Any
 """A pyarrow ChunkedArray."""
 
 MOST_COLUMNS = 2000
+UNREADABLE = (pa.ArrowException, ArithmeticError, ValueError, KeyError)
+"""What converting a valid but outlandish Arrow value can raise."""
 
 
 class ReadOptions(Strict):

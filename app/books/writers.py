@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import xlsxwriter
 
-from app.books.sheet import Column, Sheet, cell_text, is_text, plain, text_column
+from app.books.sheet import UNREADABLE, Column, Sheet, cell_text, is_text, plain, text_column
 from app.encoding import to_json
 from app.problems import Problem
 
@@ -45,7 +45,7 @@ def _cells(sheet: Sheet, rows: int, tick: Tick) -> Iterator[Iterator[tuple[Any, 
 def _as_list(column: Column) -> list[Any]:
     try:
         return list(column.to_pylist())
-    except (pa.ArrowException, OverflowError, ValueError, KeyError):
+    except UNREADABLE:
         raise Problem("invalid_request", "Accept", "a column can be written only as Arrow; ask for that") from None
 
 

@@ -83,7 +83,9 @@ class Lane:
         try:
             if request is None:
                 return await result
-            leaving = asyncio.ensure_future(request.receive())  # The body has been read, so only a disconnect is left.
+            leaving: asyncio.Future[Any] = asyncio.ensure_future(
+                request.receive()
+            )  # The body has been read, so only a disconnect is left.
             await asyncio.wait([result, leaving], return_when=asyncio.FIRST_COMPLETED)
             leaving.cancel()
             if not result.done():

@@ -11,7 +11,7 @@ _MOST_FIELDS = 100
 
 
 def read_upload(body: bytes | bytearray, content_type: bytes) -> tuple[bytes, list[tuple[str, str]]]:
-    """The one file, under any field name, and the form's text fields."""
+    """The one file, under any field name, and the form's text fields that were filled in."""
     files: list[Any] = []
     fields: list[tuple[str, str]] = []
 
@@ -29,7 +29,7 @@ def read_upload(body: bytes | bytearray, content_type: bytes) -> tuple[bytes, li
         parse_form({"Content-Type": content_type}, io.BytesIO(body), on_field=on_field, on_file=on_file)
         (file,) = files
         file.file_object.seek(0)
-        return file.file_object.read(), fields
+        return file.file_object.read(), [(name, text) for name, text in fields if text.strip()]
     except (ValueError, AttributeError):
         raise Problem(
             "malformed_body", "body", "must be a form with exactly one file, as in curl -F file=@book.csv"

@@ -44,11 +44,10 @@ def check_partial(model: type[BaseModel], payload: dict[str, Any], prefix: str =
 
 
 def from_query(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
-    """A query's text as the JSON it stands for. `settings.accuracy=fast` is a setting; an empty value is left out."""
+    """A query's text as the JSON it stands for. `settings.accuracy=fast` is a setting."""
     payload: dict[str, Any] = {}
     for name, text in pairs:
-        if text.strip():
-            set_field(payload, name, from_text(name, text))
+        set_field(payload, name, from_text(name, text))
     return payload
 
 
@@ -104,6 +103,6 @@ def _message(model: type[BaseModel], fault: ErrorDetails) -> str:
     if kind in ("model_type", "dict_type"):
         return f"must be a JSON object; got {got}"
     if name in RANGES and path[0] != "bumps":
-        unquote = ", written without quotes" if isinstance(fault["input"], str) else ""
+        unquote = ", written without quotes" if _NUMBER.fullmatch(got.strip("'")) and got[0] == "'" else ""
         return f"must be {RANGES[name].rule}{unquote}; got {got}"
     return f"{fault['msg'].replace('Input should', 'must')}; got {got}"

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS += ",negative_data_rejection,unsupported_method"
 
 
 def test_generated_requests_get_documented_answers(server, tmp_path):

@@ -219,6 +219,7 @@ def test_what_is_ambiguous_can_be_settled_by_an_option(client, prices):
     terms = {"type": "put", "expiry": 1, "rate": 0.05, "volatility": 0.2}
     assert "decimals or thousands" in priced(client, "spot;strike\n1,250;1300", **terms)[0]["error"]
     assert priced(client, "spot;strike\n1,250;1300", **terms, decimal_mark="comma")[0]["spot"] == 1.25
+    assert "ambiguous" in priced(client, CLEAN.replace("1250.5", '"1,250"').replace(",98,", ',"98,5",'))[0]["error"]
     assert "header says percent" in priced(client, CLEAN.replace("volatility", "vol %"))[0]["error"]
     assert priced(client, CLEAN.replace("Zoë", "Зоя").encode("cp1251"), encoding="cp1251")[1]["id"] == "Зоя"
 

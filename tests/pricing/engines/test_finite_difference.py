@@ -8,7 +8,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from benchmarks.dividends import desk_contracts, quantlib_option
+from benchmarks.dividends import desk_contracts
+from benchmarks.peer import grid_option
 from pricing import deterministic
 from pricing.arbitrage import ceiling
 from pricing.engines.finite_difference import FiniteDifference
@@ -62,7 +63,7 @@ def by_quadrature(contract):
 
 def by_quantlib(contract):
     """Its error is of first order in the time step, and so extrapolates."""
-    coarse, fine = (quantlib_option(contract, steps, 1600).NPV() for steps in (1000, 2000))
+    coarse, fine = (grid_option(contract, steps, 1600).NPV() for steps in (1000, 2000))
     return 2 * fine - coarse
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from benchmarks.dividends import quantlib_option
+from benchmarks.peer import grid_option
 from pricing.boundaries import trace
 from pricing.engines.finite_difference import FiniteDifference
 from pricing.numerics.black import european_put
@@ -114,7 +114,7 @@ def test_quantlib_exercises_between_the_two_edges_and_not_outside():
     answer = value(contract, ENGINE)
     near, far = answer.critical_price, answer.details["second_critical_price"]
     for spot, exercised in [(1.01 * near, False), (0.99 * near, True), (1.01 * far, True), (0.99 * far, False)]:
-        price = quantlib_option(contract._replace(spot=spot), 1000, 1000).NPV()
+        price = grid_option(contract._replace(spot=spot), 1000, 1000).NPV()
         assert (price - (100 - spot) < 1e-6) == exercised
 
 
