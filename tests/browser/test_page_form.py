@@ -56,6 +56,7 @@ def test_each_kind_of_contract_gets_its_own_verdict(bench):
         ({"method": "bunch_johnson"}, "Hold", "yields no critical price"),
         (two_edges | {"spot": "50"}, "Exercise now", "between 26.44 and 90.07"),
         (two_edges | {"spot": "20"}, "Hold until the spot rises to 26.44", "only between"),
+        ({"volatility": "0"}, "Hold", "exercise pays nothing"),
         ({"expiry": "0"}, "Let it expire", "No time is left"),
     ]
     bench.open()
@@ -149,7 +150,7 @@ def test_works_by_keyboard(bench):
 def test_fits_a_phone_and_keeps_the_price_in_sight(bench):
     bench.page.set_viewport_size({"width": 360, "height": 700})
     bench.page.emulate_media(color_scheme="dark")
-    bench.open(ex_date="0.5", amount="1", spot="5900", strike="6000")
+    bench.open(ex_date="0.5", amount="1", spot="5900", strike="7000")
     bench.page.get_by_role("button", name="Compare methods").click()
     bench.settle()
     assert bench.page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")

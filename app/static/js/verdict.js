@@ -9,11 +9,12 @@ function region(contract, near, far) {
   return `between ${level(Math.min(near, far))} and ${level(Math.max(near, far))}`;
 }
 
-function holdForEdge(contract, near, far, method) {
+function holdForEdge(contract, near, far, { method, intrinsic_value: payoff }) {
   const { spot } = contract;
   const sign = contract.type === "put" ? -1 : 1;
   const isPastFar = far != null && sign * (spot - far) > 0;
   if (sign * (spot - near) >= 0 && !isPastFar) {
+    if (payoff === 0) return ["Hold", "The spot is at the strike, so exercise pays nothing."];
     return ["No clear verdict", `The spot is in the exercise region, ${region(contract, near, far)}, ` +
       `yet ${method} does not price the option at its payoff. Try a more accurate method.`];
   }
@@ -40,7 +41,7 @@ export function verdict(contract, answer) {
     return ["Exercise now", near == null ? `By ${method} the option is worth no more than its payoff.`
       : `The spot is in today's exercise region, ${region(contract, near, far)}.`];
   }
-  if (near != null) return holdForEdge(contract, near, far, method);
+  if (near != null) return holdForEdge(contract, near, far, answer);
   if (limit === "never_exercised") return ["Hold", "Early exercise never pays on these terms."];
   if (contract.style === "bermudan" && !contract.exercise_times?.some((time) => yearsUntil(time, contract) === 0)) {
     return ["Hold", "Today is not an exercise date."];

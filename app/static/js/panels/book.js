@@ -39,13 +39,13 @@ function offer(blob, disposition, task) {
 }
 
 async function listRows(ask, path, task, count) {
-  if (count > MOST_LISTED) return [plain("Too many rows to list here; see the download's error and warnings columns.")];
+  if (count > MOST_LISTED) return [plain("Too many rows to list. The download has each error and warning.")];
   try {
     const warned = showRows(rows.firstChild, task, (await ask(path, file)).results);
     rows.hidden = false;
     return [
       ...(warned ? [warning(`see the notes on ${counted(warned, "row")}.`)] : []),
-      ...(count > MOST_SHOWN ? [plain(`${MOST_SHOWN} rows are listed, errors first. The download has them all.`)] : []),
+      ...(count > MOST_SHOWN ? [plain(`${MOST_SHOWN} rows are listed, errors first; the download has all.`)] : []),
     ];
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
