@@ -11,6 +11,7 @@ from typing import Any
 import uvicorn
 
 from app.config import PREFIX, load_settings
+from app.operations.connection import Connection
 from app.operations.logs import LOGGER, configure_logging
 
 # Longer than a proxy keeps an idle connection, so that the proxy is the one to close it.
@@ -49,6 +50,7 @@ def serve(flags: dict[str, Any]) -> None:
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            http=Connection,
             ws="none",
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             timeout_worker_healthcheck=30,
