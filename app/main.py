@@ -12,6 +12,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from app import __version__, openapi, problems
 from app.config import MIB, Settings, load_settings, unknown_variables
+from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.routes import batch, contracts, methods, page, probes
@@ -31,6 +32,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         LOGGER.warning(message)
     CURVES.capacity = int(service.settings.cache_mb * MIB)
     sys.setswitchinterval(_SWITCH_SECONDS)
+    keep_freed_memory()
     gc.freeze()  # A full collection over everything imported would pause requests for a tenth of a second.
     service.readiness.start()
     try:

@@ -122,8 +122,10 @@ def kernel_level(method: object, settings: object, style: str) -> int:
 def estimate(book: Book, most_seconds: float) -> float:
     """Rough seconds of one core, or a refusal past the limit. It states only a sample of the rows, so it is quick."""
     columns, groups = book.columns, book.rows_by_level
-    earned, given_up = book.put_rates
-    is_general = ((given_up < earned) & (earned < 0) & columns.is_american) | (columns.expiry * columns.volatility == 0)
+    is_general = (columns.expiry == 0) | (columns.volatility == 0)
+    if (columns.rate < 0).any():
+        earned, given_up = book.put_rates
+        is_general |= (given_up < earned) & (earned < 0) & columns.is_american
     is_general[groups[GENERAL]] = True
     general = np.flatnonzero(is_general)
     seconds = len(general) * _mean_work(book, general, most_seconds)
@@ -145,7 +147,8 @@ def evaluate(
     """`on_progress(rows)` follows each chunk, and may raise to stop the rest. `in_full` keeps steps and answers."""
     task = book.task
     height = len(PRICE_FIGURES) + (len(GREEKS) + in_full * len(BUMPS) if task is ALL_GREEKS else 0)
-    out = np.full((3 if task is VOLATILITY else height, len(book.levels)), np.nan)
+    out = np.empty((3 if task is VOLATILITY else height, len(book.levels)))
+    out[0] = np.nan
 
     def run_kernel(level: int, rows: Indices) -> int:
         (volatility_rows if task is VOLATILITY else value_rows)(book.columns, rows, level, out)
@@ -156,7 +159,9 @@ def evaluate(
             rows = rows if task is VOLATILITY else by_boundary(book.columns, rows)
             _in_chunks(partial(run_kernel, level), rows, _KERNEL_CHUNK, pool, on_progress)
 
-    is_general = np.isnan(out[len(PRICE_FIGURES) :][: len(GREEKS)].sum(axis=0) if task is ALL_GREEKS else out[0])
+    is_general = np.isnan(out[0])
+    if task is ALL_GREEKS:
+        is_general |= np.isnan(out[len(PRICE_FIGURES) :][: len(GREEKS)]).any(axis=0)
     outcome = _from_kernels(book, out, is_general)
     general = np.flatnonzero(is_general)
     if len(general):
@@ -201,7 +206,7 @@ def _in_chunks(
 
 def _from_kernels(book: Book, out: Array, is_general: NDArray[np.bool_]) -> Outcome:
     task, columns = book.task, book.columns
-    out[:, is_general] = np.nan
+    out[:, np.flatnonzero(is_general)] = np.nan
     if task is VOLATILITY:
         outcome = Outcome({"volatility": out[1], "vega": out[2]})
         for row in np.flatnonzero((out[0] != FOUND) & ~is_general).tolist():
@@ -219,7 +224,7 @@ def _from_kernels(book: Book, out: Array, is_general: NDArray[np.bool_]) -> Outc
     is_answered = ~np.isnan(outcome.figures[task.figures[0]])
     for name, most in PERCENT_LIKE.items():
         column = outcome.figures.get(name, getattr(columns, name))
-        for row in np.flatnonzero((np.abs(column) > most) & is_answered).tolist():
+        for row in np.flatnonzero(((column > most) | (column < -most)) & is_answered).tolist():
             outcome.warnings.setdefault(row, []).append(looks_like_percentage(name, column.item(row)))
     return outcome
 

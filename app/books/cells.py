@@ -55,7 +55,8 @@ class Distinct:
         return Distinct(list(map(attempt, self.values)), self.codes)
 
     def each(self, function: Callable[[Any], Any], kind: type) -> np.ndarray:
-        return np.array(list(map(function, self.values)), kind)[self.codes]
+        results = np.array(list(map(function, self.values)), kind)
+        return np.full(len(self.codes), results[0]) if len(set(results.tolist())) == 1 else results.take(self.codes)
 
 
 def date_kind(value: Any) -> int:
@@ -144,7 +145,9 @@ class Cells:
         if field not in self.numbers:
             return np.full(rows, fallback)
         values = self.numbers[field].values
-        return values if np.isnan(fallback) else np.where(self.is_filled(field, rows), values, fallback)
+        if np.isnan(fallback) or not np.isnan(values).any():
+            return values
+        return np.where(self.is_filled(field, rows), values, fallback)
 
     def row(self, row: int) -> dict[str, Any]:
         """The row's filled cells by field, or a refusal for the first that cannot be read."""

@@ -87,6 +87,9 @@ def decimal_mark(columns: Iterable[Column]) -> str | None:
 
 def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bool = False) -> Numbers:
     """`in_percent` says that the header states percent, so a plain 20 is 0.2."""
+    if column.type == pa.float64() and not (column.null_count or in_percent):
+        values = np.array(column.to_numpy())
+        return Numbers(values, np.isnan(values), mark)
     if is_text(column):
         values, is_filled, has_sign = _from_text(column, mark, in_percent)
         if not takes_percent:
@@ -108,7 +111,6 @@ def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bo
         values[is_plain & (values != 0)] = np.nan
     is_bad = is_filled & ~np.isfinite(values)
     values[is_bad] = np.nan
-    values += 0.0
     return Numbers(values, is_bad, mark, unit_is_unclear)
 
 

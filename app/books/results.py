@@ -15,17 +15,17 @@ def with_results(sheet: Sheet, book: Book, outcome: Outcome) -> Sheet:
     rows = len(sheet)
     results = {}
     for name, column in outcome.figures.items():
-        results[name] = (
-            pa.array(column == 1, mask=np.isnan(column))
-            if name == "exercise_now"
-            else pa.array(column, from_pandas=True)
-        )
+        is_given = ~np.isnan(column)
+        if name == "exercise_now":
+            results[name] = _nullable(pa.bool_(), np.packbits(column == 1, bitorder="little"), is_given)
+        else:
+            results[name] = _nullable(pa.float64(), column, is_given)
     methods, codes = outcome.method_codes(book)
-    results["method"] = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), methods)
+    results["method"] = pa.DictionaryArray.from_arrays(_nullable(pa.int8(), codes, codes >= 0), methods, safe=False)
     warnings = {row: _joined([*sheet.cautions, *cautions]) for row, cautions in outcome.warnings.items()}
     results["warnings"] = _sparse(rows, warnings, _joined(sheet.cautions))
     errors = {row: f"{code}: {field}: {message}" for row, (code, field, message, _) in outcome.refusals.items()}
-    results["error"] = _sparse(rows, errors, "").cast(pa.string())
+    results["error"] = _sparse(rows, errors, "").cast(pa.string()) if errors else pa.nulls(rows, pa.string())
 
     taken = {*results, *sheet.names}
     names = []
@@ -43,6 +43,12 @@ def with_results(sheet: Sheet, book: Book, outcome: Outcome) -> Sheet:
     )
 
 
+def _nullable(kind: pa.DataType, data: np.ndarray, is_given: np.ndarray) -> pa.Array:
+    """Without copying the data, and several times as quick as `pa.array` with a mask."""
+    validity = None if is_given.all() else pa.py_buffer(np.packbits(is_given, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(is_given), [validity, pa.py_buffer(data)])
+
+
 def _joined(cautions: list[Caution]) -> str:
     return " | ".join(f"{code}: {message}" for code, message in cautions)
 
@@ -50,6 +56,7 @@ def _joined(cautions: list[Caution]) -> str:
 def _sparse(rows: int, texts: dict[int, str], elsewhere: str) -> pa.Array:
     """A text column in which most rows hold the same, or nothing."""
     places = {text: place for place, text in enumerate(dict.fromkeys([elsewhere, *texts.values()]))}
-    codes = np.zeros(rows, np.int32)
+    codes = np.zeros(rows, np.int8 if len(places) < 128 else np.int32)
     codes[list(texts)] = [places[text] for text in texts.values()]
-    return pa.DictionaryArray.from_arrays(pa.array(codes, mask=None if elsewhere else codes == 0), list(places))
+    indices = _nullable(pa.from_numpy_dtype(codes.dtype), codes, (codes != 0) | bool(elsewhere))
+    return pa.DictionaryArray.from_arrays(indices, list(places), safe=False)

@@ -49,12 +49,23 @@ def _as_list(column: Column) -> list[Any]:
         raise Problem("invalid_request", "Accept", "a column can be written only as Arrow; ask for that") from None
 
 
+class _Parts:
+    """A file that keeps what is written to it without copying."""
+
+    closed = False
+
+    def __init__(self) -> None:
+        self.parts: list[memoryview] = []
+
+    def write(self, data: Any) -> None:
+        self.parts.append(memoryview(data).cast("B"))
+
+
 def write_arrow(sheet: Sheet, tick: Tick) -> list[Any]:
-    table = pa.Table.from_arrays(sheet.columns, sheet.names)
-    sink = pa.BufferOutputStream()
+    table, sink = pa.Table.from_arrays(sheet.columns, sheet.names), _Parts()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
-    return [memoryview(sink.getvalue()).cast("B")]
+    return sink.parts
 
 
 def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:

@@ -15,7 +15,7 @@ from pricing.collocation.plan import CUTOFF, HIGH, LATE_PANELS, PANEL_RATIO, Mar
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.quadrature import gauss_legendre
 from pricing.numerics.simd import WIDTH, Memory, fma, from_row, lane, load, splat, sqrt, store, total, where
-from pricing.numerics.simd_math import cdf, exp, mills, pdf
+from pricing.numerics.simd_math import exp, mills_pair, pdf
 
 _GAUSS = np.array(gauss_legendre(WIDTH))
 # A table is a header row (its count of panels), then these rows for each panel.
@@ -84,10 +84,16 @@ def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: 
             _tabulate(_panel(table, count), low, high, False, curve, market)
             table[COUNT] += 1
         count, high = count + 1, low
-    if level < HIGH or stiffness(market) < 1.0:
+    if not suits_one_spot(curve, market):
         return count
-    table[COUNT] = 0  # What follows suits this spot alone.
+    table[COUNT] = 0
     return _refine(table, count, curve, market, x)
+
+
+@inlined
+def suits_one_spot(curve: Memory, market: Market) -> bool:
+    """Whether `cover` refines its panels around the spot, so that the next spot starts afresh."""
+    return curve[LEVEL] >= HIGH and stiffness(market) >= 1.0
 
 
 @inlined
@@ -129,7 +135,7 @@ def retabulate(target: Memory, table: Memory, count: int, curve: Memory, market:
         _tabulate(_panel(target, index), panel[0], panel[1], panel[2] != 0.0, curve, market)
 
 
-@subroutine
+@inlined
 def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
     """`moneyness` is e^x."""
     sums = splat(0.0)
@@ -139,7 +145,13 @@ def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
         d_plus = d_minus + load(panel, _SPREAD)
         density = pdf(d_minus)
         # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
-        tail = load(panel, _ON_EDGE) * density * mills(d_plus)
-        given_up = where(d_plus > 0.0, tail, fma(moneyness, load(panel, _ON_SPOT), -tail))
-        sums += fma(load(panel, _ON_STRIKE), cdf(-d_minus, density), -given_up)
+        ratio_minus, ratio_plus = mills_pair(d_minus, d_plus)
+        on_strike, on_edge = load(panel, _ON_STRIKE), load(panel, _ON_EDGE)
+        tails = fma(
+            where(d_minus > 0.0, on_strike, -on_strike),
+            ratio_minus,
+            where(d_plus > 0.0, -on_edge, on_edge) * ratio_plus,
+        )
+        wholes = where(d_minus > 0.0, 0.0, on_strike) - where(d_plus > 0.0, 0.0, moneyness * load(panel, _ON_SPOT))
+        sums += fma(density, tails, wholes)
     return total(sums)

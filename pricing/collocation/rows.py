@@ -16,13 +16,13 @@ from pricing.collocation.march import linearise, solve_curve
 from pricing.collocation.pieces import CURVE_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.collocation.plan import Market
 from pricing.collocation.premium import COUNT, TABLE_ROWS
-from pricing.collocation.price import put_price
+from pricing.collocation.price import EUROPEAN, LOG_MONEYNESS, PRICE, SPOT, STRIKE, price_puts
 from pricing.numerics import Array, Indices
 from pricing.numerics.black import exchange
 from pricing.numerics.black_greeks import european_differences
 from pricing.numerics.jit import inlined, kernel
 from pricing.numerics.perpetual import never_pays
-from pricing.numerics.simd import scratch
+from pricing.numerics.simd import from_row, scratch
 from pricing.ranges import LEAST_SPREAD, ROUNDING
 
 
@@ -39,6 +39,7 @@ class Columns(NamedTuple):
 
 
 PRICE_FIGURES = ("price", "european_price", "intrinsic_value", "critical_price", "exercise_now")
+_BLOCK = 64
 
 
 @inlined
@@ -52,48 +53,61 @@ def _as_put(book: Columns, row: int) -> tuple[float, float, Market]:
 @kernel
 def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
     """Writes `PRICE_FIGURES`, then the Greeks and their steps, as far as `out` has room."""
-    curve, table, steps = scratch(CURVE_ROWS), scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS)
+    curve, table, steps, spots = scratch(CURVE_ROWS), scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), scratch(_BLOCK)
     wants_greeks = len(out) > len(PRICE_FIGURES)
-    held = Market(math.nan, 0.0, 0.0, 0.0)
-    is_tried = is_solved = False
-    discount = growth = spread = call_edge = put_edge = 0.0
-    for row in rows:
-        S, K, market = _as_put(book, row)
+    held, is_solved, start = Market(math.nan, 0.0, 0.0, 0.0), False, 0
+    while start < len(rows):
+        market, is_american = _as_put(book, rows[start])[2], book.is_american[rows[start]]
         T, r, q, sigma = market
-        if market != held:
-            held, is_tried = market, False
-            discount, growth, spread = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
-        has_premium = book.is_american[row] and not never_pays(r, q)
+        discount, growth, spread = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
+        # A block of rows on one boundary goes through each step together, so that the processor can overlap them.
+        count = 0
+        while count < min(_BLOCK, len(rows) - start):
+            S, K, own = _as_put(book, rows[start + count])
+            if count and (own != market or book.is_american[rows[start + count]] != is_american):
+                break
+            spot = from_row(spots, count)
+            spot[SPOT], spot[STRIKE], spot[LOG_MONEYNESS] = S, K, math.log(S / K)
+            count += 1
+        start += count
+        has_premium = is_american and not never_pays(r, q)
         if spread < LEAST_SPREAD or (has_premium and r < 0.0):
             continue
-        is_call, x, intrinsic = book.is_call[row], math.log(S / K), max(0.0, K - S)
-        european = exchange(K * discount, S * growth, -x - (r - q) * T, spread)
-        price, edge, exercise_now = max(european, intrinsic) if book.is_american[row] else european, math.nan, False
+        for index in range(count):
+            spot = from_row(spots, index)
+            S, K = spot[SPOT], spot[STRIKE]
+            spot[EUROPEAN] = exchange(K * discount, S * growth, -spot[LOG_MONEYNESS] - (r - q) * T, spread)
+            spot[PRICE] = max(spot[EUROPEAN], K - S) if is_american else spot[EUROPEAN]
+        put_edge = call_edge = math.nan
         if has_premium:
-            if not is_tried:
-                is_tried, is_solved, table[COUNT] = True, solve_curve(curve, market, level), 0
-                put_edge, call_edge = (
-                    math.exp(curve[LOG_START] - curve[DEPTH]),
-                    math.exp(curve[DEPTH] - curve[LOG_START]),
-                )
+            if market != held:
+                held, table[COUNT] = market, 0
+                is_solved = solve_curve(curve, market, level) and curve[DEPTH] <= curve[TRUSTED]
                 if is_solved and wants_greeks:
                     linearise(curve, market, steps)
-            if not (is_solved and curve[DEPTH] <= curve[TRUSTED]):
+            if not is_solved:
                 continue
-            price, edge = put_price(table, curve, market, S, K, x, european), call_edge * S if is_call else put_edge * K
+            put_edge, call_edge = math.exp(curve[LOG_START] - curve[DEPTH]), math.exp(curve[DEPTH] - curve[LOG_START])
+            price_puts(spots, count, table, curve, market)
+        for index in range(count):
+            row, spot = rows[start - count + index], from_row(spots, index)
+            S, K, price, is_call = spot[SPOT], spot[STRIKE], spot[PRICE], book.is_call[row]
+            if has_premium and not price <= K:
+                continue
+            edge, intrinsic = call_edge * S if is_call else put_edge * K, max(0.0, K - S)
             exercise_now = (edge <= K if is_call else edge >= S) and 0.0 < price <= intrinsic * (1.0 + ROUNDING)
-            if not price <= K:
+            out[0, row], out[1, row], out[2, row] = price, spot[EUROPEAN], intrinsic
+            out[3, row], out[4, row] = edge, exercise_now
+            if not wants_greeks:
                 continue
-        out[0, row], out[1, row], out[2, row], out[3, row], out[4, row] = price, european, intrinsic, edge, exercise_now
-        if wants_greeks:
             if exercise_now:
                 figures = (1.0 if is_call else -1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             elif has_premium:
                 figures = put_differences(table, curve, steps, market, is_call, S, K)
             else:
                 figures = european_differences(is_call, S, K, T, r, q, sigma)
-            for index in range(len(out) - len(PRICE_FIGURES)):
-                out[len(PRICE_FIGURES) + index, row] = figures[index]
+            for figure in range(len(out) - len(PRICE_FIGURES)):
+                out[len(PRICE_FIGURES) + figure, row] = figures[figure]
 
 
 @kernel
@@ -110,26 +124,35 @@ def volatility_rows(book: Columns, rows: Indices, level: int, out: Array) -> Non
 def by_boundary(book: Columns, rows: Indices) -> Indices:
     """`rows` reordered so that those sharing a boundary are neighbours, in linear time."""
     count = len(rows)
-    bits = int(math.log2(2 * count + 1)) + 1
-    latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest member.
-    following = np.full(count, -1, np.int32)
-    leads = np.zeros(count, np.bool_)
+    # Runs of rows on one boundary, as a chain is, move whole.
+    starts, runs = np.empty(count + 1, np.int32), 0
     for index in range(count):
-        market = _as_put(book, rows[index])[2]
+        if index == 0 or _as_put(book, rows[index])[2] != _as_put(book, rows[index - 1])[2]:
+            starts[runs], runs = index, runs + 1
+    starts[runs] = count
+    bits = int(math.log2(2 * runs + 1)) + 1
+    latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest run.
+    following, leads, shared = np.full(runs, -1, np.int32), np.zeros(runs, np.bool_), 0
+    for run in range(runs):
+        market = _as_put(book, rows[starts[run]])[2]
         code = np.uint64(0)
         for value in market:
             code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         slot = np.int64(code >> np.uint64(64 - bits))
-        while latest[slot] >= 0 and _as_put(book, rows[latest[slot]])[2] != market:
+        while latest[slot] >= 0 and _as_put(book, rows[starts[latest[slot]]])[2] != market:
             slot = (slot + 1) & (len(latest) - 1)
         if latest[slot] >= 0:
-            following[latest[slot]] = index
+            following[latest[slot]], shared = run, shared + 1
         else:
-            leads[index] = True
-        latest[slot] = index
+            leads[run] = True
+        latest[slot] = run
+    if shared == 0:
+        return rows
     ordered, place = np.empty_like(rows), 0
-    for lead in range(count):
-        member = lead if leads[lead] else -1
-        while member >= 0:
-            ordered[place], place, member = rows[member], place + 1, following[member]
+    for lead in range(runs):
+        run = lead if leads[lead] else -1
+        while run >= 0:
+            for index in range(starts[run], starts[run + 1]):
+                ordered[place], place = rows[index], place + 1
+            run = following[run]
     return ordered

@@ -90,10 +90,22 @@ def pdf(x: Lanes) -> Lanes:
 
 
 @inlined
+def _mills_from(inverse: Lanes) -> Lanes:
+    return inverse * polynomial(fma(inverse, -2.0 * _MILLS_CENTRE, 1.0), _MILLS_SERIES)
+
+
+@inlined
 def mills(x: Lanes) -> Lanes:
     """Φ(−|x|)/φ(x), with relative error about 1e-11."""
-    inverse = 1.0 / (abs(x) + _MILLS_CENTRE)
-    return inverse * polynomial(fma(inverse, -2.0 * _MILLS_CENTRE, 1.0), _MILLS_SERIES)
+    return _mills_from(1.0 / (abs(x) + _MILLS_CENTRE))
+
+
+@inlined
+def mills_pair(x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
+    """Two ratios for one division."""
+    a, b = abs(x) + _MILLS_CENTRE, abs(y) + _MILLS_CENTRE
+    inverse = 1.0 / (a * b)
+    return _mills_from(inverse * b), _mills_from(inverse * a)
 
 
 @inlined
