@@ -10,7 +10,9 @@ import argparse
 import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
+from http.client import HTTPConnection
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ PEER_OF = {"fast": "fast", "standard": "accurate", "high": "high precision"}
 PEER_CONTRACTS = {"fast": 10_000, "accurate": 2000, "high precision": 100}
 JSON_ROWS = 10_000
 STRIKES = 200
+_BUFFER = bytearray(2**20)
 
 Timed = tuple[Callable[[], object], int]
 """Some work, and how many options it does."""
@@ -52,8 +55,13 @@ def reference_prices(book: Book) -> np.ndarray:
 
 
 def _post(server: Server, path: str, body: bytes) -> None:
-    status, answer = server.send(path, body)
-    assert status == 200, answer[:500]
+    """Reads the answer into one reused buffer, so that the client's own allocation is not timed."""
+    with closing(HTTPConnection("127.0.0.1", server.port)) as connection:
+        connection.request("POST", path, body)
+        response = connection.getresponse()
+        assert (response.status, response.headers["X-Failed-Rows"]) == (200, "0")
+        while response.readinto(_BUFFER):
+            pass
 
 
 def _cases(book: Book, one: Server, two: Server) -> dict[str, Timed]:

@@ -150,13 +150,15 @@ def evaluate(
     out = np.empty((3 if task is VOLATILITY else height, len(book.levels)))
     out[0] = np.nan
 
+    columns = book.columns.read_only()
+
     def run_kernel(level: int, rows: Indices) -> int:
-        (volatility_rows if task is VOLATILITY else value_rows)(book.columns, rows, level, out)
+        (volatility_rows if task is VOLATILITY else value_rows)(columns, rows, level, out)
         return len(rows)
 
     for level, rows in book.rows_by_level.items():
         if level != GENERAL:
-            rows = rows if task is VOLATILITY else by_boundary(book.columns, rows)
+            rows = rows if task is VOLATILITY else by_boundary(columns, rows)
             _in_chunks(partial(run_kernel, level), rows, _KERNEL_CHUNK, pool, on_progress)
 
     is_general = np.isnan(out[0])

@@ -66,7 +66,7 @@ def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, f
     flags = np.array([[contract.type == "call"], [contract.style == "american"]])
     out = np.full((3, 1), np.nan)
     level = engine.level if isinstance(engine, Spectral) else 0
-    volatility_rows(Columns(*flags, *np.array(numbers)[:, None].copy()), _ONLY_ROW, level, out)
+    volatility_rows(Columns(*flags, *np.array(numbers)[:, None]).read_only(), _ONLY_ROW, level, out)
     status, figure, vega = out[:, 0].tolist()
     return None if math.isnan(status) else (int(status), figure, vega)
 

@@ -39,11 +39,9 @@ class Distinct:
 
     @classmethod
     def of(cls, column: Column) -> "Distinct":
-        encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
-        values = [
-            None if isinstance(cell, str) and not cell.strip() else cell for cell in encoded.dictionary.to_pylist()
-        ]
-        return cls(values, encoded.indices.to_numpy())
+        array = column.combine_chunks()
+        cells, codes = _at_most_two(array) or _encoded(array)
+        return cls([None if isinstance(cell, str) and not cell.strip() else cell for cell in cells], codes)
 
     def read(self, parse: Callable[[Any], Any]) -> "Distinct":
         def attempt(cell: Any) -> Any:
@@ -57,6 +55,22 @@ class Distinct:
     def each(self, function: Callable[[Any], Any], kind: type) -> np.ndarray:
         results = np.array(list(map(function, self.values)), kind)
         return np.full(len(self.codes), results[0]) if len(set(results.tolist())) == 1 else results.take(self.codes)
+
+
+def _encoded(array: pa.Array) -> tuple[list[Any], Indices]:
+    encoded = pc.dictionary_encode(array, null_encoding="encode")
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+
+def _at_most_two(array: pa.Array) -> tuple[list[Any], Indices] | None:
+    """Two comparisons are three times as quick as hashing, and most such columns hold just `put` and `call`."""
+    if not is_text(array) or array.null_count or not len(array):
+        return None
+    is_other = pc.not_equal(array, array[0])
+    other = array[max(pc.index(is_other, True).as_py(), 0)]
+    if pc.any(pc.and_(is_other, pc.not_equal(array, other))).as_py():
+        return None
+    return [array[0].as_py(), other.as_py()], is_other.to_numpy(zero_copy_only=False).astype(np.int64)
 
 
 def date_kind(value: Any) -> int:
@@ -122,7 +136,7 @@ class Cells:
                 found["expiry"] = Distinct.of(
                     pc.if_else(pa.array(may_be_date), _in_microseconds(self._columns["expiry"]), None)
                 )
-                expiry.values[may_be_date] = np.nan
+                self.numbers["expiry"] = expiry._replace(values=np.where(may_be_date, np.nan, expiry.values))
         order = options.date_order or date_order(cell for column in found.values() for cell in column.values)
         for field, column in found.items():
             self.distinct[field] = column.read(lambda cell: read_date(cell, order))

@@ -88,7 +88,7 @@ def decimal_mark(columns: Iterable[Column]) -> str | None:
 def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bool = False) -> Numbers:
     """`in_percent` says that the header states percent, so a plain 20 is 0.2."""
     if column.type == pa.float64() and not (column.null_count or in_percent):
-        values = np.array(column.to_numpy())
+        values = column.to_numpy()
         return Numbers(values, np.isnan(values), mark)
     if is_text(column):
         values, is_filled, has_sign = _from_text(column, mark, in_percent)

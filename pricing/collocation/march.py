@@ -42,7 +42,7 @@ from pricing.numerics.simd import (
 )
 from pricing.numerics.simd_math import log, solve
 
-_MOST_STEPS = 30
+_MOST_STEPS = 60
 
 
 @subroutine
@@ -73,13 +73,20 @@ def solve_curve(curve: Memory, market: Market, asked: int) -> bool:
 
 @inlined
 def _guess(frame: Memory, market: Market, log_start: float, settled: float) -> Lanes:
-    """The near-expiry forms of Evans, Kuske and Keller (2002), blended and bent towards the perpetual level."""
+    """The two near-expiry forms of Evans, Kuske and Keller (2002), blended and bent towards the perpetual level.
+
+    The constants are a least-squares fit to solved boundaries. They set the number of Newton steps, not the answer.
+    """
     _, r, q, sigma = market
     spread, tau = load(frame, SPREAD), load(frame, TAU)
-    pull = fma(spread, max(r - q, 0.0) / (sigma * sigma), 1.4 * r * tau)
-    squared = 2.0 * log(fma(pull, 1.0, 0.2) / at_least(pull, 1e-150)) + 0.8
-    y = at_least(fma(spread, sqrt(squared), log_start), 0.64 * spread)
-    return y / fma(y, 0.6 / settled, sqrt(fma(y * y, 0.16 / (settled * settled), 1.0)))
+    pull = fma(spread, max(r - q, 0.0) / (sigma * sigma), 0.793 * r * tau)
+    squared = fma(log(1.0 + 1.303 / at_least(pull, 1e-150)), 1.543, -0.935)
+    from_strike = fma(spread, fma(spread, 0.229, sqrt(at_least(squared, 0.2))), 1.03 * log_start)
+    from_start = 0.64 * spread
+    gap, blend = from_strike - from_start, 0.473 * spread
+    y = fma(at_least(gap + sqrt(fma(gap, gap, blend * blend)), 0.0), 0.5, from_start)
+    u = y * (1.0 / settled)
+    return at_most(y / fma(u, fma(u, 0.03 / fma(u, 0.03, 1.0), 0.366), 1.0), settled)
 
 
 @inlined
@@ -88,12 +95,16 @@ def _newton(frame: Memory, curve: Memory, piece: int, market: Market, y: Lanes, 
     tolerance = NEWTON_TOLERANCE[int(curve[LEVEL])]
     # A relative step δ leaves an error near δ², which reaches prices through the flow rτ and the depth itself.
     flow = 3.0 * max(r, -q) * load(frame, TAU)
-    for _ in range(_MOST_STEPS):
+    before = y
+    for attempt in range(_MOST_STEPS):
         over_y = 1.0 / y
         step = solve(steps, residual(frame, curve, piece, market, y, steps, True)) * over_y
         if not every(abs(step) < math.inf):
-            return False
-        y *= 1.0 - at_most(at_least(step, -1.0), 0.5)
+            y = 0.5 * (y + before)
+            continue
+        # Full steps can cycle across a sharp bend, so late ones are kept short.
+        longest = 1.0 if attempt < 8 else 0.15
+        before, y = y, y * (1.0 - at_most(at_least(step, -longest), 0.5 * longest))
         if every(step * step * fma(y, 0.1, flow) < tolerance) and abs(lane(step, WIDTH - 1)) < 0.03:
             set_piece(curve, piece, y)
             return True

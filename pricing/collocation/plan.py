@@ -31,15 +31,15 @@ class Level(NamedTuple):
     """Standard deviations past which exercise is out of reach."""
 
 
-# The levels and the thresholds below were set against FINEST on random books, to use half of each tier's allowance.
+# The levels and the thresholds below were set against FINEST on random books, to use under half of each allowance.
 LEVELS = (
     Level(2.0, 4, 1e-4, 1, 1, 4.0, 3.0),
     Level(2.0, 6, 1e-5, 1, 1, 3.0, 3.5),
-    Level(2.0, 8, 3e-7, 1, 1, 3.0, 5.0),
-    Level(2.0, 12, 2e-7, 1, 2, 2.5, 5.0),
-    Level(2.0**0.5, 8, 3e-7, 2, 2, 3.0, 5.0),
-    Level(2.0**0.5, 12, 3e-7, 3, 3, 2.5, 5.0),
-    Level(2.0**0.5, 16, 2e-7, 4, 4, 2.0, 5.5),
+    Level(2.0, 10, 1e-7, 1, 1, 3.0, 5.0),
+    Level(2.0, 14, 1e-7, 1, 2, 2.5, 5.0),
+    Level(2.0**0.5, 12, 1e-7, 2, 2, 3.0, 5.0),
+    Level(2.0**0.5, 14, 1e-7, 3, 3, 2.5, 5.0),
+    Level(2.0**0.5, 16, 1e-7, 4, 4, 2.0, 5.5),
     Level(2.0**0.5, 40, 1e-10, 6, 6, 1.6, 7.0),
     Level(2.0**0.25, 64, 1e-12, 12, 8, 1.4, 8.0),
 )
@@ -91,10 +91,10 @@ def first_level(market: Market, log_start: float, settled: float, asked: int) ->
             * min(2.5 * distance, 1.0)
             / (1.0 + 4.0 * max(distance - reach, 0.0) ** 2)
         )
-    if bend > 0.2 or stiff > 1.5:
+    if bend > 0.14 or stiff > 1.5:
         return SHARPLY_BENT
-    is_long, is_turning = stake > 0.06 or stiff > 0.8, bend > 0.003 and distance > 1.0
-    if bend > 0.03 or (is_long and is_turning):
+    is_long, is_turning = stake > 0.06 or stiff > 0.8, bend > 0.002 and distance > 0.7
+    if bend > 0.025 or (is_long and is_turning):
         return BENT
     return TURNING if is_turning else LONG if is_long else STANDARD
 

@@ -14,7 +14,21 @@ from pricing.collocation.pieces import DEPTH, HORIZON, LEVEL, LOG_START, PIECES,
 from pricing.collocation.plan import CUTOFF, HIGH, LATE_PANELS, PANEL_RATIO, Market, stiffness
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.quadrature import gauss_legendre
-from pricing.numerics.simd import WIDTH, Memory, fma, from_row, lane, load, splat, sqrt, store, total, where
+from pricing.numerics.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    fma,
+    from_row,
+    lane,
+    load,
+    scratch,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+)
 from pricing.numerics.simd_math import exp, mills_pair, pdf
 
 _GAUSS = np.array(gauss_legendre(WIDTH))
@@ -62,7 +76,7 @@ def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: 
 
     Set `table[COUNT]` to 0 for a new curve. Returns 0 if the table cannot hold them.
     """
-    T, r, q, sigma = market
+    T = market.T
     level, H = int(curve[LEVEL]), curve[HORIZON]
     late = LATE_PANELS[level]
     late_end = min(1.0, 0.75 * T / H)
@@ -74,10 +88,9 @@ def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: 
             high = low
         table[COUNT] = late
     gap = x - curve[LOG_START] + curve[DEPTH]
-    reach = max(CUTOFF[level], least_cutoff) * sigma * math.sqrt(T)
-    approach = max(q - r + 0.5 * sigma * sigma, 0.0) * T + curve[DEPTH]
     count, high, shrink = late, math.sqrt(1.0 - late_end * H / T), 1.0 / PANEL_RATIO[level]
     least = _LEAST_ROOT if level >= HIGH else 1e-5
+    reach, approach = _closing(curve, market, least_cutoff)
     while gap < high * (reach + high * approach) and high > least:
         low = high * (shrink if count > late or level < HIGH else math.sqrt(shrink))
         if count == table[COUNT]:
@@ -88,6 +101,14 @@ def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: 
         return count
     table[COUNT] = 0
     return _refine(table, count, curve, market, x)
+
+
+@inlined
+def _closing(curve: Memory, market: Market, least_cutoff: float) -> tuple[float, float]:
+    """By √(t/T) = v, chance can close a gap of v·reach, and the drift and the rising boundary v²·approach more."""
+    T, r, q, sigma = market
+    reach = max(CUTOFF[int(curve[LEVEL])], least_cutoff) * sigma * math.sqrt(T)
+    return reach, max(q - r + 0.5 * sigma * sigma, 0.0) * T + curve[DEPTH]
 
 
 @inlined
@@ -137,21 +158,60 @@ def retabulate(target: Memory, table: Memory, count: int, curve: Memory, market:
 
 @inlined
 def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
-    """`moneyness` is e^x."""
+    """For one spot, with a panel's points in the lanes. `moneyness` is e^x."""
     sums = splat(0.0)
     for index in range(count):
         panel = _panel(table, index)
-        d_minus = fma(x, load(panel, _INVERSE_SPREAD), load(panel, _SHIFT))
-        d_plus = d_minus + load(panel, _SPREAD)
-        density = pdf(d_minus)
-        # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
-        ratio_minus, ratio_plus = mills_pair(d_minus, d_plus)
-        on_strike, on_edge = load(panel, _ON_STRIKE), load(panel, _ON_EDGE)
-        tails = fma(
-            where(d_minus > 0.0, on_strike, -on_strike),
-            ratio_minus,
-            where(d_plus > 0.0, -on_edge, on_edge) * ratio_plus,
-        )
-        wholes = where(d_minus > 0.0, 0.0, on_strike) - where(d_plus > 0.0, 0.0, moneyness * load(panel, _ON_SPOT))
-        sums += fma(density, tails, wholes)
+        place = load(panel, _INVERSE_SPREAD), load(panel, _SHIFT), load(panel, _SPREAD)
+        sums += _term(x, moneyness, *place, load(panel, _ON_STRIKE), load(panel, _ON_SPOT), load(panel, _ON_EDGE))
     return total(sums)
+
+
+@subroutine
+def premiums(table: Memory, count: int, curve: Memory, market: Market, x: Lanes, moneyness: Lanes) -> Lanes:
+    """For eight spots in the lanes, where `count` covers the nearest. Each equals its `premium` to the last bit."""
+    sums = scratch(WIDTH)
+    for point in range(WIDTH):
+        store(sums, point, splat(0.0))
+    gap = x - curve[LOG_START] + curve[DEPTH]
+    reach, approach = _closing(curve, market, 0.0)
+    for index in range(count):
+        panel = _panel(table, index)
+        high, is_late = panel[1], panel[2] != 0.0
+        is_used = gap < (math.inf if is_late else high * (reach + high * approach))
+        for point in range(WIDTH):
+            place = (
+                panel[_INVERSE_SPREAD * WIDTH + point],
+                panel[_SHIFT * WIDTH + point],
+                panel[_SPREAD * WIDTH + point],
+            )
+            weights = (
+                panel[_ON_STRIKE * WIDTH + point],
+                panel[_ON_SPOT * WIDTH + point],
+                panel[_ON_EDGE * WIDTH + point],
+            )
+            store(sums, point, load(sums, point) + where(is_used, _term(x, moneyness, *place, *weights), 0.0))
+    # In the order of `total`.
+    even = (load(sums, 0) + load(sums, 4)) + (load(sums, 2) + load(sums, 6))
+    return even + ((load(sums, 1) + load(sums, 5)) + (load(sums, 3) + load(sums, 7)))
+
+
+@inlined
+def _term(
+    x: Lanes,
+    moneyness: Lanes,
+    inverse: Lanes,
+    shift: Lanes,
+    spread: Lanes,
+    on_strike: Lanes,
+    on_spot: Lanes,
+    on_edge: Lanes,
+) -> Lanes:
+    d_minus = fma(x, inverse, shift)
+    d_plus = d_minus + spread
+    # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
+    ratio_minus, ratio_plus = mills_pair(d_minus, d_plus)
+    edge_tail = where(d_plus > 0.0, -on_edge, on_edge) * ratio_plus
+    tails = fma(where(d_minus > 0.0, on_strike, -on_strike), ratio_minus, edge_tail)
+    wholes = where(d_minus > 0.0, 0.0, on_strike) - where(d_plus > 0.0, 0.0, moneyness * on_spot)
+    return fma(pdf(d_minus), tails, wholes)

@@ -5,14 +5,16 @@ import math
 from pricing.collocation.march import solve_curve
 from pricing.collocation.pieces import DEPTH, HORIZON, LOG_START, PIECES, depth_at
 from pricing.collocation.plan import Market
-from pricing.collocation.premium import COUNT, TABLE_ROWS, cover, premium, suits_one_spot
+from pricing.collocation.premium import COUNT, TABLE_ROWS, cover, premium, premiums, suits_one_spot
 from pricing.numerics import Array
 from pricing.numerics.black import european_put
 from pricing.numerics.jit import inlined, kernel, subroutine
-from pricing.numerics.simd import WIDTH, Memory, from_row, load, scratch, sqrt, store
+from pricing.numerics.simd import WIDTH, Memory, at_least, from_row, lane, load, scratch, sqrt, store, where
 
-# Places in a row that describes one put on a boundary.
-SPOT, STRIKE, LOG_MONEYNESS, EUROPEAN, PRICE, _PANELS = range(6)
+# A block holds puts on one boundary, as columns that begin at these places.
+BLOCK = 64
+SPOT, STRIKE, LOG_MONEYNESS, EUROPEAN, PRICE, _BLOCK_END = range(0, 6 * BLOCK, BLOCK)
+BLOCK_ROWS = _BLOCK_END // WIDTH
 
 
 @kernel
@@ -40,27 +42,33 @@ def price_on(curve: Array, S: float, K: float, T: float, r: float, q: float, sig
     return put_price(table, from_row(curve, 0), Market(T, r, q, sigma), S, K, math.log(S / K), european), european
 
 
-@inlined
-def put_price(table: Memory, curve: Memory, market: Market, S: float, K: float, x: float, european: float) -> float:
-    spot = scratch(1)
-    spot[SPOT], spot[STRIKE], spot[LOG_MONEYNESS], spot[EUROPEAN] = S, K, x, european
-    price_puts(spot, 1, table, curve, market)
-    return spot[PRICE]
-
-
 @subroutine
-def price_puts(spots: Memory, count: int, table: Memory, curve: Memory, market: Market) -> None:
-    """Sets the price in each row of `spots`: NaN if the premium integral cannot be resolved."""
+def put_price(table: Memory, curve: Memory, market: Market, S: float, K: float, x: float, european: float) -> float:
+    """NaN if the premium integral cannot be resolved."""
+    if x <= curve[LOG_START] - curve[DEPTH]:
+        return max(K - S, european)
+    count = cover(table, curve, market, x, 0.0)
+    return max(european + K * premium(table, count, x, S / K), european, K - S) if count else math.nan
+
+
+@inlined
+def price_block(block: Memory, count: int, table: Memory, curve: Memory, market: Market) -> None:
+    """Eight at a time as far as they go, and the rest one by one."""
     log_edge = curve[LOG_START] - curve[DEPTH]
-    # Where panels suit one spot alone, each must be priced before the next is covered.
-    together = 1 if suits_one_spot(curve, market) else count
-    for start in range(0, count, together):
-        for index in range(start, start + together):
-            spot = from_row(spots, index)
-            x = spot[LOG_MONEYNESS]
-            spot[_PANELS] = cover(table, curve, market, x, 0.0) if x > log_edge else -1
-        for index in range(start, start + together):
-            spot = from_row(spots, index)
-            S, K, european, panels = spot[SPOT], spot[STRIKE], spot[EUROPEAN], int(spot[_PANELS])
-            held = european + K * premium(table, panels, spot[LOG_MONEYNESS], S / K) if panels > 0 else european
-            spot[PRICE] = max(held, european, K - S) if panels else math.nan
+    rows = 0 if suits_one_spot(curve, market) else count // WIDTH
+    for row in range(rows):
+        eight = from_row(block, row)
+        S, K = load(eight, SPOT // WIDTH), load(eight, STRIKE // WIDTH)
+        x, european = load(eight, LOG_MONEYNESS // WIDTH), load(eight, EUROPEAN // WIDTH)
+        nearest = math.inf
+        for index in range(WIDTH):
+            nearest = min(nearest, lane(x, index)) if lane(x, index) > log_edge else nearest
+        held = european
+        if nearest < math.inf:
+            extra = premiums(table, cover(table, curve, market, nearest, 0.0), curve, market, x, S / K)
+            held = at_least(where(x > log_edge, european + K * extra, european), european)
+        store(eight, PRICE // WIDTH, at_least(held, K - S))
+    for i in range(rows * WIDTH, count):
+        block[PRICE + i] = put_price(
+            table, curve, market, block[SPOT + i], block[STRIKE + i], block[LOG_MONEYNESS + i], block[EUROPEAN + i]
+        )

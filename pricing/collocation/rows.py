@@ -16,13 +16,13 @@ from pricing.collocation.march import linearise, solve_curve
 from pricing.collocation.pieces import CURVE_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.collocation.plan import Market
 from pricing.collocation.premium import COUNT, TABLE_ROWS
-from pricing.collocation.price import EUROPEAN, LOG_MONEYNESS, PRICE, SPOT, STRIKE, price_puts
+from pricing.collocation.price import BLOCK, BLOCK_ROWS, EUROPEAN, LOG_MONEYNESS, PRICE, SPOT, STRIKE, price_block
 from pricing.numerics import Array, Indices
 from pricing.numerics.black import exchange
 from pricing.numerics.black_greeks import european_differences
 from pricing.numerics.jit import inlined, kernel
 from pricing.numerics.perpetual import never_pays
-from pricing.numerics.simd import from_row, scratch
+from pricing.numerics.simd import scratch
 from pricing.ranges import LEAST_SPREAD, ROUNDING
 
 
@@ -37,9 +37,15 @@ class Columns(NamedTuple):
     volatility: Array
     """For implied volatility, the quoted price."""
 
+    def read_only(self) -> "Columns":
+        """Numba compiles anew for each mix of writable and read-only arrays, and Arrow's are read-only."""
+        views = [np.require(column, requirements="CA").view() for column in self]
+        for view in views:
+            view.flags.writeable = False
+        return Columns(*views)
+
 
 PRICE_FIGURES = ("price", "european_price", "intrinsic_value", "critical_price", "exercise_now")
-_BLOCK = 64
 
 
 @inlined
@@ -53,7 +59,7 @@ def _as_put(book: Columns, row: int) -> tuple[float, float, Market]:
 @kernel
 def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
     """Writes `PRICE_FIGURES`, then the Greeks and their steps, as far as `out` has room."""
-    curve, table, steps, spots = scratch(CURVE_ROWS), scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), scratch(_BLOCK)
+    curve, table, steps, block = scratch(CURVE_ROWS), scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), scratch(BLOCK_ROWS)
     wants_greeks = len(out) > len(PRICE_FIGURES)
     held, is_solved, start = Market(math.nan, 0.0, 0.0, 0.0), False, 0
     while start < len(rows):
@@ -62,22 +68,22 @@ def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
         discount, growth, spread = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
         # A block of rows on one boundary goes through each step together, so that the processor can overlap them.
         count = 0
-        while count < min(_BLOCK, len(rows) - start):
+        while count < min(BLOCK, len(rows) - start):
             S, K, own = _as_put(book, rows[start + count])
             if count and (own != market or book.is_american[rows[start + count]] != is_american):
                 break
-            spot = from_row(spots, count)
-            spot[SPOT], spot[STRIKE], spot[LOG_MONEYNESS] = S, K, math.log(S / K)
+            block[SPOT + count], block[STRIKE + count], block[LOG_MONEYNESS + count] = S, K, math.log(S / K)
             count += 1
         start += count
         has_premium = is_american and not never_pays(r, q)
         if spread < LEAST_SPREAD or (has_premium and r < 0.0):
             continue
         for index in range(count):
-            spot = from_row(spots, index)
-            S, K = spot[SPOT], spot[STRIKE]
-            spot[EUROPEAN] = exchange(K * discount, S * growth, -spot[LOG_MONEYNESS] - (r - q) * T, spread)
-            spot[PRICE] = max(spot[EUROPEAN], K - S) if is_american else spot[EUROPEAN]
+            S, K = block[SPOT + index], block[STRIKE + index]
+            block[EUROPEAN + index] = exchange(
+                K * discount, S * growth, -block[LOG_MONEYNESS + index] - (r - q) * T, spread
+            )
+            block[PRICE + index] = max(block[EUROPEAN + index], K - S) if is_american else block[EUROPEAN + index]
         put_edge = call_edge = math.nan
         if has_premium:
             if market != held:
@@ -88,15 +94,15 @@ def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
             if not is_solved:
                 continue
             put_edge, call_edge = math.exp(curve[LOG_START] - curve[DEPTH]), math.exp(curve[DEPTH] - curve[LOG_START])
-            price_puts(spots, count, table, curve, market)
+            price_block(block, count, table, curve, market)
         for index in range(count):
-            row, spot = rows[start - count + index], from_row(spots, index)
-            S, K, price, is_call = spot[SPOT], spot[STRIKE], spot[PRICE], book.is_call[row]
+            row = rows[start - count + index]
+            S, K, price, is_call = block[SPOT + index], block[STRIKE + index], block[PRICE + index], book.is_call[row]
             if has_premium and not price <= K:
                 continue
             edge, intrinsic = call_edge * S if is_call else put_edge * K, max(0.0, K - S)
             exercise_now = (edge <= K if is_call else edge >= S) and 0.0 < price <= intrinsic * (1.0 + ROUNDING)
-            out[0, row], out[1, row], out[2, row] = price, spot[EUROPEAN], intrinsic
+            out[0, row], out[1, row], out[2, row] = price, block[EUROPEAN + index], intrinsic
             out[3, row], out[4, row] = edge, exercise_now
             if not wants_greeks:
                 continue
