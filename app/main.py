@@ -16,6 +16,7 @@ from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.routes import batch, contracts, methods, page, probes
+from app.routes.shortcut import Shortcut
 from app.service import Service
 from pricing.cache import CURVES
 
@@ -50,6 +51,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=__version__,
         lifespan=_lifespan,
         redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
     )
@@ -57,6 +59,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for module in (contracts, batch, methods, probes, page):
         app.include_router(module.router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]
+    app.add_middleware(Shortcut, routes=contracts.router.routes)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -39,11 +39,13 @@ def limit_price(contract: Contract, limit: str) -> Estimate:
 
 
 def _never_exercised(contract: Contract) -> bool:
+    order = 1 if contract.type == "put" else -1
     if contract.rate_curve is None:
-        pairs = [(contract.rate, contract.dividend_yield)]
-    else:
-        pairs = [(contract.rates.forward(time), contract.yields.forward(time)) for time in contract.rates.starts]
-    return all(never_pays(r, q) if contract.type == "put" else never_pays(q, r) for r, q in pairs)
+        return never_pays(*(contract.rate, contract.dividend_yield)[::order])
+    return all(
+        never_pays(*pair[::order])
+        for pair in ((contract.rates.forward(t), contract.yields.forward(t)) for t in contract.rates.starts)
+    )
 
 
 class LimitCurve(Curve):

@@ -53,7 +53,7 @@ class Distinct:
         return Distinct(list(map(attempt, self.values)), self.codes)
 
     def each(self, function: Callable[[Any], Any], kind: type) -> np.ndarray:
-        results = np.array(list(map(function, self.values)), kind)
+        results: np.ndarray = np.array(list(map(function, self.values)), kind)
         return np.full(len(self.codes), results[0]) if len(set(results.tolist())) == 1 else results.take(self.codes)
 
 

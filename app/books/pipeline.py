@@ -1,6 +1,6 @@
 """A book from its bytes to its answer, for the routes and the command line alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -28,8 +28,8 @@ _WRITING_SECONDS = {Format.ARROW: 1e-7, Format.CSV: 2e-6, Format.JSON: 5e-6, For
 
 
 class PricedBook(NamedTuple):
-    parts: list[Any]
-    """The answer's bytes."""
+    parts: Iterable[Any]
+    """The answer's bytes: a list, or made as they are asked for."""
     rows: int
     outcome: Outcome
     cautions: list[Caution]
@@ -74,21 +74,15 @@ class OpenBook:
         sheet = with_results(
             source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), source.book, outcome
         )
-
-        def tick() -> None:
-            on_progress(0)
-
         if kind is Format.CSV:
             parts = writers.write_csv(
-                sheet, tick, isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
+                sheet, isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
             )
+        elif kind is Format.ARROW:
+            parts = writers.write_arrow(sheet)
         else:
-            write = {
-                Format.JSON: writers.write_json,
-                Format.EXCEL: writers.write_excel,
-                Format.ARROW: writers.write_arrow,
-            }
-            parts = write[kind](sheet, tick)
+            write = writers.write_json if kind is Format.JSON else writers.write_excel
+            parts = write(sheet, lambda: on_progress(0))
         return PricedBook(parts, self.rows, outcome, sheet.cautions)
 
 

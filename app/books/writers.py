@@ -5,7 +5,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
@@ -23,6 +24,8 @@ Tick = Callable[[], object]
 
 EXCEL_ROWS = 1_048_575
 _EXCEL_CHARACTERS = 32_767
+_CSV_ROWS = 20_000
+_CSV_TYPES = (pa.string(), pa.large_string(), pa.string_view(), pa.float64(), pa.float32(), pa.bool_(), pa.date32())
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"^\s*[+-]([\d.,]+([eE][+-]?\d+| ?%)?)?\s*$"
 
@@ -61,7 +64,7 @@ class _Parts:
         self.parts.append(memoryview(data).cast("B"))
 
 
-def write_arrow(sheet: Sheet, tick: Tick) -> list[Any]:
+def write_arrow(sheet: Sheet) -> list[Any]:
     table, sink = pa.Table.from_arrays(sheet.columns, sheet.names), _Parts()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
@@ -78,37 +81,46 @@ def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:
     return [b'{"results":[', *parts[1:], b"]}"]
 
 
-def write_csv(sheet: Sheet, tick: Tick, decimal_comma: bool = False) -> list[bytes]:
+def write_csv(sheet: Sheet, decimal_comma: bool) -> Iterable[bytes]:
+    """A long answer is written as it is sent, since its text is larger than the table. That part cannot fail."""
+    columns = [
+        column if _has_csv_form(column.type) else text_column(map(cell_text, _as_list(column)))
+        for column in sheet.columns
+    ]
+    parts = _csv_parts(replace(sheet, columns=columns), decimal_comma)
+    return parts if len(sheet) > _CSV_ROWS else list(parts)
+
+
+def _has_csv_form(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return bool(kind in _CSV_TYPES or pa.types.is_integer(kind))
+
+
+def _csv_parts(sheet: Sheet, decimal_comma: bool) -> Iterator[bytes]:
     header = io.StringIO()
-    csv.writer(header, delimiter=sheet.delimiter, lineterminator="\r\n").writerow(
-        _defused(text_column(sheet.names)).to_pylist()
-    )
-    parts = [codecs.BOM_UTF8 * sheet.wants_bom + header.getvalue()[:-2].encode() + b"\n"]
-    for _, columns in _slices(sheet, 20_000, tick):
+    csv.writer(header, delimiter=sheet.delimiter).writerow(_defused(text_column(sheet.names)).to_pylist())
+    yield codecs.BOM_UTF8 * sheet.wants_bom + header.getvalue().removesuffix("\r\n").encode() + b"\n"
+    for _, columns in _slices(sheet, _CSV_ROWS, lambda: None):
         table = pa.Table.from_arrays([_for_csv(column, decimal_comma) for column in columns], sheet.names)
         # pyarrow quotes all text or none, so quotes are used only in parts that need some.
-        for quoting in ("none", "needed"):
-            sink = pa.BufferOutputStream()
-            options = pyarrow.csv.WriteOptions(include_header=False, delimiter=sheet.delimiter, quoting_style=quoting)
-            try:
-                pyarrow.csv.write_csv(table, sink, options)
-                break
-            except pa.ArrowInvalid:
-                if quoting == "needed":
-                    raise
-        parts.append(sink.getvalue().to_pybytes())
-    return parts
+        try:
+            yield _csv_rows(table, sheet.delimiter, "none")
+        except pa.ArrowInvalid:
+            yield _csv_rows(table, sheet.delimiter, "needed")
+
+
+def _csv_rows(table: pa.Table, delimiter: str, quoting: str) -> bytes:
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(
+        table, sink, pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style=quoting)
+    )
+    return bytes(sink.getvalue())
 
 
 def _for_csv(column: Column, decimal_comma: bool) -> Column:
-    kind = column.type
-    if is_text(column):
-        return _defused(column)
-    if kind == pa.float64() and decimal_comma:
+    if column.type == pa.float64() and decimal_comma:
         return pc.replace_substring(column.cast(pa.string()), ".", ",")
-    if kind in (pa.float64(), pa.float32(), pa.bool_(), pa.date32()) or pa.types.is_integer(kind):
-        return column
-    return _defused(text_column(map(cell_text, _as_list(column))))
+    return _defused(column) if is_text(column) else column
 
 
 def _defused(texts: Column) -> Column:

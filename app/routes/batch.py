@@ -1,9 +1,12 @@
 """The routes for whole books."""
 
+import asyncio
 import json
 import threading
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
+from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -63,6 +66,8 @@ async def _answer(task: Task, request: Request, service: Service, body: bytearra
         book, kind = await lanes.run(read, LIGHT_SECONDS, request)
     else:
         book, kind = await lanes.books.run(read, request)
+    with suppress(BufferError):  # An Arrow table still points into the body.
+        body.clear()
     if book.seconds <= LIGHT_SECONDS:
         priced = await lanes.run(lambda: book.price(None, stop_if_gone), LIGHT_SECONDS, request)
     else:
@@ -72,31 +77,34 @@ async def _answer(task: Task, request: Request, service: Service, body: bytearra
     service.metrics.priced(f"/{task.name}/batch", priced.rows - len(priced.outcome.refusals))
     for code, count in Counter(refusal.code for refusal in priced.outcome.refusals.values()).items():
         service.metrics.refused(code, count)
-    return _response(priced, kind)
+    return _response(priced, kind, lanes.rows)
 
 
-def _response(priced: PricedBook, kind: Format) -> Response:
-    size = sum(map(len, priced.parts))
-    headers = {
-        "X-Rows": str(priced.rows),
-        "X-Failed-Rows": str(len(priced.outcome.refusals)),
-        "Content-Length": str(size),
-    }
+def _response(priced: PricedBook, kind: Format, pool: Executor) -> Response:
+    headers = {"X-Rows": str(priced.rows), "X-Failed-Rows": str(len(priced.outcome.refusals))}
     if priced.cautions:
         headers["X-Warnings"] = json.dumps([caution._asdict() for caution in priced.cautions[:3]])
     if kind is not Format.JSON:
         suffix = next(suffix for suffix, own in SUFFIXES.items() if own is kind)
         headers["Content-Disposition"] = f'attachment; filename="results{suffix}"'
-    if size <= _SEND_BYTES:
-        return Response(b"".join(priced.parts), headers=headers, media_type=kind.value)
     parts = priced.parts
+    if not isinstance(parts, list):
+        return StreamingResponse(_made_on(pool, iter(parts)), headers=headers, media_type=kind.value)
+    size = sum(map(len, parts))
+    if size <= _SEND_BYTES:
+        return Response(b"".join(parts), headers=headers, media_type=kind.value)
+    return StreamingResponse(_in_pieces(parts), headers=headers | {"Content-Length": str(size)}, media_type=kind.value)
 
-    async def pieces() -> AsyncIterator[memoryview]:
-        for part in parts:
-            for start in range(0, len(part), _SEND_BYTES):
-                yield memoryview(part)[start : start + _SEND_BYTES]
 
-    return StreamingResponse(pieces(), headers=headers, media_type=kind.value)
+async def _made_on(pool: Executor, parts: Iterator[bytes]) -> AsyncIterator[bytes]:
+    while part := await asyncio.get_running_loop().run_in_executor(pool, next, parts, b""):
+        yield part
+
+
+async def _in_pieces(parts: list[Any]) -> AsyncIterator[memoryview]:
+    for part in parts:
+        for start in range(0, len(part), _SEND_BYTES):
+            yield memoryview(part)[start : start + _SEND_BYTES]
 
 
 def _documentation(task: Task, path: str) -> dict[str, Any]:

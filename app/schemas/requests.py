@@ -38,6 +38,8 @@ def _whole(value: Any) -> Any:
 _ISO_TEXT = {"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"}
 Moment = Annotated[date, PlainValidator(parse_moment), WithJsonSchema(_ISO_TEXT)]
 Time = Annotated[float | date, PlainValidator(parse_time), WithJsonSchema({"anyOf": [{"type": "number"}, _ISO_TEXT]})]
+_YEARS = {"type": "number", "minimum": RANGES["expiry"].low, "maximum": RANGES["expiry"].high}
+Expiry = Annotated[Time, WithJsonSchema({"anyOf": [_YEARS, _ISO_TEXT]})]
 Money = Annotated[float, _within("spot")]
 Rate = Annotated[float, _within("rate")]
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -74,7 +76,7 @@ class Terms(Strict):
     style: Annotated[Style, BeforeValidator(style_name)] = Field("american", description="When exercise is allowed.")
     spot: Money = Field(description="The underlying's price today, in currency.")
     strike: Money = Field(description="The exercise price, in the spot's currency.")
-    expiry: Time | None = Field(
+    expiry: Expiry | None = Field(
         None, description="Years from now (0 to 100), or an ISO date or date-time. Required unless `perpetual`."
     )
     valuation_date: Moment | None = Field(

@@ -5,7 +5,7 @@ is left untouched, for the general path. Neighbours in `rows` that share a bound
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class Columns(NamedTuple):
 
     def read_only(self) -> "Columns":
         """Numba compiles anew for each mix of writable and read-only arrays, and Arrow's are read-only."""
-        views = [np.require(column, requirements="CA").view() for column in self]
+        views: list[Any] = [np.require(column, requirements=["C", "A"]).view() for column in self]
         for view in views:
             view.flags.writeable = False
         return Columns(*views)

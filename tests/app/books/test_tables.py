@@ -146,6 +146,21 @@ def test_each_format_can_be_answered_in_each(client, prices, form, accept):
     assert [float(row["price"]) for row in rows] == pytest.approx(prices, rel=1e-15)
 
 
+@pytest.mark.parametrize("accept", [Format.CSV, Format.ARROW])
+def test_a_long_answer_arrives_whole_and_in_order(client, prices, accept):
+    first, second = (line.partition(",")[2] for line in CLEAN.splitlines()[1:])
+    ids = [f"{number},x" if number == 44_000 else str(number) for number in range(45_000)]
+    book = ",".join(HEADER) + "".join(f'\n"{name}",{second if row % 3 else first}' for row, name in enumerate(ids))
+    response = send(client, book, accept)
+    if accept is Format.CSV:
+        rows = list(csv.DictReader(io.StringIO(response.text)))
+    else:
+        rows = pa.ipc.open_stream(response.content).read_all().to_pylist()
+    assert [(row["id"], float(row["price"])) for row in rows] == [
+        (name, prices[row % 3 > 0]) for row, name in enumerate(ids)
+    ]
+
+
 def test_a_csv_answer_keeps_the_files_dialect(client, prices):
     text = send(client, GERMAN.encode("utf-8-sig"), None).content.decode()
     assert text.startswith("\ufeffid;type;")
