@@ -104,7 +104,7 @@ def _rounded(figure: float) -> float:
 
 def _draw(results: dict[str, Any], path: Path) -> None:
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "methods", "font.size": 9})
-    figure, axes = plt.subplots(figsize=(9, 7.5), layout="constrained")
+    figure, axes = plt.subplots(figsize=(11, 7.5), layout="constrained")
     axes.set(
         xscale="log",
         yscale="log",
@@ -112,7 +112,7 @@ def _draw(results: dict[str, Any], path: Path) -> None:
         ylabel="RMS error on strike 100",
     )
     axes.grid(alpha=0.25)
-    axes.margins(x=0.2)
+    axes.margins(x=0.3)
     points = {
         name: (result["relative_cost"], result["error"]["rms"])
         for name, result in results.items()
@@ -131,8 +131,8 @@ def _draw(results: dict[str, Any], path: Path) -> None:
         for offset, align in (
             ((5, -3), "left"),
             ((-5, -3), "right"),
-            ((3, 5), "left"),
-            ((3, -11), "left"),
+            ((0, -13), "center"),
+            ((0, 7), "center"),
             ((-3, 5), "right"),
         ):
             label = axes.annotate(name, point, offset, textcoords="offset points", ha=align)

@@ -32,7 +32,10 @@ from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task, require_with
 GENERAL = -1
 _KERNEL_CHUNK = 4096
 _SECONDS_PER_CHUNK = 0.02
-_SAMPLED_ROWS = 32
+# Up to this many general rows are estimated one by one. More are sampled, and are then never taken for quick work.
+_SAMPLED_ROWS = 128
+_LEAST_SAMPLED_SECONDS = 0.1
+_MOST_GENERAL_CHUNK = 32
 _CHUNKS_AHEAD = 64
 _FAULTY_ROW_SECONDS = 2e-5
 
@@ -129,6 +132,8 @@ def estimate(book: Book, most_seconds: float) -> float:
     is_general[groups[GENERAL]] = True
     general = np.flatnonzero(is_general)
     seconds = len(general) * _mean_work(book, general, most_seconds)
+    if len(general) > _SAMPLED_ROWS:
+        seconds = max(seconds, _LEAST_SAMPLED_SECONDS)
     for level in groups.keys() - {GENERAL}:
         each = (1 if book.task is PRICE else 5) * (5e-5 if level == LEVEL_OF["high"] else 4e-6)
         seconds += len(groups[level]) * each
@@ -171,13 +176,20 @@ def evaluate(
         each = _mean_work(book, general, most_seconds)
         run = partial(_run_general, book, outcome, in_full, [0.0], most_seconds)
         # Threads help only where the time goes to kernels, which release the interpreter lock.
-        _in_chunks(run, general, 1 + int(_SECONDS_PER_CHUNK / each), pool if each > 3e-4 else None, on_progress)
+        _in_chunks(
+            run,
+            general,
+            min(1 + int(_SECONDS_PER_CHUNK / each), _MOST_GENERAL_CHUNK),
+            pool if each > 3e-4 else None,
+            on_progress,
+        )
     return outcome
 
 
 def _mean_work(book: Book, rows: Indices, most_seconds: float) -> float:
     works = []
-    for row in rows[:: max(1, len(rows) // _SAMPLED_ROWS)].tolist():
+    sample = rows if len(rows) <= _SAMPLED_ROWS else np.random.default_rng(0).choice(rows, _SAMPLED_ROWS)
+    for row in sample.tolist():
         try:
             work = book.task.work(book.job(row))
         except PricingError:

@@ -113,7 +113,7 @@ class Cells:
         is_comma_separated = sheet.is_text and sheet.delimiter == ","
         self.mark = options.decimal_mark or decimal_mark(texts.values()) or ("point" if is_comma_separated else None)
         for field, column in texts.items():
-            units = field in RATE_FIELDS, fields[field][1]
+            units = field, fields[field][1]
             # A spreadsheet may write its own numbers one way and keep a pasted column as it came.
             own_mark = options.decimal_mark or decimal_mark([column.slice(0, 500)])
             mark = Mark(own_mark or self.mark or "point", self.mark is not None and own_mark in (None, self.mark))

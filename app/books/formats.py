@@ -21,7 +21,7 @@ SUFFIXES = {
     ".arrow": Format.ARROW,
 }
 _BY_TYPE = {kind.value: kind for kind in Format}
-_OPENS_LIKE_JSON = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*[{\[]")
+_OPENS_LIKE_JSON = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\{|\[[\s\0]*[]{\[\d\"])")
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as an open .xlsx or as CSV",
     b"PAR1": "is a Parquet file; send it as an Arrow stream or as CSV",

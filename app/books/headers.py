@@ -21,7 +21,7 @@ _ALIASES = {
     "valuation_date": "valdate asof asofdate pricingdate",
     "day_count": "",
     "volatility": "vol sigma σ iv impliedvol impliedvolatility",
-    "rate": "r interestrate riskfreerate riskfree rf",
+    "rate": "r interestrate riskfreerate riskfree",
     "dividend_yield": "q divyield yield",
     "cost_of_carry": "carry",
     "price": "premium optionprice marketprice quote",
@@ -33,9 +33,14 @@ _ALIASES = {
 _FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in [name.replace("_", ""), *aliases.split()]}
 # Close in meaning but not in spelling, and not certain enough to be read.
 _LOOKALIKES = {
-    "div": "dividend_yield", "dividend": "dividend_yield", "divs": "dividends", "foreignrate": "dividend_yield",
-    "exercise": "style", "accuracy": "settings.accuracy", "underlying": "spot", "days": "expiry", "tenor": "expiry",
-}  # fmt: skip
+    "dividend_yield": r"(?<!in)div(?!is|er|idendrho)|dvd|y(ie)?ld|foreign|^rf$",
+    "cost_of_carry": r"carry|borrow|^repo(rate)?$",
+    "day_count": r"daycount|^dcc$",
+    "style": r"^exercise$|^am(er)?eu|^eu(ro)?am|american|european$",
+    "settings.accuracy": r"accuracy",
+    "spot": r"^underlying$",
+    "expiry": r"^days$|^tenor$|^dte$",
+}
 RATE_FIELDS = ("volatility", "rate", "dividend_yield", "cost_of_carry")
 _UNIT = re.compile(r"[(\[]\s*(years?|yrs?|y|decimal|p\.?a\.?|annual|usd|eur|gbp|[$€£])\s*[)\]]")
 _PERCENT = re.compile(r"(\bin\s*)?%|(?<![a-z])(pct|percent)\b")
@@ -62,8 +67,14 @@ def _squeezed(text: str) -> str:
 
 
 def header_score(cells: Iterable[object]) -> int:
-    """How many different fields a row names. The header is the first row with the most."""
+    """How many different fields a row names."""
     return len({header.field for cell in cells if isinstance(cell, str) and (header := read_header(cell))})
+
+
+def first_header(scores: Sequence[int]) -> int:
+    """The first row that names nearly the most fields, so that a wider header further down hides no rows."""
+    best = max(scores)
+    return next(row for row, score in enumerate(scores) if score >= max(best - 2, min(best, 3)))
 
 
 def no_header() -> Problem:
@@ -92,8 +103,12 @@ def map_columns(names: Sequence[str], task: Task) -> tuple[dict[str, tuple[int, 
     for name in passed:
         word = _squeezed(name[:100].casefold())
         near = get_close_matches(word, spellings, n=1, cutoff=0.74)
-        field = _LOOKALIKES.get(word) or (spellings[near[0]] if near else None)
-        if field and field not in found and field.partition(".")[0] in known:
+        meant = [field for field, pattern in _LOOKALIKES.items() if re.search(pattern, word)]
+        field = meant[0] if meant else spellings[near[0]] if near else ""
+        # Beside a yield column, a dividend column may be cash.
+        if field == "dividend_yield" and field in found and re.search("div|dvd", word):
+            field = "dividends"
+        if field not in found and field.partition(".")[0] in known:
             message = f"column {quoted(name)} was passed through unread; if it is {field}, rename it"
             cautions.append(Caution("unread_column", message))
     return found, cautions[:5]

@@ -35,7 +35,7 @@ def parse_book(body: bytes | bytearray) -> Any:
         options = payload["options"]
         # A field given twice would be dropped silently; every name is followed by a colon.
         members = sum(map(len, options)) + len(payload) + len(payload.get("defaults") or ())
-        is_plain = body.count(b'":') <= members and not any(type(option.get("id")) is float for option in options)
+        is_plain = body.count(b":") <= members and not any(type(option.get("id")) is float for option in options)
     except (ValueError, LookupError, TypeError, AttributeError):
         is_plain = False
     return payload if is_plain else from_json(body)

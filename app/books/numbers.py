@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from app.books.headers import RATE_FIELDS
 from app.books.sheet import Column, is_text
 from pricing.errors import quoted
 from pricing.numerics import Array
@@ -85,14 +86,14 @@ def decimal_mark(columns: Iterable[Column]) -> str | None:
     return "point" if votes > 0 else "comma" if votes < 0 else None
 
 
-def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bool = False) -> Numbers:
+def read_numbers(column: Column, mark: Mark, field: str, in_percent: bool) -> Numbers:
     """`in_percent` says that the header states percent, so a plain 20 is 0.2."""
     if column.type == pa.float64() and not (column.null_count or in_percent):
         values = column.to_numpy()
         return Numbers(values, np.isnan(values), mark)
     if is_text(column):
         values, is_filled, has_sign = _from_text(column, mark, in_percent)
-        if not takes_percent:
+        if field not in RATE_FIELDS:
             values[has_sign] = np.nan
     else:
         is_filled, has_sign = _flags(pc.is_valid(column)), np.False_
@@ -104,9 +105,9 @@ def read_numbers(column: Column, mark: Mark, takes_percent: bool, in_percent: bo
         if column.type != pa.float64() and not pa.types.is_integer(column.type):
             column = column.cast(pa.string())  # Through its shortest digits, so a single-precision 0.2 stays 0.2.
         values = column.cast(pa.float64(), safe=False).to_numpy() / (100.0 if in_percent else 1.0)
-    # A spreadsheet's 20% is 0.2 underneath, so small values under a percent header could be either.
+    # A spreadsheet's 20% is 0.2 underneath, and often saved so: small values under a percent header may be either.
     is_plain = is_filled & ~has_sign
-    unit_is_unclear = in_percent and not (np.abs(values[is_plain]) > 0.01).any()
+    unit_is_unclear = in_percent and not (np.abs(values[is_plain]) > (0.01 if field == "volatility" else 0.002)).any()
     if unit_is_unclear:
         values[is_plain & (values != 0)] = np.nan
     is_bad = is_filled & ~np.isfinite(values)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from app.books.headers import MOST_TITLE_ROWS, header_score, no_header, read_header
+from app.books.headers import MOST_TITLE_ROWS, first_header, header_score, no_header, read_header
 from app.books.sheet import Column, ReadOptions, Sheet, check_size, text_column
 from app.config import Settings
 from app.problems import Problem
@@ -31,6 +31,12 @@ _BATCH_ROWS = 50_000
 _GUESSED_CODE_PAGE = Caution(
     "guessed_encoding", "the file is not Unicode and was read as Windows-1252; if its text looks wrong, set encoding"
 )
+_SWALLOWED_ROW = Caution(
+    "quoted_row", "a quoted cell holds what looks like a whole row, which was not priced; look for stray quotes"
+)
+_SHORT_ROW = Caution(
+    "short_row", "has fewer cells than the header and was read from the left; check that none is missing"
+)
 
 
 def read_csv(body: bytes | bytearray, options: ReadOptions, limits: Settings) -> Sheet:
@@ -45,6 +51,8 @@ def read_csv(body: bytes | bytearray, options: ReadOptions, limits: Settings) ->
     else:
         sheet = Sheet(names, _without_blank_rows(columns))
     check_size(len(sheet), len(names), limits)
+    if b'"' in data and any(_holds_a_row(column, delimiter, len(names)) for column in sheet.columns):
+        cautions.append(_SWALLOWED_ROW)
     sheet.delimiter, sheet.wants_bom, sheet.cautions, sheet.is_text = delimiter, wants_bom, cautions, True
     return sheet
 
@@ -93,7 +101,9 @@ def _find_header(data: bytes | bytearray) -> tuple[str, list[str], int]:
     best = max(candidates, key=lambda candidate: candidate[:3], default=None)
     if best is None or best[0] == 0:
         raise no_header()
-    return best[3], best[4], sum(map(len, lines[: best[5]]))
+    alike = [candidate for candidate in candidates if candidate[3] == best[3]]
+    *_, delimiter, names, end = alike[first_header([candidate[0] for candidate in alike])]
+    return delimiter, names, sum(map(len, lines[:end]))
 
 
 def _regular(rows: memoryview, delimiter: str, width: int) -> list[Column] | None:
@@ -117,6 +127,11 @@ def _regular(rows: memoryview, delimiter: str, width: int) -> list[Column] | Non
     return None if has_spaced_quotes else list(table.columns)
 
 
+def _holds_a_row(column: Column, delimiter: str, width: int) -> bool:
+    pattern = rf"[\r\n]([^\r\n]*[{delimiter}]){{{min(max(width - 1, 2), 6)}}}"
+    return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
+
+
 def _without_blank_rows(columns: list[Column]) -> list[Column]:
     def is_filled(column: Column) -> Column:
         return pc.not_equal(pc.utf8_trim_whitespace(column), "")
@@ -132,7 +147,9 @@ def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before:
     width = len(names)
     needed = max(index for index, name in enumerate(names) if read_header(name)) + 1
     chunks: list[list[Any]] = [[] for _ in range(width + 1)]
+    named = max(index for index, name in enumerate(names) if name.strip()) + 1
     faults: dict[int, str] = {}
+    short: dict[int, list[Caution]] = {}
     batch: list[list[str]] = []
 
     def flush() -> None:
@@ -147,14 +164,16 @@ def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before:
                 f"quote any value that holds {delimiter!r}" if extra else "give every column a cell, even an empty one"
             )
             faults[row] = f"has {len(cells)} cells under a header of {width}; {mend}"
+        elif len(cells) < named:
+            short[row] = [_SHORT_ROW]
         batch.append([*cells[:width], *[""] * (width - len(cells)), extra])
         if len(batch) == _BATCH_ROWS:
             flush()
     flush()
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
     if pc.any(pc.not_equal(columns[-1], "")).as_py():
-        return Sheet([*names, "extra_cells"], columns, faults=faults)
-    return Sheet(names, columns[:-1], faults=faults)
+        return Sheet([*names, "extra_cells"], columns, faults=faults, row_cautions=short)
+    return Sheet(names, columns[:-1], faults=faults, row_cautions=short)
 
 
 def _records(rows: memoryview, delimiter: str, lines_before: int) -> Iterator[list[str]]:

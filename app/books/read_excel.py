@@ -3,21 +3,25 @@
 import io
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from app.books.headers import MOST_TITLE_ROWS, header_score, no_header
+from app.books.headers import MOST_TITLE_ROWS, first_header, header_score, no_header, read_header
 from app.books.sheet import Column, ReadOptions, Sheet, cell_text, check_size, text_column
-from app.books.workbook_scan import hidden_faults, open_package, sheet_parts
+from app.books.workbook_scan import hidden_faults, open_package, percent_cells, sheet_parts
 from app.config import Settings
 from app.problems import Problem
 from pricing.errors import PricingError, quoted, suggestion
 from pricing.results import Caution
 
 _MOST_SHEETS = 30
+
+Row = tuple[int, int, list[Any]]
+"""Where its first cell is on the sheet, and its cells."""
 
 
 def read_excel(body: bytes | bytearray, options: ReadOptions, limits: Settings) -> Sheet:
@@ -46,34 +50,56 @@ def _read(body: bytes | bytearray, options: ReadOptions, limits: Settings) -> Sh
     for name in names:
         rows = _rows(hidden_faults(package, parts[name], limits), workbook.get_sheet_by_name(name))
         top = list(islice(rows, MOST_TITLE_ROWS))
-        marks = [header_score(row) for row in top]
+        marks = [header_score(cells) for _, _, cells in top]
         scores[name] = max(marks, default=0)
         if scores[name] and (best is None or scores[name] > scores[best[0]]):
-            first = marks.index(scores[name])
-            best = name, top[first], chain(top[first + 1 :], rows)
+            first = first_header(marks)
+            best = name, top[first][2], chain(top[first + 1 :], rows)
     if best is None:
         raise no_header()
-    sheet = _sheet(*best[1:], limits)
-    if others := [quoted(name) for name, score in scores.items() if score > 1 and name != best[0]]:
-        message = f"only sheet {quoted(best[0])} was priced, not {', '.join(others[:3])}; set sheet to choose another"
+    chosen, header, rows = best
+    in_percent = [place for place, cell in enumerate(header) if (own := read_header(str(cell))) and own.is_percent]
+    shown_so = percent_cells(package, parts[chosen]) if in_percent else set()
+    sheet = _sheet(header, (_with_percent_signs(row, in_percent, shown_so) for row in rows), limits)
+    if others := [quoted(name) for name, score in scores.items() if score > 1 and name != chosen]:
+        message = f"only sheet {quoted(chosen)} was priced, not {', '.join(others[:3])}; set sheet to choose another"
         sheet.cautions.append(Caution("other_sheets", message))
     return sheet
 
 
-def _rows(faults: dict[tuple[int, int], str], sheet: CalamineSheet) -> Iterator[list[Any]]:
-    """The rows that hold anything, with errors shown as Excel shows them."""
-    if sheet.start is None:
+def _rows(faults: dict[tuple[int, int], str], sheet: CalamineSheet) -> Iterator[Row]:
+    """The rows that hold anything, with their errors, and with a cell merged downwards in each of its rows."""
+    if sheet.start is None or sheet.end is None:
         return
-    left = sheet.start[1]
-    by_row: dict[int, list[tuple[int, str]]] = {}
+    left, bottom = sheet.start[1], sheet.end[0]
+    errors: dict[int, list[tuple[int, str]]] = {}
     for (row, column), text in faults.items():
-        by_row.setdefault(row, []).append((column - left, text))
-    for row, cells in enumerate(sheet.iter_rows()):
-        for column, text in by_row.get(row, ()):
-            if 0 <= column < len(cells):
-                cells[column] = text
+        errors.setdefault(row, []).append((column - left, text))
+    merges: dict[int, list[tuple[int, int]]] = {}
+    for (top, column), (last, _) in sheet.merged_cell_ranges or ():
+        merges.setdefault(top, []).append((column - left, last))
+    # The reader stops at the last value, and formulas with no saved result may lie below it.
+    below: Iterator[tuple[int, list[Any]]] = ((row, [""] * sheet.width) for row in sorted(errors) if row > bottom)
+    carried: dict[int, tuple[int, Any]] = {}
+    within: Iterator[tuple[int, list[Any]]] = enumerate(sheet.iter_rows())
+    for row, cells in chain(within, below):
+        for place, text in errors.get(row, ()):
+            if 0 <= place < len(cells):
+                cells[place] = text
         if any(not isinstance(cell, str) or cell.strip() for cell in cells):
-            yield cells
+            for place, (last, cell) in carried.items():
+                cells[place] = cell if row <= last else cells[place]
+            carried |= {place: (last, cells[place]) for place, last in merges.get(row, ()) if 0 <= place < len(cells)}
+            yield row, left, cells
+
+
+def _with_percent_signs(row: Row, places: list[int], shown_so: set[tuple[int, int]]) -> list[Any]:
+    """Under a header in percent, a cell that shows 20% holds 0.2 and must not be divided again."""
+    number, left, cells = row
+    for place in places:
+        if type(cells[place]) in (int, float) and (number, left + place) in shown_so:
+            cells[place] = f"{Decimal(repr(cells[place])).scaleb(2):f}%"
+    return cells
 
 
 def _sheet(header: list[Any], rows: Iterator[list[Any]], limits: Settings) -> Sheet:

@@ -21,8 +21,14 @@ def with_results(sheet: Sheet, book: Book, outcome: Outcome) -> Sheet:
         else:
             results[name] = _nullable(pa.float64(), column, is_given)
     methods, codes = outcome.method_codes(book)
-    results["method"] = pa.DictionaryArray.from_arrays(_nullable(pa.int8(), codes, codes >= 0), methods, safe=False)
-    warnings = {row: _joined([*sheet.cautions, *cautions]) for row, cautions in outcome.warnings.items()}
+    results["method"] = pa.DictionaryArray.from_arrays(
+        _nullable(pa.int8(), np.maximum(codes, 0), codes >= 0), methods, safe=False
+    )
+    warned = outcome.warnings.keys() | sheet.row_cautions.keys()
+    warnings = {
+        row: _joined([*sheet.cautions, *sheet.row_cautions.get(row, ()), *outcome.warnings.get(row, ())])
+        for row in sorted(warned)
+    }
     results["warnings"] = _sparse(rows, warnings, _joined(sheet.cautions))
     errors = {row: f"{code}: {field}: {message}" for row, (code, field, message, _) in outcome.refusals.items()}
     results["error"] = _sparse(rows, errors, "").cast(pa.string()) if errors else pa.nulls(rows, pa.string())

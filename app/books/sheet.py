@@ -37,6 +37,7 @@ class Sheet:
     """The cells of each Excel column that holds several kinds. `columns` has them as text."""
     faults: dict[int, str] = field(default_factory=dict)
     """Rows whose cells do not line up with the header."""
+    row_cautions: dict[int, list[Caution]] = field(default_factory=dict)
     cautions: list[Caution] = field(default_factory=list)
     delimiter: str = ","
     wants_bom: bool = False
@@ -68,7 +69,9 @@ def is_text(column: Column) -> bool:
 def plain(column: Column) -> Column:
     """Dictionary-encoded and view columns as ordinary ones."""
     if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
+        # Arrow cannot take from a dictionary of views, which is what polars writes.
+        kind = pa.string() if pa.types.is_string_view(column.type.value_type) else column.type.value_type
+        return pa.chunked_array([chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks], kind)
     return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column
 
 

@@ -29,9 +29,15 @@ def _bare(text: str) -> str:
     return _MIDNIGHT.sub("", text.strip()[:80])
 
 
+def _may_be_year_first(match: re.Match[str]) -> bool:
+    """As 27-03-19 may."""
+    return match[2] == "-" and len(match[1]) == len(match[4]) == 2 and int(match[3]) <= 12
+
+
 def date_order(cells: Iterable[Any]) -> str | None:
     """`dmy` or `mdy`, if the cells prove one: by a day past 12, or by dots, which are written day first."""
     found = [match for cell in cells if isinstance(cell, str) and (match := _YEAR_LAST.fullmatch(_bare(cell)))]
+    found = [match for match in found if not _may_be_year_first(match)]
     day_first = any(int(match[1]) > 12 >= int(match[3]) for match in found)
     month_first = any(int(match[3]) > 12 >= int(match[1]) for match in found)
     if day_first != month_first:
@@ -63,9 +69,10 @@ def _parts(text: str, order: str | None) -> tuple[str, str | int, str] | None:
         return match[1] or match[5], match[3] or match[6], match[4] or match[7]
     if match := _YEAR_LAST.fullmatch(text):
         first, _, second, year = match.groups()
-        if order is None and int(first) != int(second) and max(int(first), int(second)) <= 12:
+        either_is_month = int(first) != int(second) and max(int(first), int(second)) <= 12
+        if order is None and (either_is_month or _may_be_year_first(match)):
             raise ValueError(
-                f"{quoted(text)} is ambiguous: nothing in the file shows whether the day or the month comes first; "
+                f"{quoted(text)} is ambiguous: nothing in the file shows the order of day, month and year; "
                 "set date_order to dmy or mdy, or write it as 2027-03-19"
             )
         return (year, second, first) if order == "dmy" or (order is None and int(first) > 12) else (year, first, second)

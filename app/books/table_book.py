@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from app.books.cells import NO_DATE, PLAIN_DATE, Cells, Distinct, date_kind, date_microseconds
-from app.books.headers import map_columns
+from app.books.headers import header_score, map_columns, read_header
 from app.books.rows import Kind, job_for, kind_of, with_defaults
-from app.books.sheet import ReadOptions, Sheet
+from app.books.sheet import ReadOptions, Sheet, is_text
 from app.problems import Problem
 from app.schemas.dates import parse_time, years_of
 from app.schemas.jobs import REQUEST_OF
@@ -19,6 +19,8 @@ from pricing.numerics import Array
 from pricing.tasks import VOLATILITY, Task
 from pricing.terms import TYPE_NAMES
 
+_MOST_HEADERS = 500
+
 
 class TableBook:
     def __init__(self, task: Task, sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> None:
@@ -27,6 +29,7 @@ class TableBook:
         sheet.cautions += cautions
         self._require_columns(task)
         cells = self.cells = Cells(sheet, self.fields, options)
+        self._refuse_another_header()
         kinds = self._kinds()
         levels, days_per_year = (
             kinds.each(lambda kind: kind.level, np.int8),
@@ -65,6 +68,19 @@ class TableBook:
         message = f"has no column; add or rename one, or give it as a default for all rows{hint}"
         if missing := [(name, message) for name in required if name not in self.fields and name not in self._defaults]:
             raise Problem("invalid_request", *missing[0], more=missing[1:])
+
+    def _refuse_another_header(self) -> None:
+        """Rows under a second header would be read by the first one's order. A mere repeat is just a bad row."""
+        texts = {index: column for index, column in enumerate(self.sheet.columns) if is_text(column)}
+        bad = [numbers.is_bad for field, numbers in self.cells.numbers.items() if field != "expiry"]
+        if not any(flags.any() for flags in bad):
+            return
+        for row in np.flatnonzero(np.sum(bad, axis=0) >= min(len(bad), 2))[:_MOST_HEADERS].tolist():
+            cells = {index: column[row].as_py() or "" for index, column in texts.items()}
+            differs = any(read_header(cell) != read_header(self.sheet.names[index]) for index, cell in cells.items())
+            if differs and header_score(cells.values()) > 1:
+                message = f"row {row + 1} is a second header with other columns; send each table on its own"
+                raise Problem("invalid_request", "body", message)
 
     def _number(self, field: str) -> Array:
         return self.cells.number(field, self._defaults.get(field), self._rows)

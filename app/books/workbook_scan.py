@@ -4,6 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from app.books.sheet import MOST_COLUMNS
@@ -48,21 +49,47 @@ def hidden_faults(package: zipfile.ZipFile, part: str, limits: Settings) -> dict
     """
     faults: dict[tuple[int, int], str] = {}
     width = height = 0
+    for text in _blocks(package, part):
+        width = max([width, *map(_column_number, set(_COLUMN.findall(text)))])
+        height = max([height, *(int(digits[:12]) for digits in set(_ROW.findall(text)))])
+        if width * height > limits.max_cells or width > 10 * MOST_COLUMNS:
+            raise too_large("the sheet's used range", limits.max_cells, "cells", "MAX_CELLS")
+        found = _ERROR.findall(text) if b'"e"' in text or b"'e'" in text else []
+        if b"<f" in text:
+            found += [(cell, b"#UNCALCULATED") for cell in _UNCALCULATED.findall(text) if b't="str"' not in cell]
+        for attributes, shown in found:
+            if place := _place(attributes):
+                faults[place] = shown.decode(errors="replace") or "#ERROR"
+    return faults
+
+
+def percent_cells(package: zipfile.ZipFile, part: str) -> set[tuple[int, int]]:
+    """The cells that show 0.2 as 20%, by row and column."""
+    if "xl/styles.xml" not in package.namelist():
+        return set()
+    styles = ElementTree.fromstring(package.read("xl/styles.xml"))
+    codes = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind("{*}numFmts/*")}
+    # A quoted or escaped sign is only a label. Formats 9 and 10 are built in.
+    formats = {"9", "10", *(key for key, code in codes.items() if "%" in re.sub(r'"[^"]*"|\\.', "", code))}
+    indices = [
+        str(index) for index, style in enumerate(styles.iterfind("{*}cellXfs/*")) if style.get("numFmtId") in formats
+    ]
+    styled = re.compile(rf"""<(?:\w+:)?c((?=[^<>]*\ss=["'](?:{"|".join(indices) or "none"})["'])\s[^<>]*)>""".encode())
+    return {place for text in _blocks(package, part) for cell in styled.findall(text) if (place := _place(cell))}
+
+
+def _blocks(package: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    """They overlap, so that every cell is whole in one of them."""
     with package.open(part) as stream:
         tail = b""
         while block := stream.read(_BLOCK):
-            text, tail = tail + block, block[-10_000:]
-            width = max([width, *map(_column_number, set(_COLUMN.findall(text)))])
-            height = max([height, *(int(digits[:12]) for digits in set(_ROW.findall(text)))])
-            if width * height > limits.max_cells or width > 10 * MOST_COLUMNS:
-                raise too_large("the sheet's used range", limits.max_cells, "cells", "MAX_CELLS")
-            found = _ERROR.findall(text) if b'"e"' in text or b"'e'" in text else []
-            if b"<f" in text:
-                found += [(cell, b"#UNCALCULATED") for cell in _UNCALCULATED.findall(text) if b't="str"' not in cell]
-            for attributes, shown in found:
-                if place := _PLACE.search(attributes):
-                    faults[int(place[2]) - 1, _column_number(place[1]) - 1] = shown.decode(errors="replace") or "#ERROR"
-    return faults
+            yield tail + block
+            tail = block[-10_000:]
+
+
+def _place(attributes: bytes) -> tuple[int, int] | None:
+    match = _PLACE.search(attributes)
+    return (int(match[2]) - 1, _column_number(match[1]) - 1) if match else None
 
 
 def _column_number(letters: bytes) -> int:

@@ -47,6 +47,8 @@ def _cells(sheet: Sheet, rows: int, tick: Tick) -> Iterator[Iterator[tuple[Any, 
 
 def _as_list(column: Column) -> list[Any]:
     try:
+        if getattr(column.type, "unit", None) == "ns":
+            column = column.cast(pa.string())  # Python's times stop at microseconds.
         return list(column.to_pylist())
     except UNREADABLE:
         raise Problem("invalid_request", "Accept", "a column can be written only as Arrow; ask for that") from None
@@ -74,7 +76,10 @@ def write_arrow(sheet: Sheet) -> list[Any]:
 def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:
     names: list[str] = []
     for place, name in enumerate(sheet.names, 1):
-        names.append(f"{name}_{place}" if name in names else name)
+        is_repeat = name in names
+        while is_repeat and (name in names or name in sheet.names):
+            name = f"{name}_{place}"
+        names.append(name)
     parts = []
     for rows in _cells(sheet, 2000, tick):
         parts += [b",", to_json([dict(zip(names, row, strict=True)) for row in rows])[1:-1]]

@@ -93,7 +93,7 @@ def test_json_is_read_whatever_its_encoding_and_declared_type(client, encoding, 
 
 
 def test_nothing_is_dropped_silently(client):
-    twice = json.dumps(PUT)[:-1] + ', "spot": 90}'
+    twice = json.dumps(PUT)[:-1] + ', "spot" : 90}'
     assert problem(client.post("/price", content=twice), 422)["errors"][0]["field"] == "spot"
     assert (
         problem(client.post("/price/batch", content=f'{{"options": [{twice}]}}'), 422)["errors"][0]["field"] == "spot"

@@ -71,6 +71,8 @@ def test_work_past_the_limit_is_refused_before_it_runs(monkeypatch):
             client.post("/price/batch", json={"defaults": HEAVY, "options": [{}] * 100}).json()["code"]
             == "too_much_work"
         )
+        mixed = {"options": [PUT | {"method": "quadratic"}, HEAVY] * 256}
+        assert client.post("/price/batch", json=mixed).json()["code"] == "too_much_work"
 
 
 def test_a_full_queue_gives_503_while_light_work_goes_on(monkeypatch):

@@ -104,7 +104,15 @@ SAVED_FORMS = {
     "excel with text among numbers": as_excel(
         [HEADER, ROWS[0], [*ROWS[1][:2], "98", 100, "15 Jan 2027", *ROWS[1][5:8], "35%"]]
     ),
+    "title in brackets": "[Desk A] book\n" + CLEAN,
     "arrow": as_arrow(),
+    "arrow, as polars writes categories": as_arrow(
+        **{
+            name: pa.DictionaryArray.from_arrays([0, 1], pa.array(words, pa.string_view()))
+            for name, words in (("id", ["007", "Zoë"]), ("type", ["put", "call"]))
+        },
+        seen=pa.array([1, 2], pa.timestamp("ns")),
+    ),
     "arrow, other types": as_arrow(
         type=pa.array(["put", "call"]).dictionary_encode(),
         spot=[Decimal("1250.5"), Decimal(98)],
@@ -211,6 +219,7 @@ def test_rows_may_differ_in_style_method_and_carry(client):
         (",0.012", "", "has 8 cells under a header of 9"),
         (",put", ",straddle", "type: must be 'put' or 'call'"),
         ("2027-03-04", "03/04/2027", "expiry: '03/04/2027' is ambiguous"),
+        ("2027-03-04", "27-03-04", "is ambiguous"),
         ("2027-03-04", "2027-02-30", "not in the calendar"),
         ("2027-03-04", "2027-03-04 16:00", "UTC offset"),
         ("2027-03-04", "2026-03-04", "expired"),
@@ -239,8 +248,37 @@ def test_what_is_ambiguous_can_be_settled_by_an_option(client, prices):
     assert priced(client, CLEAN.replace("Zoë", "Зоя").encode("cp1251"), encoding="cp1251")[1]["id"] == "Зоя"
 
 
-def test_a_misspelt_column_draws_a_warning(client):
-    response = send(client, CLEAN.replace("dividend_yield", "dividend_yeild"))
+def test_excel_formats_and_merges_are_read_as_shown(client, prices):
+    sink = io.BytesIO()
+    with xlsxwriter.Workbook(sink, {"default_date_format": "yyyy-mm-dd"}) as workbook:
+        page = workbook.add_worksheet()
+        for number, row in enumerate([[*HEADER[:8], "Vol (%)"], *ROWS], 2):
+            page.write_row(number, 1, row)
+        page.write(3, 9, 0.201, workbook.add_format({"num_format": "0.0%"}))
+        page.write(4, 9, 35)
+        page.merge_range(3, 5, 4, 5, "")
+        page.write(3, 5, ROWS[0][4])
+        page.write_formula(5, 3, "=D5", None, "")
+    rows = priced(client, sink.getvalue())
+    assert [row["price"] for row in rows] == [*prices, None]
+
+
+def test_rows_that_may_be_misread_draw_a_warning(client):
+    noted = CLEAN.replace("volatility", "volatility,note")
+    assert [row["warnings"][:9] for row in priced(client, noted)] == ["short_row"] * 2
+    (only,) = priced(client, noted.replace("0.201", '0.201,"').replace("0.35", '0.35,"'))
+    assert only["warnings"].startswith("quoted_row")
+
+
+def test_columns_of_a_desks_own_draw_no_warning(client):
+    own = "trader,book,desk,notes,quantity,division,ticker,report,trade_date"
+    lines = CLEAN.splitlines()
+    assert priced(client, f"{lines[0]},{own}\n{lines[1]}{',x' * 9}")[0]["warnings"] is None
+
+
+@pytest.mark.parametrize("name", ["dividend_yeild", "dvd_yld", "Div Pct", "rf"])
+def test_a_misspelt_column_draws_a_warning(client, name):
+    response = send(client, CLEAN.replace("dividend_yield", name))
     assert "if it is dividend_yield" in response.json()["results"][0]["warnings"]
     assert json.loads(response.headers["x-warnings"])[0]["code"] == "unread_column"
 
@@ -250,13 +288,15 @@ def test_a_misspelt_column_draws_a_warning(client):
     [
         (CLEAN.replace("strike", "level"), 422, "strike: has no column"),
         (CLEAN.replace("id", "vol", 1), 422, "two columns"),
+        (CLEAN + CLEAN.replace("spot,strike", "strike,spot"), 422, "row 3 is a second header"),
+        (CLEAN + CLEAN.replace("volatility", "volatility,style"), 422, "row 3 is a second header"),
         ("1,2,3\n4,5,6\n", 422, "no header"),
         (CLEAN.replace("007", '"007'), 400, "unclosed quote"),
         (b"\xd0\xcf\x11\xe0....", 400, "old .xls"),
         (as_excel([HEADER])[:500], 400, "not a readable .xlsx"),
         (as_arrow()[:-50], 400, "Arrow stream"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_file_that_cannot_be_read_says_why(client, body, status, words):
     response = send(client, body)
