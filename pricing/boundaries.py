@@ -9,9 +9,9 @@ from pricing.cache import CurveSource
 from pricing.cautions import input_cautions
 from pricing.contract import Contract
 from pricing.engine import Engine
-from pricing.engines.perpetual import perpetual_edges
 from pricing.errors import InvalidRequest, TooMuchWork, UnsupportedContract
 from pricing.numerics import Array
+from pricing.perpetual_boundary import perpetual_edges
 from pricing.ranges import checked
 from pricing.registry import METHODS, takes, with_alternatives
 from pricing.results import Boundary

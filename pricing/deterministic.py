@@ -47,7 +47,8 @@ def edges(contract: Contract, time_to_expiry: float) -> tuple[float, float]:
     found = np.flatnonzero(pays(spots[1:])) + 1
     if not len(found):
         return math.nan, math.nan
-    first, last = found[0], found[-1]
+    # Dividends can split the region; this is the part nearest the strike.
+    first, last = found[0], found[found - found[0] == np.arange(len(found))][-1]
     near = 1.0 if first == 1 else border(spots[first - 1], spots[first])
     return near, math.nan if last == len(spots) - 1 else border(spots[last + 1], spots[last])
 

@@ -12,12 +12,14 @@ from pricing.contract import Contract
 from pricing.engine import Differences, Engine, Steps
 from pricing.errors import UnsupportedContract
 from pricing.registry import accepts
+from pricing.results import Caution
 from pricing.valuation import bounded, bounded_price, edges_today
 
 # The distance moved and the price there, after some steps of a given size; None where that point must not be used.
 Probe = Callable[[int, float], tuple[float, float] | None]
 
 _SHRINKS = (1.0, 1 / 4, 1 / 16)
+_EDGE_MARGINS = (5e-4, 1.5e-3)
 _LIMIT_STEPS = Steps(1e-5, 1e-5)
 
 
@@ -27,7 +29,13 @@ def central_differences(
     """`bumps` are the user's absolute steps. Like our own, they never reach across the boundary or a date."""
     near = _Neighbourhood(contract, engine, curve)
     steps = near.steps
-    sizes = {**_default_sizes(contract, steps), **bumps}
+    sizes = _default_sizes(contract, steps)
+    put, gap = contract.as_put(), abs(gap_to_edge(contract, engine, curve))
+    if not steps.on_nodes and contract.style == "american" and put.rate and put.dividend_yield / put.rate > 1:
+        # Here an edge lies near rK/q, so it moves in proportion to either rate.
+        for name in ("rate", "dividend_yield"):
+            sizes[name] = min(sizes[name], max(0.05 * gap * abs(getattr(contract, name)), 0.01 * sizes[name]))
+    sizes |= bumps
     sizes["time"] = min(sizes["time"], _first_event(contract) / 2.5)
     on_nodes = steps.on_nodes and "spot" not in bumps
 
@@ -46,12 +54,39 @@ def central_differences(
     )
 
 
-def vega_of(contract: Contract, engine: Engine) -> float:
-    """Vega alone, leaving the cache untouched."""
-    curve = CurveSource(engine, contract, None)
-    near = _Neighbourhood(contract, engine, curve)
+def gap_to_edge(contract: Contract, engine: Engine, curve: CurveSource) -> float:
+    """The logarithm of the spot over today's nearest edge; infinite if there is none."""
+    gaps = [math.log(contract.spot / edge) for edge in edges_today(contract, engine, curve) if 0 < edge < math.inf]
+    return min(gaps, key=abs, default=math.inf)
+
+
+def beside_edge(contract: Contract, engine: Engine, gap: float, bumps: Mapping[str, float]) -> Differences | None:
+    """For a spot nearer an edge than the method resolves: the differences a little further out, carried back.
+
+    By smooth fit, each first derivative meets the payoff's at the edge, and leaves it in proportion to delta.
+    """
+    for margin in _EDGE_MARGINS:
+        further = contract._replace(spot=contract.spot * math.exp(math.copysign(margin, gap)))
+        curve = CurveSource(engine, further, None)
+        found = central_differences(further, engine, curve, bounded_price(further, engine, curve).price, bumps)
+        if is_resolved(contract, found, gap):
+            share = 1 + found.gamma * (contract.spot - further.spot) / (found.delta - contract.sign)
+            share = min(max(share, 0.0), 1.0)
+            scaled = {name: share * getattr(found, name) for name in ("vega", "theta", "rho", "dividend_rho")}
+            return found._replace(delta=contract.sign + share * (found.delta - contract.sign), **scaled)
+    return None
+
+
+def is_resolved(contract: Contract, found: Differences, gap: float) -> bool:
+    """Outside the exercise region, delta has left the payoff's, and volatility is worth something."""
+    return (found.delta - contract.sign) * gap > 0 and found.vega != 0 and math.isfinite(sum(found[:5]))
+
+
+def vega_of(contract: Contract, engine: Engine) -> tuple[float, tuple[Caution, ...]]:
+    """Vega alone and the method's warnings, leaving the cache untouched."""
+    near = _Neighbourhood(contract, engine, CurveSource(engine, contract, None))
     size = _default_sizes(contract, near.steps)["volatility"]
-    return near.slope(near.centre.price, partial(_with_volatility_moved, contract), size)[0]
+    return near.slope(near.centre.price, partial(_with_volatility_moved, contract), size)[0], near.centre.warnings
 
 
 class _Neighbourhood:

@@ -18,24 +18,31 @@ from pricing.numerics import volatility_search as search
 from pricing.ranges import RANGES, ROUNDING, checked
 from pricing.results import ImpliedVolatility
 from pricing.valuation import fresh_price
+from pricing.volatility_scan import may_fall, scanned
 
 # Typical of the general search, with vega.
 PRICES_PER_VOLATILITY = 9
+_GRID_ERROR = 1e-6
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
 def implied(contract: Contract, engine: Engine, price: float) -> ImpliedVolatility[float]:
     """The contract's own volatility is not used."""
     price = checked("price", price)
-    status, figure, vega = _in_kernel(contract, engine, price) or _searched(contract, engine, price)
+    in_kernel = _in_kernel(contract, engine, price)
+    status, figure = in_kernel[:2] if in_kernel else _searched(contract, engine, price)
     if status != search.FOUND:
         raise refusal(status, figure, price)
+    found = contract._replace(volatility=figure)
+    vega, warnings = (in_kernel[2], ()) if in_kernel else vega_of(found, engine)
+    if not math.isfinite(vega):
+        raise refusal(search.FAILED, figure, price)
     return ImpliedVolatility(
         volatility=figure,
         vega=vega,
         method=engine.name,
         settings=engine.settings,
-        warnings=input_cautions(contract._replace(volatility=figure)),
+        warnings=[*input_cautions(found), *warnings],
         details={},
     )
 
@@ -71,16 +78,17 @@ def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, f
     return None if math.isnan(status) else (int(status), figure, vega)
 
 
-def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, float, float]:
+def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, float]:
+    def price_at(volatility: float) -> float:
+        return fresh_price(contract._replace(volatility=float(volatility)), engine)
+
+    if may_fall(contract) and (only := scanned(price_at, price, contract.strike)) is not None:
+        return search.FOUND, only
     quote = _quote(contract, engine, price)
     state = search.begin(quote)
     while state.status == search.SEARCHING:
-        trial = fresh_price(contract._replace(volatility=state.volatility), engine)
-        state = search.advance(state, quote, trial, math.nan)
-    if state.status == search.FOUND:
-        vega = vega_of(contract._replace(volatility=state.volatility), engine)
-        return search.FOUND if math.isfinite(vega) else search.FAILED, state.volatility, vega
-    return state.status, state.volatility if state.status == search.NOT_UNIQUE else state.bound, math.nan
+        state = search.advance(state, quote, price_at(state.volatility), math.nan)
+    return state.status, state.volatility if state.status in (search.FOUND, search.NOT_UNIQUE) else state.bound
 
 
 def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:
@@ -94,4 +102,6 @@ def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:
     cash = contract.strike * math.exp(-rates.integral(expiry))
     receive, pay = (stock, cash) if contract.type == "call" else (cash, stock)
     lowest = deterministic.value(still) if expiry else contract.intrinsic_value
+    if contract.dividends and lowest > contract.intrinsic_value and price >= lowest - _GRID_ERROR * contract.strike:
+        price = max(price, lowest)  # The grid's own price can fall this far short of the bound.
     return search.Quote(price, lowest, ceiling(contract) if expiry else lowest, rounding, receive, pay, expiry)

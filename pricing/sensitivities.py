@@ -7,7 +7,7 @@ from typing import Any
 from pricing.arbitrage import is_payoff
 from pricing.cache import CurveSource
 from pricing.contract import Contract
-from pricing.differencing import central_differences
+from pricing.differencing import beside_edge, central_differences, gap_to_edge, is_resolved
 from pricing.engine import Differences, Engine
 from pricing.engines.black_scholes import BlackScholes
 from pricing.errors import InvalidRequest, NotConverged, quoted, suggestion
@@ -20,6 +20,8 @@ BUMPS = ("spot", "volatility", "time", "rate", "dividend_yield")
 UNITS = choice("raw", "desk")
 # A price, and a pair for each of five inputs.
 PRICES_PER_GREEKS = 11
+# A grid's edge can be out by this much in log spot.
+_UNRESOLVED_GAP = 1e-3
 
 
 def sensitivities(
@@ -82,6 +84,9 @@ def _differences(
     own = None if bumps or limit == "zero_volatility" else engine.differences(contract, curve)
     if own is None:
         general = central_differences(contract, engine, curve, valuation.price, bumps)
+        gap = gap_to_edge(contract, engine, curve) if contract.style == "american" and not limit else math.inf
+        if abs(gap) < _UNRESOLVED_GAP and not is_resolved(contract, general, gap):
+            general = beside_edge(contract, engine, gap, bumps) or general
         # An approximation can sit on the payoff outside its own boundary, with no neighbour off it.
         return of_payoff if is_payoff(contract, valuation.price) and math.isnan(sum(general[:5])) else general
     return own._replace(rho=own.rho + own.dividend_rho) if contract.holds_carry else own
@@ -97,6 +102,6 @@ def _checked_bumps(bumps: Mapping[str, float] | None, contract: Contract) -> dic
         if name not in BUMPS:
             raise InvalidRequest(f"bumps.{quoted(name)[1:-1]}", f"is not a bump; {suggestion(name, BUMPS)}")
         if size is not None:
-            low, high = (1e-10 * contract.spot, contract.spot / 2) if name == "spot" else (1e-14, 1.0)
+            low, high = (1e-7 * contract.spot, contract.spot / 2) if name == "spot" else (1e-14, 1.0)
             sizes[name] = number(low, high).parse(f"bumps.{name}", size)
     return sizes

@@ -16,6 +16,10 @@ from pricing.ranges import ROUNDING
 from pricing.registry import with_alternatives
 from pricing.results import CacheUse, Caution, Valuation
 
+_FURTHER_REGION = Caution(
+    "further_region", "the dividends split the exercise region; the spot is in a part beyond the critical prices shown"
+)
+
 
 def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) -> Valuation[float]:
     """`engine` comes from `registry.engine_for`, which has checked that it takes the contract."""
@@ -32,6 +36,8 @@ def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) 
     if exercise_now and contract.expiry > 0:
         never = details.get("limit") == "never_exercised"
         exercise_now = in_region(contract, near, far) if engine.has_boundary and not doubts else not never
+        if contract.dividends and contract.sign * (contract.spot - far) > 0:
+            exercise_now, doubts = True, (*doubts, _FURTHER_REGION)
     return Valuation(
         price=price,
         european_price=european,

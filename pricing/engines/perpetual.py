@@ -7,29 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.contract import Contract
-from pricing.curves import Curve, Edges, mirrored
+from pricing.curves import Curve, Edges
 from pricing.engine import Engine, Estimate, Steps
 from pricing.errors import UnsupportedContract
 from pricing.numerics import Array
-from pricing.numerics.perpetual import exponents
-
-# The formulas divide by σ²; at this volatility they equal their zero-volatility limits to rounding.
-_LEAST_VOLATILITY = 1e-50
-
-
-def _put_exponents(contract: Contract) -> tuple[float, float]:
-    put = contract.as_put()
-    return exponents(put.rate, put.dividend_yield, max(put.volatility, _LEAST_VOLATILITY), put.rate)
-
-
-def _put_edge(gamma: float) -> float:
-    return gamma / (gamma - 1.0) if gamma < 0 else math.nan
-
-
-def perpetual_edges(contract: Contract) -> tuple[float, float]:
-    """The near and far critical price on strike 1 with unlimited time, NaN where there is none."""
-    near, far = mirrored(contract, np.array([_put_edge(gamma) for gamma in _put_exponents(contract)])).tolist()
-    return near, far
+from pricing.perpetual_boundary import edge_of_exponent, perpetual_edges, put_exponents
 
 
 class LevelCurve(Curve):
@@ -57,7 +39,7 @@ class Perpetual(Engine[LevelCurve]):
 
     def price(self, contract: Contract, curve: Callable[[], LevelCurve]) -> Estimate:
         put = contract.as_put()
-        lower, upper = _put_exponents(contract)
+        lower, upper = put_exponents(contract)
         if not lower < 0:
             # The strike earns nothing, so the holder waits: for the whole strike, if the spot moves at all.
             if put.rate < 0:
@@ -65,8 +47,8 @@ class Perpetual(Engine[LevelCurve]):
             stands_still = put.volatility == 0 and put.dividend_yield == 0
             return Estimate(contract.intrinsic_value if stands_still else put.strike, 0.0)
         moneyness = put.spot / put.strike
-        gamma = upper if moneyness < _put_edge(upper) else lower
-        edge = _put_edge(gamma)
+        gamma = upper if moneyness < edge_of_exponent(upper) else lower
+        edge = edge_of_exponent(gamma)
         if gamma == lower and moneyness <= edge:
             return Estimate(contract.intrinsic_value, 0.0)
         log_ratio = math.log(moneyness) + math.log1p(-1.0 / gamma)
@@ -83,7 +65,7 @@ class Perpetual(Engine[LevelCurve]):
         return 1e-5
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
-        lower = _put_exponents(contract)[0]
+        lower = put_exponents(contract)[0]
         return Steps(1e-3 / (1.0 - lower) if lower < 0 else 1e-3, 1e-4)
 
     @staticmethod

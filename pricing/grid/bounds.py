@@ -32,4 +32,5 @@ def matching_boundary(contract: Contract, price: float, curve: Callable[[], Curv
     near, far = (edge * contract.strike for edge in curve().today(contract.expiry))
     if in_region(contract, near, far):
         return intrinsic
-    return max(price, intrinsic * (1 + 4 * ROUNDING)) if near > 0 else price
+    is_beside_edge = any(abs(contract.spot / edge - 1) < 0.05 for edge in (near, far))
+    return max(price, intrinsic * (1 + 4 * ROUNDING)) if is_beside_edge else price

@@ -12,6 +12,7 @@ from pricing.grid.rollback import Profile, roll_back
 from pricing.grid.stages import END, FINE_CUTS, stages_of
 from pricing.numerics import Array
 from pricing.numerics.perpetual import never_pays
+from pricing.perpetual_boundary import perpetual_edges
 from pricing.ranges import ROUNDING
 
 _SURVEY = Resolution(5.0, 200.0, 2, 4.0)
@@ -146,7 +147,7 @@ class _Search:
             tolerance = max(self._accuracy.edge_tolerance, _LAST_TOLERANCE if is_last else 0.0)
             # Meshes much coarser than the tolerance agree only by chance.
             if abs(change) <= tolerance and profile.spacing <= 15 * tolerance:
-                return self._spot(edge + change / 3), True
+                return self._spot(edge + change / 3, crossing.is_near), True
             if is_last:
                 break
             centre, before = edge, edge
@@ -163,10 +164,14 @@ class _Search:
                 return min(found, key=lambda log_spot: abs(log_spot - guess.log_spot), default=math.nan), profile
             half_width *= 6
 
-    def _spot(self, log_spot: float) -> float:
+    def _spot(self, log_spot: float, is_near: bool) -> float:
         """Never on the wrong side of the bounds, which a small error could otherwise put it."""
         sign = self._contract.sign
         low, high = _bounds(self._contract, self._dividend)
+        if self._smooth_fit and not (self._contract.dividends or self._contract.rate_curve):
+            # Whatever the expiry, the region holds the perpetual one.
+            near, far = (sign * math.log(edge) if edge > 0 else math.nan for edge in perpetual_edges(self._contract))
+            low, high = (low, min(high, near)) if is_near else (max(low, far), high)
         return math.exp(sign * min(max(sign * log_spot, low), high)) + self._dividend
 
     def _solve(self, centre: float, half_width: float, resolution: Resolution) -> Profile:

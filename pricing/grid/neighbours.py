@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from pricing import deterministic
 from pricing.contract import Contract
 from pricing.grid.refinement import Blend
 from pricing.grid.rollback import Profile
@@ -15,12 +16,34 @@ from pricing.ranges import ROUNDING
 
 _STENCIL = 5
 _SHARPENING = 3.0
+_CALM_STEPS = (5e-3, 5e-4, 5e-5)
 
 
 def spot_step(contract: Contract) -> float:
-    """In log spot: small beside anything the value does, since it is read from a polynomial, not from nodes."""
+    """In log spot."""
+    return _calm_step(contract) or _local_step(contract)
+
+
+def _calm_step(contract: Contract) -> float:
+    """A step over which a tiny volatility does not bend the value, or 0.
+
+    The meshes are then so fine that their rounding would swamp gamma, and the known path gives it instead.
+    """
+    spread = contract.volatility * math.sqrt(contract.expiry)
+    return next((step for step in _CALM_STEPS if spread < step and _has_no_kink(contract, 2 * step + 6 * spread)), 0.0)
+
+
+def _local_step(contract: Contract) -> float:
+    """Small beside anything the value does, since it is read from a polynomial, not from nodes."""
     first_stage = stages_of(contract, least_cuts=FINE_CUTS)[0, END]
     return 0.01 * min(contract.volatility * math.sqrt(first_stage), 1.0)
+
+
+def _has_no_kink(contract: Contract, width: float) -> bool:
+    """Whether the value without volatility bends evenly within `width` of the spot."""
+    spots = contract.spot * (1 + width * np.linspace(-1, 1, 7))
+    bends = np.diff([deterministic.value(contract._replace(spot=spot)) for spot in spots.tolist()], 2)
+    return bool(np.ptp(bends) <= 0.3 * np.abs(bends).max() + ROUNDING * max(contract.spot, contract.strike))
 
 
 class Neighbours:
@@ -28,7 +51,8 @@ class Neighbours:
 
     def __init__(self, contract: Contract, price: float, blend: Blend, stages: Callable[[Contract], Array]) -> None:
         self._contract, self._price, self._blend, self._stages = contract, price, blend, stages
-        self._reach = max(4 * spot_step(contract), 2 * blend.profiles[-1].spacing)
+        self._calm_reach = 4 * _calm_step(contract)
+        self._reach = max(4 * _local_step(contract), 2 * blend.profiles[-1].spacing)
 
     @classmethod
     def sharpened(cls, contract: Contract, price: float, blend: Blend) -> Self:
@@ -47,7 +71,11 @@ class Neighbours:
     def price(self, moved: Contract) -> float:
         """The contract's own price plus the change on these grids."""
         contract, blend, strike = self._contract, self._blend, self._contract.strike
-        if moved._replace(spot=contract.spot) == contract and abs(math.log(moved.spot / contract.spot)) <= self._reach:
+        is_spot_move = moved._replace(spot=contract.spot) == contract
+        distance = abs(math.log(moved.spot / contract.spot)) if is_spot_move else math.inf
+        if distance < self._calm_reach:
+            return self._price + deterministic.value(moved) - deterministic.value(contract)
+        if distance <= self._reach:
             pairs = zip(blend.weights, blend.profiles, strict=True)
             return self._price + strike * sum(w * _spot_change(profile, contract, moved.spot) for w, profile in pairs)
         here, there = strike * blend.price, strike * blend.for_contract(moved, self._stages(moved)).price

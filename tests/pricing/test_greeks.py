@@ -120,3 +120,30 @@ def test_rho_shifts_the_whole_curve():
 
     up, down = (pricing.price(**on_curve(shift), settings={"accuracy": "high"}).price for shift in (1e-3, -1e-3))
     assert pricing.greeks(**on_curve(0)).rho == pytest.approx((up - down) / 2e-3, abs=0.02)
+
+
+@pytest.mark.parametrize("volatility", [3e-3, 3e-4, 1e-5, 1e-8])
+def test_on_the_grid_a_tiny_volatility_leaves_gamma_free_of_noise(volatility):
+    terms = PUT | {"dividend_yield": 0, "volatility": volatility}
+    linear = pricing.greeks(**terms | {"type": "call", "spot": 110}, dividends=[(0.5, 5.0)])
+    assert (linear.delta, linear.gamma) == pytest.approx((1, 0), abs=1e-4)
+    waiting = terms | {"spot": 60, "expiry": 10, "dividend_yield": 0.1}
+    # Exercised when the spot has drifted to rK/q, the put is worth K²/(4S).
+    assert pricing.greeks(**waiting, method="finite_difference").gamma == pytest.approx(1e4 / 2 / 60**3, rel=0.02)
+
+
+@pytest.mark.parametrize("gap", [1e-7, 1e-5, 1e-4, 3e-4])
+def test_on_the_grid_a_spot_on_the_edge_has_the_greeks_of_smooth_fit(gap):
+    terms = PUT | {"expiry": 27.6, "volatility": 0.089, "rate": -0.0025, "dividend_yield": -0.083}
+    edges = pricing.boundary(**terms, points=1)
+    edge = edges.critical_prices[0]
+    assert edge >= edges.perpetual_critical_price
+    answer = pricing.greeks(**terms | {"spot": edge * (1 + gap)})
+    assert -1 <= answer.delta < -0.99
+    assert answer.gamma == pytest.approx(2 * (-0.25 + 0.083 * edge) / (0.089 * edge) ** 2, rel=0.05)
+
+
+def test_on_the_grid_a_yield_bump_does_not_carry_the_edge_to_the_spot():
+    terms = PUT | {"type": "call", "spot": 501.72, "expiry": 0.033, "volatility": 0.038, "dividend_yield": 0.01}
+    grid = pricing.greeks(**terms, method="finite_difference")
+    assert grid.dividend_rho == pytest.approx(-1.6305, rel=0.02)  # Differences of QuantLib's high-precision scheme.

@@ -73,3 +73,21 @@ def test_a_quote_at_intrinsic_gets_the_largest_volatility_that_fits(extra):
     largest = refusal.value.facts["largest_volatility"]
     assert pricing.price(**terms, volatility=largest * 0.999).price == 35
     assert pricing.price(**terms, volatility=largest * 1.01).price > 35
+
+
+def test_a_put_that_falls_with_volatility_is_inverted_or_shown_to_be_ambiguous():
+    terms = TERMS | {"dividends": [(0.5, 90.0)]}
+    answer = pricing.price(**terms, volatility=0.5)
+    assert answer.price < pricing.price(**terms, volatility=0).price
+    with pytest.raises(pricing.VolatilityNotUnique, match=r"volatilities 0\.5, ") as refusal:
+        pricing.implied_volatility(**terms, price=answer.price)
+    other = refusal.value.facts["largest_volatility"]
+    assert pricing.price(**terms, volatility=other).price == pytest.approx(answer.price, abs=1e-5)
+    with pytest.raises(pricing.PriceOutOfBounds) as low:
+        pricing.implied_volatility(**terms, price=50)
+    assert low.value.facts["bound"] < answer.price
+
+
+def test_the_methods_warnings_come_with_its_volatility():
+    answer = pricing.implied_volatility(**TERMS | {"expiry": 10}, price=20, method="quadratic")
+    assert [warning.code for warning in answer.warnings] == ["outside_valid_range"]

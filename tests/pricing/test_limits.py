@@ -92,3 +92,11 @@ def test_every_method_gives_a_price_within_the_bounds_or_a_typed_refusal(method)
     endings, faults = sweep(count, seed=2, method=method)
     assert faults == []
     assert endings["priced"] > 0
+
+
+def test_a_spot_in_a_further_part_of_a_split_region_is_exercised():
+    # After the dividend the put would pay at most the strike, whose present value is below today's payoff.
+    answer = pricing.price(
+        **PUT | {"spot": 1, "volatility": 0.1, "rate": 0.02}, dividend_yield=-0.03, dividends=[(0.9, 2.5)]
+    )
+    assert (answer.price, answer.exercise_now, answer.warnings[0].code) == (99, True, "further_region")
