@@ -1,6 +1,6 @@
 """The default method beside QuantLib's `QdFpAmericanEngine`, in the same run.
 
-    python -m benchmarks.speed [--contracts 100000] [--rounds 7]
+    python -m benchmarks.speed [--contracts 100000] [--rounds 15]
 
 Contracts are distinct and nothing is cached. QuantLib's options are built beforehand, so only its pricing is timed.
 Ours is timed from arrays in process, and from the request's first byte to the answer's last over HTTP with Arrow.
@@ -97,7 +97,7 @@ def _cases(book: Book, one: Server, two: Server) -> dict[str, Timed]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--contracts", type=int, default=100_000)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     given = parser.parse_args()
     book = market_book(given.contracts, seed=1)
     peers = {

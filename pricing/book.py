@@ -30,7 +30,8 @@ from pricing.sensitivities import BUMPS, GREEKS, divisors
 from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task, require_within
 
 GENERAL = -1
-_KERNEL_CHUNK = 4096
+# Rows per kernel call. Each call costs tens of microseconds, but threads need short ones to finish together.
+_SHARED_CHUNK, _LONE_CHUNK = 4096, 25_000
 _SECONDS_PER_CHUNK = 0.02
 # Up to this many general rows are estimated one by one. More are sampled, and are then never taken for quick work.
 _SAMPLED_ROWS = 128
@@ -59,7 +60,8 @@ class Book:
         valid = self.levels != GENERAL
         for name, column in zip(Columns._fields[2:], self.columns[2:], strict=True):
             low, high, _ = RANGES["price" if name == "volatility" and self.task is VOLATILITY else name]
-            valid &= (column >= low) & (column <= high)
+            if not low <= column.min(initial=high) <= column.max(initial=high) <= high:
+                valid &= (column >= low) & (column <= high)
         groups = {level: np.flatnonzero(valid & (self.levels == level)) for level in LEVEL_OF.values()}
         return {level: rows for level, rows in groups.items() if len(rows)} | {GENERAL: np.flatnonzero(~valid)}
 
@@ -164,7 +166,7 @@ def evaluate(
     for level, rows in book.rows_by_level.items():
         if level != GENERAL:
             rows = rows if task is VOLATILITY else by_boundary(columns, rows)
-            _in_chunks(partial(run_kernel, level), rows, _KERNEL_CHUNK, pool, on_progress)
+            _in_chunks(partial(run_kernel, level), rows, _SHARED_CHUNK if pool else _LONE_CHUNK, pool, on_progress)
 
     is_general = np.isnan(out[0])
     if task is ALL_GREEKS:
