@@ -9,8 +9,10 @@ from tests.browser.workbench import HOSTILE
 
 
 def test_a_link_restores_the_contract(bench):
-    bench.open(ex_date=["2027-03-01", "0.7"], amount=["1", "1.5"], valuation_date="2027-01-15")
-    bench.enter(style="bermudan", exercise_times="2027-04-01, 0.5", method="finite_difference", market_price="9")
+    # A Bermudan from the start: between choosing the style and typing its dates, the service would refuse it.
+    bermudan = {"style": "bermudan", "exercise_times": "0.25", "valuation_date": "2027-01-15"}
+    bench.open(ex_date=["2027-03-01", "0.7"], amount=["1", "1.5"], **bermudan)
+    bench.enter(exercise_times="2027-04-01, 0.5", method="finite_difference", market_price="9")
     bench.enter(**{"settings.accuracy": "fast"})
     before = bench.text(".summary"), bench.text("#implied"), bench.copied("Copy as curl")
     bench.visit(bench.copied("Copy link"))
