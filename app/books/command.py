@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -64,9 +65,10 @@ def _priced(command: str, source: Path, target: Path | None, parameters: list[tu
     kind = format_of(body)
     answer_kind = SUFFIXES[target.suffix.lower()] if target else kind if kind is Format.JSON else Format.CSV
     book = OpenBook(TASKS[command], body, kind, answer_kind, parameters, settings)
+    columns, lines = shutil.get_terminal_size()  # tqdm shows nothing on a terminal that reports no size.
     with (
         ThreadPoolExecutor(settings.threads_per_worker) as pool,
-        tqdm(total=book.rows, unit=" rows", delay=1, disable=None, leave=False) as bar,
+        tqdm(total=book.rows, unit=" rows", delay=1, disable=None, leave=False, ncols=columns, nrows=lines) as bar,
     ):
         return book.price(pool, bar.update)
 

@@ -7,6 +7,7 @@ from app.schemas.jobs import REQUEST_OF, job_of
 from app.schemas.validation import check_partial, validated
 from pricing.book import GENERAL, kernel_level
 from pricing.registry import configure
+from pricing.settings import ACCURACY
 from pricing.tasks import Job, Task
 
 
@@ -22,8 +23,12 @@ class Kind(NamedTuple):
 def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> None:
     check_partial(REQUEST_OF[task.name], defaults, prefix)
     method = defaults.get("method", "auto").strip().lower()
+    settings = defaults.get("settings") or {}
     if method != "auto":
-        configure(method, defaults.get("settings"))
+        configure(method, settings)
+    elif settings.get("accuracy") is not None:
+        # Other settings depend on the method that each row gets.
+        ACCURACY.parse(f"{prefix}settings.accuracy", settings["accuracy"])
 
 
 def with_defaults(option: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:

@@ -79,7 +79,12 @@ def test_an_options_own_fields_displace_defaults_that_conflict(client):
 
 @pytest.mark.parametrize(
     ("book", "field"),
-    [({}, "options"), ({"option": []}, "option"), ({"options": [], "defaults": {"rate": 5}}, "defaults.rate")],
+    [
+        ({}, "options"),
+        ({"option": []}, "option"),
+        ({"options": [], "defaults": {"rate": 5}}, "defaults.rate"),
+        ({"options": [], "defaults": {"settings": {"accuracy": "best"}}}, "defaults.settings.accuracy"),
+    ],
 )
 def test_a_fault_in_the_book_as_a_whole_refuses_it(client, book, field):
     assert client.post("/price/batch", json=book).json()["errors"][0]["field"] == field
