@@ -6,6 +6,7 @@ from app.schemas.dates import DAYS_PER_YEAR
 from app.schemas.jobs import REQUEST_OF, job_of
 from app.schemas.validation import check_partial, validated
 from pricing.book import GENERAL, kernel_level
+from pricing.ranges import checked
 from pricing.registry import configure
 from pricing.settings import ACCURACY
 from pricing.tasks import Job, Task
@@ -22,6 +23,8 @@ class Kind(NamedTuple):
 
 def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> None:
     check_partial(REQUEST_OF[task.name], defaults, prefix)
+    if isinstance(defaults.get("expiry"), int | float):
+        checked("expiry", defaults["expiry"], f"{prefix}expiry")
     method = defaults.get("method", "auto").strip().lower()
     settings = defaults.get("settings") or {}
     if method != "auto":

@@ -83,6 +83,7 @@ def test_an_options_own_fields_displace_defaults_that_conflict(client):
         ({}, "options"),
         ({"option": []}, "option"),
         ({"options": [], "defaults": {"rate": 5}}, "defaults.rate"),
+        ({"options": [], "defaults": {"expiry": -1}}, "defaults.expiry"),
         ({"options": [], "defaults": {"settings": {"accuracy": "best"}}}, "defaults.settings.accuracy"),
     ],
 )
