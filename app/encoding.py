@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import orjson
 
-from pricing.errors import InvalidRequest, quoted
+from pricing.errors import InvalidRequest, field_name
 from pricing.results import Answer
 
 
@@ -22,7 +22,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: set[str] = set()
         for name, _ in pairs:
             if name in seen:
-                raise InvalidRequest(quoted(name)[1:-1], "is given twice; keep one")
+                raise InvalidRequest(field_name(name), "is given twice; keep one")
             seen.add(name)
     return members
 

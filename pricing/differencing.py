@@ -24,11 +24,11 @@ _LIMIT_STEPS = Steps(1e-5, 1e-5)
 
 
 def central_differences(
-    contract: Contract, engine: Engine, curve: CurveSource, price: float, bumps: Mapping[str, float]
+    contract: Contract, engine: Engine, curve: CurveSource, bumps: Mapping[str, float]
 ) -> Differences:
     """`bumps` are the user's absolute steps. Like our own, they never reach across the boundary or a date."""
     near = _Neighbourhood(contract, engine, curve)
-    steps = near.steps
+    steps, price = near.steps, near.centre.price
     sizes = _default_sizes(contract, steps)
     put, gap = contract.as_put(), abs(gap_to_edge(contract, engine, curve))
     if not steps.on_nodes and contract.style == "american" and put.rate and put.dividend_yield / put.rate > 1:
@@ -45,10 +45,10 @@ def central_differences(
         return None if moved is None else (spot - contract.spot, moved)
 
     delta, gamma, spot_step = _derivatives(price, spot_probe, sizes["spot"], 3, shrink_first=not steps.on_nodes)
-    vega, volatility_step = near.slope(price, partial(_with_volatility_moved, contract), sizes["volatility"])
-    theta, time_step = (0.0, 0.0) if contract.style == "perpetual" else near.slope(price, contract.after, sizes["time"])
-    rho, rate_step = near.slope(price, partial(_with_rate_moved, contract), sizes["rate"])
-    dividend_rho, yield_step = near.slope(price, partial(_with_yield_moved, contract), sizes["dividend_yield"])
+    vega, volatility_step = near.slope(partial(_with_volatility_moved, contract), sizes["volatility"])
+    theta, time_step = (0.0, 0.0) if contract.style == "perpetual" else near.slope(contract.after, sizes["time"])
+    rho, rate_step = near.slope(partial(_with_rate_moved, contract), sizes["rate"])
+    dividend_rho, yield_step = near.slope(partial(_with_yield_moved, contract), sizes["dividend_yield"])
     return Differences(
         delta, gamma, vega, theta, rho, dividend_rho, spot_step, volatility_step, time_step, rate_step, yield_step
     )
@@ -67,8 +67,7 @@ def beside_edge(contract: Contract, engine: Engine, gap: float, bumps: Mapping[s
     """
     for margin in _EDGE_MARGINS:
         further = contract._replace(spot=contract.spot * math.exp(math.copysign(margin, gap)))
-        curve = CurveSource(engine, further, None)
-        found = central_differences(further, engine, curve, bounded_price(further, engine, curve).price, bumps)
+        found = central_differences(further, engine, CurveSource(engine, further, None), bumps)
         if is_resolved(contract, found, gap):
             share = 1 + found.gamma * (contract.spot - further.spot) / (found.delta - contract.sign)
             share = min(max(share, 0.0), 1.0)
@@ -86,7 +85,7 @@ def vega_of(contract: Contract, engine: Engine) -> tuple[float, tuple[Caution, .
     """Vega alone and the method's warnings, leaving the cache untouched."""
     near = _Neighbourhood(contract, engine, CurveSource(engine, contract, None))
     size = _default_sizes(contract, near.steps)["volatility"]
-    return near.slope(near.centre.price, partial(_with_volatility_moved, contract), size)[0], near.centre.warnings
+    return near.slope(partial(_with_volatility_moved, contract), size)[0], near.centre.warnings
 
 
 class _Neighbourhood:
@@ -99,14 +98,14 @@ class _Neighbourhood:
         self.centre = bounded_price(contract, engine, curve)
         self.steps = _LIMIT_STEPS if self.limit else engine.steps_for_greeks(contract)
 
-    def slope(self, price: float, move: Callable[[float], Contract], size: float) -> tuple[float, float]:
+    def slope(self, move: Callable[[float], Contract], size: float) -> tuple[float, float]:
         """The derivative along `move`, and the step used."""
 
         def probe(count: int, step: float) -> tuple[float, float] | None:
             moved = self.price(move(count * step))
             return None if moved is None else (count * step, moved)
 
-        first, _, step = _derivatives(price, probe, size, one_sided_points=2, shrink_first=False)
+        first, _, step = _derivatives(self.centre.price, probe, size, one_sided_points=2, shrink_first=False)
         return first, step
 
     def price_at_spot(self, spot: float) -> float | None:

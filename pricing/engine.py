@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from pricing.contract import Contract, Style
 from pricing.curves import Curve
-from pricing.errors import InvalidRequest, quoted, suggestion
+from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.results import Caution
 
 CurveType = TypeVar("CurveType", bound=Curve)
@@ -120,7 +120,7 @@ class Engine(ABC, Generic[CurveType]):
         for name, value in (settings or {}).items():
             if name not in rules:
                 mend = suggestion(name, rules) if rules else "it has none, so remove it"
-                raise InvalidRequest(f"settings.{quoted(name)[1:-1]}", f"is not a setting of {cls.name}; {mend}")
+                raise InvalidRequest(f"settings.{field_name(name)}", f"is not a setting of {cls.name}; {mend}")
             if value is not None:
                 parsed[name] = rules[name].parse(f"settings.{name}", value)
         return cls(**parsed)

@@ -65,6 +65,11 @@ def quoted(value: object) -> str:
     return text if len(text) <= 48 else f"{text[:45]}..."
 
 
+def field_name(name: object) -> str:
+    """A user's name for a field, safe to put in a dotted path."""
+    return quoted(name)[1:-1]
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest known one, or else all of them."""
     names = list(known)

@@ -10,7 +10,7 @@ from pricing.contract import Contract
 from pricing.differencing import beside_edge, central_differences, gap_to_edge, is_resolved
 from pricing.engine import Differences, Engine
 from pricing.engines.black_scholes import BlackScholes
-from pricing.errors import InvalidRequest, NotConverged, quoted, suggestion
+from pricing.errors import InvalidRequest, NotConverged, field_name, quoted, suggestion
 from pricing.results import Caution, Greeks, Units, Valuation
 from pricing.settings import choice, number
 from pricing.valuation import value
@@ -83,7 +83,7 @@ def _differences(
         contract, engine = contract._replace(style="european", exercise_times=()), BlackScholes()
     own = None if bumps or limit == "zero_volatility" else engine.differences(contract, curve)
     if own is None:
-        general = central_differences(contract, engine, curve, valuation.price, bumps)
+        general = central_differences(contract, engine, curve, bumps)
         gap = gap_to_edge(contract, engine, curve) if contract.style == "american" and not limit else math.inf
         if abs(gap) < _UNRESOLVED_GAP and not is_resolved(contract, general, gap):
             general = beside_edge(contract, engine, gap, bumps) or general
@@ -100,7 +100,7 @@ def _checked_bumps(bumps: Mapping[str, float] | None, contract: Contract) -> dic
     sizes = {}
     for name, size in bumps.items():
         if name not in BUMPS:
-            raise InvalidRequest(f"bumps.{quoted(name)[1:-1]}", f"is not a bump; {suggestion(name, BUMPS)}")
+            raise InvalidRequest(f"bumps.{field_name(name)}", f"is not a bump; {suggestion(name, BUMPS)}")
         if size is not None:
             low, high = (1e-7 * contract.spot, contract.spot / 2) if name == "spot" else (1e-14, 1.0)
             sizes[name] = number(low, high).parse(f"bumps.{name}", size)

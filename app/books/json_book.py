@@ -18,7 +18,7 @@ from app.schemas.jobs import REQUEST_OF
 from pricing.book import GENERAL, Book, Outcome
 from pricing.collocation.plan import LEVEL_OF
 from pricing.collocation.rows import Columns
-from pricing.errors import InvalidRequest, quoted, suggestion
+from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.sensitivities import BUMPS
 from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
 from pricing.terms import TYPE_NAMES
@@ -165,7 +165,7 @@ def _unpacked(task: Task, payload: Any, query: dict[str, Any]) -> tuple[list[Any
     if not isinstance(payload, dict):
         raise InvalidRequest("body", f'must be an object such as {{"options": [...]}}; got {quoted(payload)}')
     for name in payload.keys() - {"defaults", "options"}:
-        raise InvalidRequest(quoted(name)[1:-1], f"is not part of a book; {suggestion(name, ['defaults', 'options'])}")
+        raise InvalidRequest(field_name(name), f"is not part of a book; {suggestion(name, ['defaults', 'options'])}")
     options, defaults = payload.get("options"), payload.get("defaults")
     if not isinstance(options, list):
         raise InvalidRequest("options", f"must be a list of contracts; got {quoted(options)}")

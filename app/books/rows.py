@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from app.schemas.dates import DAYS_PER_YEAR
 from app.schemas.jobs import REQUEST_OF, job_of
+from app.schemas.requests import as_word
 from app.schemas.validation import check_partial, validated
 from pricing.book import GENERAL, kernel_level
 from pricing.ranges import checked
@@ -25,7 +26,7 @@ def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> No
     check_partial(REQUEST_OF[task.name], defaults, prefix)
     if isinstance(defaults.get("expiry"), int | float):
         checked("expiry", defaults["expiry"], f"{prefix}expiry")
-    method = defaults.get("method", "auto").strip().lower()
+    method = as_word(defaults.get("method", "auto"))
     settings = defaults.get("settings") or {}
     if method != "auto":
         configure(method, settings)
@@ -42,16 +43,14 @@ def with_defaults(option: dict[str, Any], defaults: dict[str, Any]) -> dict[str,
     if option.get("dividend_yield") is not None and "cost_of_carry" not in option:
         merged.pop("cost_of_carry", None)
     if "style" in option:
-        style = str(option["style"])[:20].strip().lower()
+        style = as_word(option["style"])
         for field, is_displaced in (("expiry", style == "perpetual"), ("exercise_times", style != "bermudan")):
             if is_displaced and field not in option:
                 merged.pop(field, None)
     if defaults.get("settings"):
-        own, method = option.get("settings"), defaults.get("method", "auto")
-        if _word(merged.get("method", "auto")) != _word(method) and (_word(method), _word(merged["method"])) != (
-            "auto",
-            "spectral",
-        ):
+        own = option.get("settings")
+        usual, chosen = (as_word(fields.get("method", "auto")) for fields in (defaults, merged))
+        if chosen != usual and (usual, chosen) != ("auto", "spectral"):
             merged["settings"] = own
         elif isinstance(own, dict):
             merged["settings"] = defaults["settings"] | own
@@ -69,27 +68,11 @@ def kind_of(fields: dict[str, Any]) -> Kind:
         or fields.get("bumps") is not None
     ):
         return Kind()
+    usual = {"style": "american", "method": "auto", "units": "raw", "day_count": "act/365"}
+    style, method, units, day_count = (as_word(fields.get(name, word)) for name, word in usual.items())
+    if units not in ("raw", "desk") or not (isinstance(day_count, str) and day_count in DAYS_PER_YEAR):
+        return Kind()
     settings = fields.get("settings")
-    try:
-        items = () if settings is None else tuple(settings.items())
-        return _kind(
-            fields.get("style", "american"),
-            fields.get("method", "auto"),
-            items,
-            fields.get("units", "raw"),
-            fields.get("day_count", "act/365"),
-        )
-    except (AttributeError, TypeError):
+    if not isinstance(settings, dict | None):
         return Kind()
-
-
-def _word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def _kind(style: Any, method: Any, settings: tuple[Any, ...], units: Any, day_count: Any) -> Kind:
-    style, units, day_count = _word(style), _word(units), _word(day_count)
-    if units not in ("raw", "desk") or day_count not in DAYS_PER_YEAR:
-        return Kind()
-    level = kernel_level(_word(method), dict(settings), style)
-    return Kind(level, style == "american", units == "desk", DAYS_PER_YEAR[day_count])
+    return Kind(kernel_level(method, settings, style), style == "american", units == "desk", DAYS_PER_YEAR[day_count])

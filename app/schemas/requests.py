@@ -27,7 +27,8 @@ def _documented(**schema: Any) -> Any:
     return Field(json_schema_extra=schema)
 
 
-def _lower(value: Any) -> Any:
+def as_word(value: Any) -> Any:
+    """Text in lower case and without padding; anything else as it is."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -43,7 +44,7 @@ Expiry = Annotated[Time, WithJsonSchema({"anyOf": [_YEARS, _ISO_TEXT]})]
 Money = Annotated[float, _within("spot")]
 Rate = Annotated[float, _within("rate")]
 Whole = Annotated[int, BeforeValidator(_whole)]
-MethodName = Annotated[str, BeforeValidator(_lower), _documented(enum=list(METHODS))]
+MethodName = Annotated[str, BeforeValidator(as_word), _documented(enum=list(METHODS))]
 _TIME = "years from now, or an ISO date or date-time"
 
 
@@ -82,7 +83,7 @@ class Terms(Strict):
     valuation_date: Moment | None = Field(
         None, description="Today, as an ISO date or a date-time with a UTC offset. Required when any time is a date."
     )
-    day_count: Annotated[Literal["act/365", "act/360"], BeforeValidator(_lower)] = Field(
+    day_count: Annotated[Literal["act/365", "act/360"], BeforeValidator(as_word)] = Field(
         "act/365", description="Turns dates into years: actual days over 365 or 360."
     )
     rate: RateOrCurve = Field(
@@ -101,7 +102,7 @@ class Terms(Strict):
     exercise_times: Annotated[list[Time], _documented(maxItems=MOST_DATES)] | None = Field(
         None, description=f"For `bermudan`: {_TIME}. Expiry is always one; 0 allows exercise now."
     )
-    method: Annotated[str, BeforeValidator(_lower), _documented(enum=["auto", *METHODS])] = Field(
+    method: Annotated[str, BeforeValidator(as_word), _documented(enum=["auto", *METHODS])] = Field(
         "auto", description="A name from /methods. `auto` takes the most accurate fast method for the whole contract."
     )
     settings: dict[str, Any] | None = Field(
@@ -126,7 +127,7 @@ class Bumps(Strict):
 
 
 class GreeksRequest(PriceRequest):
-    units: Annotated[Units, BeforeValidator(_lower)] = Field(
+    units: Annotated[Units, BeforeValidator(as_word)] = Field(
         "raw", description="`raw`: per 1.00 and per year. `desk`: per percentage point and per calendar day."
     )
     bumps: Bumps | None = Field(None, description="Your own steps. By default each method chooses them.")

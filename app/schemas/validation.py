@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from app.problems import Problem
 from app.schemas.requests import BRANCHES, PARTS
-from pricing.errors import InvalidRequest, PricingError, quoted, suggestion
+from pricing.errors import InvalidRequest, PricingError, field_name, quoted, suggestion
 from pricing.ranges import RANGES
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -55,7 +55,7 @@ def set_field(payload: dict[str, Any], name: str, value: Any) -> None:
     group, dot, inner = name.partition(".")
     target, key = (payload.setdefault(group, {}), inner) if dot else (payload, name)
     if not isinstance(target, dict) or key in target:
-        raise InvalidRequest(quoted(name)[1:-1], "is given twice; keep one")
+        raise InvalidRequest(field_name(name), "is given twice; keep one")
     target[key] = value
 
 
@@ -78,9 +78,7 @@ def _problem(model: type[BaseModel], faults: list[ErrorDetails], prefix: str = "
 
 
 def _field(fault: ErrorDetails) -> str:
-    parts = [
-        str(part) if isinstance(part, int) else quoted(part)[1:-1] for part in fault["loc"] if part not in BRANCHES
-    ]
+    parts = [str(part) if isinstance(part, int) else field_name(part) for part in fault["loc"] if part not in BRANCHES]
     return ".".join(parts) or "body"
 
 

@@ -11,10 +11,10 @@ from pricing.contract import Contract
 from pricing.curves import Edges, PointwiseCurve
 from pricing.engine import Engine, Estimate
 from pricing.errors import UnsupportedContract
-from pricing.limits import LEAST_SPREAD
 from pricing.numerics import Array
 from pricing.numerics.black import european_put
 from pricing.numerics.perpetual import edge_at_expiry
+from pricing.ranges import LEAST_SPREAD
 from pricing.results import Caution
 
 Solver = Callable[[float, float, float, float], Array]

@@ -19,11 +19,6 @@ def extrapolated_edge(log_edges: Sequence[float]) -> float:
     return LOWEST if min(log_edges) <= LOWEST else min(extrapolate(log_edges), 0.0)
 
 
-def amplification(points: int) -> float:
-    """The factor by which extrapolation can multiply errors in its values."""
-    return sum(map(abs, _weights(points)))
-
-
 @cache
 def _weights(points: int) -> list[float]:
     return richardson_weights(range(1, points + 1))

@@ -14,7 +14,7 @@ from pricing.errors import InvalidRequest
 from pricing.induction.extrapolated import extrapolation_cautions
 from pricing.induction.solution import ERROR, Solution, seconds, solve_evenly
 from pricing.numerics import Array
-from pricing.numerics.extrapolation import richardson, richardson_weights
+from pricing.numerics.extrapolation import amplification, richardson, richardson_weights
 from pricing.numerics.perpetual import edge_at_expiry
 from pricing.numerics.roots import bracket, narrow
 from pricing.results import Caution
@@ -30,13 +30,9 @@ _ROUGH = Caution(
 _NO_MEETING = Caution("boundary_not_found", "the extrapolated value stays above the payoff, so has no critical price")
 
 
-def _amplification(counts: tuple[int, ...]) -> float:
-    return sum(map(abs, richardson_weights(counts)))
-
-
 def _parse_counts(field: str, value: Any) -> tuple[int, ...]:
     counts = _COUNTS.parse(field, value)
-    if (factor := _amplification(counts)) > _MOST_AMPLIFICATION:
+    if (factor := amplification(counts)) > _MOST_AMPLIFICATION:
         raise InvalidRequest(
             field,
             f"these counts would amplify rounding error {factor:.2g} times, and the limit is "
@@ -129,6 +125,6 @@ class GeskeJohnson(Engine[ExtrapolatedCurve]):
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         # Wider steps keep the amplified rounding error out of the differences.
-        widening = _amplification(self.dates) ** 0.25
+        widening = amplification(self.dates) ** 0.25
         steps = super().steps_for_greeks(contract)
         return Steps(steps.log_spot * widening / 2, steps.relative * widening)

@@ -12,7 +12,7 @@ class Luba(CappedOption):
     name = "luba"
     summary = (
         "A regression between a lower and an upper bound, both from flat exercise barriers. The best of the older "
-        "formulas, within a cent on strike 100; use it for the two true bounds in its details."
+        "formulas, usually within a cent on strike 100; use it for the two true bounds in its details."
     )
 
     def regression(self, bounds: Bounds, curve: SolvedCurve) -> float:

@@ -7,12 +7,13 @@ import numpy as np
 
 from pricing.analytic.lines import lines_put
 from pricing.analytic.method import Approximation, SolvedCurve, unit_put
-from pricing.analytic.sequences import amplification, extrapolate, extrapolated_edge
+from pricing.analytic.sequences import extrapolate, extrapolated_edge
 from pricing.contract import Contract
 from pricing.engine import Estimate, Steps
 from pricing.errors import InvalidRequest, UnsupportedContract
 from pricing.limits import limit_of
 from pricing.numerics import Array
+from pricing.numerics.extrapolation import amplification
 from pricing.results import Caution
 from pricing.settings import choice, count, setting
 
@@ -51,7 +52,7 @@ class MethodOfLines(Approximation):
         if self.extrapolation == "richardson" and self.points > _MOST_EXTRAPOLATED:
             message = (
                 f"must be at most {_MOST_EXTRAPOLATED} with extrapolation 'richardson': {self.points} points would "
-                f"multiply rounding error by {amplification(self.points):.0e}; ask for fewer, or for 'none'"
+                f"multiply rounding error by {amplification(self._counts):.0e}; ask for fewer, or for 'none'"
             )
             raise InvalidRequest("settings.points", message)
 
@@ -97,7 +98,7 @@ class MethodOfLines(Approximation):
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         """Widened with the rounding that extrapolation amplifies."""
-        noise = 1e-15 * amplification(len(self._counts))
+        noise = 1e-15 * amplification(self._counts)
         usual = super().steps_for_greeks(contract)
         return Steps(usual.log_spot * max(1.0, (noise / 1e-13) ** 0.25), max(usual.relative, noise ** (1 / 3)))
 

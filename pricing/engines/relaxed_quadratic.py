@@ -15,8 +15,8 @@ from pricing.contract import Contract, Put
 from pricing.curves import Edges
 from pricing.engine import Engine, Estimate
 from pricing.errors import UnsupportedContract
-from pricing.limits import LEAST_SPREAD
 from pricing.numerics import Array
+from pricing.ranges import LEAST_SPREAD
 from pricing.results import Caution
 from pricing.settings import choice, number, setting
 

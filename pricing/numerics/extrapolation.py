@@ -6,8 +6,13 @@ from fractions import Fraction
 
 
 def richardson_weights(counts: Sequence[int]) -> list[float]:
-    """The weight of the value at each n in `counts`. Their absolute sum is how much they amplify error."""
+    """The weight of the value at each n in `counts`."""
     return [float(math.prod(Fraction(j, j - k) for k in counts if k != j)) for j in counts]
+
+
+def amplification(counts: Sequence[int]) -> float:
+    """The factor by which extrapolation can multiply errors in its values."""
+    return sum(map(abs, richardson_weights(counts)))
 
 
 def richardson(counts: Sequence[int], values: Sequence[float]) -> float:

@@ -18,7 +18,6 @@ WIDTH = 8
 
 # For annotations: these exist only in compiled code.
 Lanes = Any
-Mask = Any
 Memory = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
