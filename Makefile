@@ -34,6 +34,7 @@ lint: .venv-dev/$(INSTALLED)
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports --no-cache
 	.venv-dev/bin/shellcheck .ci/run docker/entrypoint.sh
 	.venv-dev/bin/hadolint Dockerfile
 	.venv-dev/bin/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml

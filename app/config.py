@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, StringConstraints, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from pricing.cores import available_cores
+from pricing.batch.cores import available_cores
 from pricing.errors import suggestion
 
 PREFIX = "PRICER_"

@@ -18,7 +18,7 @@ from app.operations.middleware import Observe
 from app.routes import batch, contracts, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
-from pricing.cache import CURVES
+from pricing.analytics.boundary_cache import CURVES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
 _SWITCH_SECONDS = 3e-4

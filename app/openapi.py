@@ -11,7 +11,7 @@ from app.problems import MEDIA_TYPE, STATUS_AND_TITLE
 from app.schemas import requests
 from app.schemas.examples import EXAMPLES
 from app.schemas.responses import ProblemDocument
-from pricing.registry import METHODS
+from pricing.engines.registry import METHODS
 
 DESCRIPTION = """
 Prices, Greeks, exercise boundaries and implied volatility of American, Bermudan, European and perpetual options.

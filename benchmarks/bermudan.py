@@ -19,13 +19,13 @@ from scipy.special import ndtr
 
 from benchmarks.peer import DAYS, grid_option
 from benchmarks.report import best_seconds, hardware, table
-from pricing.cache import CurveSource
-from pricing.contract import Contract
-from pricing.engines.bermudan import Bermudan
+from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.price import value
+from pricing.engines.bermudan.engine import Bermudan
+from pricing.model.contract import Contract
+from pricing.model.validation import make_contract
 from pricing.numerics import Array
 from pricing.numerics.quadrature import gauss_legendre
-from pricing.terms import make_contract
-from pricing.valuation import value
 
 DATES = 250
 GRIDS = ((800, 400), (3200, 1600))

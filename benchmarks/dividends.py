@@ -14,11 +14,11 @@ import QuantLib as ql
 
 from benchmarks.peer import DAYS, grid_option, reprice
 from benchmarks.report import best_seconds, hardware, table
-from pricing.cache import CurveSource
-from pricing.contract import Contract
-from pricing.engines.finite_difference import FiniteDifference
-from pricing.terms import make_contract
-from pricing.valuation import value
+from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.price import value
+from pricing.engines.finite_difference.engine import FiniteDifference
+from pricing.model.contract import Contract
+from pricing.model.validation import make_contract
 
 
 def desk_contracts(count: int, seed: int) -> list[Contract]:

@@ -20,13 +20,13 @@ from scipy import integrate, optimize
 
 from benchmarks.market import market_book, rows_of
 from benchmarks.report import hardware, seconds_of, table
-from pricing.cache import CurveSource
-from pricing.contract import Contract
+from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.price import bounded_price, fresh_price
+from pricing.engines.degenerate import limit_of
+from pricing.engines.registry import METHODS, configure, engine_for, reference_engine
 from pricing.errors import PricingError
-from pricing.limits import limit_of
-from pricing.registry import METHODS, configure, engine_for, reference_engine
-from pricing.terms import make_contract
-from pricing.valuation import bounded_price, fresh_price
+from pricing.model.contract import Contract
+from pricing.model.validation import make_contract
 
 ROOT = Path(__file__).parents[1]
 _FEATURES = ("cash_dividends", "rate_curves", "negative_rates", "two_boundaries")

@@ -4,8 +4,8 @@ from typing import Any
 
 import QuantLib as ql
 
-from pricing.contract import Contract
-from pricing.terms import make_contract
+from pricing.model.contract import Contract
+from pricing.model.validation import make_contract
 
 DAYS = 365
 _TODAY = ql.Date(4, 1, 2027)

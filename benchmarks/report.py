@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from pricing.cores import available_cores
+from pricing.batch.cores import available_cores
 
 
 def hardware() -> str:

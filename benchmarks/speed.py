@@ -24,8 +24,8 @@ from benchmarks.market import Book, chains, market_book, rows_of
 from benchmarks.peer import SCHEMES, american_option, reprice
 from benchmarks.report import best_seconds, hardware, table
 from benchmarks.server import Server, running
-from pricing.collocation.plan import FINEST
-from pricing.collocation.rows import PRICE_FIGURES, Columns, value_rows
+from pricing.engines.spectral.plan import FINEST
+from pricing.engines.spectral.rows import PRICE_FIGURES, Columns, value_rows
 
 PEER_OF = {"fast": "fast", "standard": "accurate", "high": "high precision"}
 PEER_CONTRACTS = {"fast": 10_000, "accurate": 2000, "high precision": 100}

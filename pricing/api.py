@@ -5,16 +5,17 @@ from typing import Any, Literal, Required, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from pricing import arrays, comparison
-from pricing.boundaries import trace
-from pricing.contract import Contract
-from pricing.engine import Engine
+from pricing.analytics import compare as comparison
+from pricing.analytics import policy_value as policy
+from pricing.analytics.boundary import trace
+from pricing.batch import broadcast
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY
+from pricing.engines.base import Engine
+from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest, suggestion
-from pricing.policy import value as policy
-from pricing.registry import engine_for
+from pricing.model.contract import Contract
+from pricing.model.validation import Pairs, make_contract, spot_for_boundary
 from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
-from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY
-from pricing.terms import Pairs, make_contract, spot_for_boundary
 
 OnError = Literal["raise", "nan"]
 
@@ -49,7 +50,7 @@ def price(
     With arrays the figures are arrays, computed on `threads` threads (by default every core). A refused element
     raises, or with `on_error="nan"` gives NaN and its error in `details["refusals"]`, by flat index.
     """
-    return arrays.answer(PRICE, _filled(terms, volatility=volatility), on_error, threads)
+    return broadcast.answer(PRICE, _filled(terms, volatility=volatility), on_error, threads)
 
 
 def greeks(
@@ -62,14 +63,16 @@ def greeks(
     **terms: Unpack[Terms],
 ) -> Greeks[Any]:
     """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Arrays as in `price`."""
-    return arrays.answer(ALL_GREEKS, _filled(terms, volatility=volatility, units=units, bumps=bumps), on_error, threads)
+    return broadcast.answer(
+        ALL_GREEKS, _filled(terms, volatility=volatility, units=units, bumps=bumps), on_error, threads
+    )
 
 
 def implied_volatility(
     *, price: ArrayLike, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
 ) -> ImpliedVolatility[Any]:
     """The volatility at which the method gives `price`, and vega there. Arrays as in `price`."""
-    return arrays.answer(VOLATILITY, _filled(terms, price=price), on_error, threads)
+    return broadcast.answer(VOLATILITY, _filled(terms, price=price), on_error, threads)
 
 
 def boundary(

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from pricing import api
+from pricing.engines.registry import METHODS
 from pricing.errors import PricingError
-from pricing.registry import METHODS
 
 _TERMS: dict[str, Any] = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 0.25, "rate": 0.03}
 _PUT: dict[str, Any] = {**_TERMS, "volatility": 0.3}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from pricing.registry import METHODS
+from pricing.engines.registry import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -13,8 +13,8 @@ from app.books.formats import SUFFIXES, Format, format_of
 from app.books.pipeline import OpenBook, PricedBook
 from app.config import load_settings
 from app.problems import document
+from pricing.batch.tasks import TASKS
 from pricing.errors import InvalidRequest, PricingError
-from pricing.tasks import TASKS
 
 ROWS_FAILED, NOT_RUN = 1, 2
 _SHOWN_ERRORS = 10

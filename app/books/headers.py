@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from app.problems import Problem
 from app.schemas.jobs import REQUEST_OF
+from pricing.batch.tasks import Task
 from pricing.errors import quoted
 from pricing.results import Caution
-from pricing.tasks import Task
 
 _ALIASES = {
     "type": "cp pc callput putcall callorput putorcall optiontype opttype right cpflag",

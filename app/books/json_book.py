@@ -15,13 +15,13 @@ from app.config import Settings
 from app.encoding import as_dict, from_json, to_json
 from app.schemas.dates import parse_moment, parse_time, years
 from app.schemas.jobs import REQUEST_OF
-from pricing.book import GENERAL, Book, Outcome
-from pricing.collocation.plan import LEVEL_OF
-from pricing.collocation.rows import Columns
+from pricing.analytics.greeks import BUMPS
+from pricing.batch.evaluate import GENERAL, Book, Outcome
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
+from pricing.engines.spectral.plan import LEVEL_OF
+from pricing.engines.spectral.rows import Columns
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
-from pricing.sensitivities import BUMPS
-from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
-from pricing.terms import TYPE_NAMES
+from pricing.model.validation import TYPE_NAMES
 
 _NUMBER_TYPES = {int, float}
 _SETTINGS = {level: {"accuracy": name} for name, level in LEVEL_OF.items()}

@@ -18,9 +18,9 @@ from app.config import Settings
 from app.encoding import NotJson
 from app.problems import Problem, too_large
 from app.schemas.validation import from_query, validated
-from pricing.book import Outcome, estimate, evaluate
+from pricing.batch.evaluate import Outcome, estimate, evaluate
+from pricing.batch.tasks import Task
 from pricing.results import Caution
-from pricing.tasks import Task
 
 _READERS = {Format.CSV: read_csv, Format.EXCEL: read_excel, Format.ARROW: read_arrow}
 # Rough seconds to write one row of an answer.

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.books.sheet import Sheet
-from pricing.book import Book, Outcome
+from pricing.batch.evaluate import Book, Outcome
 from pricing.results import Caution
 
 

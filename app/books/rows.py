@@ -6,11 +6,11 @@ from app.schemas.dates import DAYS_PER_YEAR
 from app.schemas.jobs import REQUEST_OF, job_of
 from app.schemas.requests import as_word
 from app.schemas.validation import check_partial, validated
-from pricing.book import GENERAL, kernel_level
-from pricing.ranges import checked
-from pricing.registry import configure
-from pricing.settings import ACCURACY
-from pricing.tasks import Job, Task
+from pricing.batch.evaluate import GENERAL, kernel_level
+from pricing.batch.tasks import Job, Task
+from pricing.engines.registry import configure
+from pricing.engines.settings import ACCURACY
+from pricing.model.ranges import checked
 
 
 class Kind(NamedTuple):

@@ -12,12 +12,12 @@ from app.problems import Problem
 from app.schemas.dates import parse_time, years_of
 from app.schemas.jobs import REQUEST_OF
 from app.schemas.validation import set_field
-from pricing.book import GENERAL, Book
-from pricing.collocation.rows import Columns
+from pricing.batch.evaluate import GENERAL, Book
+from pricing.batch.tasks import VOLATILITY, Task
+from pricing.engines.spectral.rows import Columns
 from pricing.errors import quoted
+from pricing.model.validation import TYPE_NAMES
 from pricing.numerics import Array
-from pricing.tasks import VOLATILITY, Task
-from pricing.terms import TYPE_NAMES
 
 _MOST_HEADERS = 500
 

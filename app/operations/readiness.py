@@ -10,7 +10,7 @@ from pathlib import Path
 import pricing
 from app.operations.logs import LOGGER
 from pricing import warmup
-from pricing.cache import CURVES
+from pricing.analytics.boundary_cache import CURVES
 from pricing.numerics.jit import cache_root
 
 # A separate process shares neither the interpreter lock nor the compiler's. It fills the disk cache for all workers.

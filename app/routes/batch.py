@@ -25,7 +25,7 @@ from app.routes.uploads import read_upload
 from app.schemas.jobs import REQUEST_OF
 from app.schemas.responses import BookAnswer
 from app.service import Service, admitted
-from pricing.tasks import TASKS, Task
+from pricing.batch.tasks import TASKS, Task
 
 router = APIRouter(tags=["books"])
 

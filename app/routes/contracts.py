@@ -18,12 +18,13 @@ from app.schemas import requests, responses
 from app.schemas.jobs import job_of, times_left
 from app.schemas.validation import from_query, validated
 from app.service import admitted
-from pricing.boundaries import DEFAULT_POINTS, MOST_POINTS, trace
-from pricing.comparison import compare, comparison_work
+from pricing.analytics.boundary import DEFAULT_POINTS, MOST_POINTS, trace
+from pricing.analytics.compare import compare, comparison_work
+from pricing.analytics.policy_value import policy_value, policy_work
+from pricing.analytics.work import boundary_work, require_within
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
 from pricing.errors import InvalidRequest
-from pricing.policy.value import policy_value, policy_work
 from pricing.results import Answer
-from pricing.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task, boundary_work, require_within
 
 router = APIRouter(tags=["contracts"])
 

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Path
 from app.openapi import problems
 from app.problems import Problem
 from app.schemas.responses import Method, MethodList
+from pricing.engines.registry import METHODS
 from pricing.errors import quoted, suggestion
-from pricing.registry import METHODS
 
 router = APIRouter(tags=["methods"])
 

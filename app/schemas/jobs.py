@@ -5,11 +5,11 @@ from typing import Any
 
 from app.schemas.dates import DAYS_PER_YEAR, years
 from app.schemas.requests import BoundaryRequest, GreeksRequest, ImpliedVolatilityRequest, PriceRequest, Terms
+from pricing.batch.tasks import ALL_GREEKS, PRICE, TYPICAL_VOLATILITY, VOLATILITY, Job
+from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest
-from pricing.registry import engine_for
+from pricing.model.validation import make_contract, spot_for_boundary
 from pricing.results import Caution
-from pricing.tasks import ALL_GREEKS, PRICE, TYPICAL_VOLATILITY, VOLATILITY, Job
-from pricing.terms import make_contract, spot_for_boundary
 
 REQUEST_OF: dict[str, type[Terms]] = {
     PRICE.name: PriceRequest,

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, Tag, WithJsonSchema
 
 from app.schemas.dates import parse_moment, parse_time
-from pricing.boundaries import DEFAULT_POINTS, MOST_POINTS
-from pricing.contract import Style
-from pricing.policy.value import DEFAULT_PATHS, MOST_PATHS
-from pricing.ranges import RANGES
-from pricing.registry import METHODS
+from pricing.analytics.boundary import DEFAULT_POINTS, MOST_POINTS
+from pricing.analytics.policy_value import DEFAULT_PATHS, MOST_PATHS
+from pricing.engines.registry import METHODS
+from pricing.model.contract import Style
+from pricing.model.ranges import RANGES
+from pricing.model.validation import MOST_DATES, TYPE_NAMES, option_type, style_name
 from pricing.results import Units
-from pricing.terms import MOST_DATES, TYPE_NAMES, option_type, style_name
 
 # Union branches, which pydantic names in an error's location.
 BRANCHES = ("<number>", "<curve>")

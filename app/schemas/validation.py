@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from app.problems import Problem
 from app.schemas.requests import BRANCHES, PARTS
 from pricing.errors import InvalidRequest, PricingError, field_name, quoted, suggestion
-from pricing.ranges import RANGES
+from pricing.model.ranges import RANGES
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,1 +1,1 @@
-"""One module per pricing method."""
+"""The methods: one package for each family, with kernels beside the engine they serve."""

@@ -16,9 +16,9 @@ from app.config import Settings
 from app.main import create_app
 from app.operations.serve import serve
 from benchmarks.server import SERVE, running
-from pricing.engines.binomial import Binomial
-from pricing.engines.quadratic import Quadratic
-from pricing.terms import make_contract
+from pricing.engines.approximations.quadratic import Quadratic
+from pricing.engines.lattice.binomial import Binomial
+from pricing.model.validation import make_contract
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
 HEAVY = PUT | {"method": "binomial", "settings": {"steps": 20_000}}

@@ -3,8 +3,8 @@ import pytest
 
 from app.schemas import responses
 from app.schemas.examples import EXAMPLES
-from pricing.cache import CURVES
-from pricing.registry import METHODS
+from pricing.analytics.boundary_cache import CURVES
+from pricing.engines.registry import METHODS
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.1, "volatility": 0.3}
 TRUE_PRICE = 8.337685  # AitSahlia and Carr, Table 1

@@ -11,7 +11,7 @@ import pytest
 
 from app import __version__
 from benchmarks.server import running
-from pricing.registry import METHODS
+from pricing.engines.registry import METHODS
 from tests.deploy.dependencies import PROJECT, needed_by
 from tests.deploy.support import ROOT, put, required
 

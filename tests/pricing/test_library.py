@@ -6,10 +6,10 @@ import pytest
 
 import pricing
 from benchmarks.market import chains, market_book, rows_of
-from pricing.collocation.rows import Columns, by_boundary
-from pricing.cores import available_cores
-from pricing.registry import METHODS
-from pricing.tasks import ALL_GREEKS, PRICE
+from pricing.batch.cores import available_cores
+from pricing.batch.tasks import ALL_GREEKS, PRICE
+from pricing.engines.registry import METHODS
+from pricing.engines.spectral.rows import Columns, by_boundary
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
 

@@ -1,0 +1,36 @@
+"""Rough seconds of one core for an answer, from the inputs alone, and the limit on them."""
+
+from pricing.engines.base import Engine
+from pricing.engines.degenerate import limit_of
+from pricing.errors import TooMuchWork
+from pricing.model.contract import Contract
+
+# The interpreter's share of one price, and of each date in it, in seconds.
+_OVERHEAD = 1.5e-5
+_OVERHEAD_PER_DATE = 3e-5
+
+
+def price_work(contract: Contract, engine: Engine) -> float:
+    dates = len(contract.dividends) + len(contract.exercise_times)
+    if contract.rate_curve:
+        dates += len(contract.rate_curve.starts)
+    limit = limit_of(contract)
+    # At zero volatility today's critical price is found by a search over the dates.
+    search = 1e-3 + 30 * _OVERHEAD_PER_DATE * dates if limit == "zero_volatility" else 0.0
+    return _OVERHEAD + _OVERHEAD_PER_DATE * dates + search + (0.0 if limit else engine.work(contract))
+
+
+def boundary_work(contract: Contract, engine: Engine, points: int) -> float:
+    if limit_of(contract) == "zero_volatility":
+        return (points + len(contract.dividends) + len(contract.exercise_times)) * price_work(contract, engine)
+    has_curve = engine.has_boundary and not limit_of(contract)
+    return _OVERHEAD + 3e-6 * points + (engine.boundary_work(contract, points) if has_curve else 0.0)
+
+
+def require_within(seconds: float, most_seconds: float, field: str, subject: str) -> None:
+    if seconds > most_seconds:
+        raise TooMuchWork(
+            field,
+            f"{subject} needs an estimated {seconds:.3g} s of computing and the limit is {most_seconds:g} s; "
+            "ask for fewer steps, paths, dates, points or rows",
+        )

@@ -1,0 +1,1 @@
+"""Many contracts in columns: broadcasting, grouping, threads and work estimates."""

@@ -1,0 +1,131 @@
+"""The value of exercising on first touching a barrier whose logarithm runs straight from `start` today to `end`.
+
+In units of σ√T: a and k are the barrier and the strike less the spot, and m is the drift, all seen from the moving
+barrier. R is a discount rate times T, and w = √(m² + 2R).
+"""
+
+import math
+
+import numpy as np
+
+from pricing.engines.approximations.descent import climb, descend, towards_peak, towards_root
+from pricing.model.perpetual_put import edge_at_expiry, perpetual_edge
+from pricing.numerics import Array
+from pricing.numerics.jit import kernel
+from pricing.numerics.normal import ROOT_TWO_PI, cdf, pdf
+
+# As an `end` to search with: the barrier ends wherever it starts.
+FLAT = math.inf
+
+
+@kernel
+def _tilted(exponent: float, y: float, log_density: float) -> float:
+    """exp(exponent)·Φ(y). In the tail the two factors overflow and underflow, so give exponent − y²/2 too."""
+    if y > -30.0:
+        return math.exp(exponent) * cdf(y)
+    mills = -1.0 / (y + 1.0 / (y + 2.0 / (y + 3.0 / (y + 4.0 / (y + 5.0 / y)))))
+    return math.exp(log_density) * mills / ROOT_TWO_PI
+
+
+@kernel
+def _roots(m: float, R: float) -> tuple[float, float, float]:
+    """w, m + w and m − w, without cancellation."""
+    w = math.sqrt(max(m * m + 2.0 * R, 0.0))
+    large = abs(m) + w
+    small = 2.0 * R / large if large > 0.0 else 0.0
+    return (w, large, -small) if m >= 0.0 else (w, small, -large)
+
+
+@kernel
+def _leg(a: float, k: float, m: float, R: float) -> float:
+    """The value of 1 paid on touching the barrier, or else at expiry if the put is in the money."""
+    w, plus, minus = _roots(m, R)
+    log_density = -0.5 * (a - m) ** 2
+    touched = _tilted(a * plus, a + w, log_density - R) + _tilted(a * minus, a - w, log_density - R)
+    reflected = _tilted(2.0 * m * a, a + m, log_density)
+    reflected -= _tilted(2.0 * m * a, 2.0 * a - k + m, -0.5 * (k - m) ** 2 - 2.0 * a * (a - k))
+    return touched + math.exp(-R) * (cdf(k - m) - cdf(a - m) - reflected)
+
+
+@kernel
+def _leg_slope(k: float, m: float, R: float) -> float:
+    """Half the rate at which `_leg` falls as the spot leaves the barrier."""
+    w, plus, _ = _roots(m, R)
+    at_expiry = pdf(k - m) - pdf(m) - m * (cdf(m) - cdf(m - k))
+    return 0.5 * plus + pdf(w) - w * cdf(-w) + math.exp(-R) * at_expiry
+
+
+@kernel
+def barrier_put(x: float, start: float, end: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
+    """The value and its derivative in the strike, for start ≤ x and end ≤ 0."""
+    spread = sigma * math.sqrt(T)
+    a = (start - x) / spread
+    k = a - end / spread
+    m = ((r - q) * T - (end - start)) / spread - 0.5 * spread
+    cash = _leg(a, k, m, r * T)
+    return cash - math.exp(x) * _leg(a, k, m + spread, q * T), cash
+
+
+@kernel
+def pasting_start(end: float, T: float, r: float, q: float, sigma: float) -> float:
+    """The start at which the value meets the payoff smoothly."""
+    spread = sigma * math.sqrt(T)
+    search = descend(0.0, spread)
+    while not search.done:
+        last = search.x if end == FLAT else end
+        k = -last / spread
+        m = ((r - q) * T - (last - search.x)) / spread - 0.5 * spread
+        search = towards_root(search, _leg_slope(k, m, r * T) - math.exp(search.x) * _leg_slope(k, m + spread, q * T))
+    return search.x
+
+
+@kernel
+def flat_edges(shares: Array, T: float, r: float, q: float, sigma: float) -> Array:
+    """Broadie and Detemple's boundary, that of flat barriers, once each share of T has passed."""
+    edges = np.empty(len(shares))
+    for i in range(len(shares)):
+        left = T * (1.0 - shares[i])
+        edges[i] = pasting_start(FLAT, left, r, q, sigma) if left > 0.0 else math.log(edge_at_expiry(r, q))
+    return edges
+
+
+@kernel
+def _top_and_depth(T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
+    """The true boundary at expiry, and roughly how far it falls from there."""
+    top = math.log(edge_at_expiry(r, q))
+    depth = min(sigma * math.sqrt(T), top - math.log(perpetual_edge(r, q, sigma)))
+    return top, max(depth, 1e-14)
+
+
+@kernel
+def best_barrier(x: float, end: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
+    """The most valuable start, and its value."""
+    top, depth = _top_and_depth(T, r, q, sigma)
+    if end != FLAT:
+        # A barrier that ends too high makes up for it by starting far lower.
+        depth += max(end - top, 0.0)
+    # At the spot itself every barrier is worth the payoff, which would give a search over `end` nothing to climb.
+    search = climb(min(x - 1e-6 * depth, top), depth)
+    while not search.done:
+        search = towards_peak(search, barrier_put(x, search.x, search.x if end == FLAT else end, T, r, q, sigma)[0])
+    return search.best, search.height
+
+
+@kernel
+def best_end(x: float, T: float, r: float, q: float, sigma: float) -> float:
+    """The end of the most valuable barrier of all."""
+    top, depth = _top_and_depth(T, r, q, sigma)
+    search = climb(top, depth)
+    while not search.done:
+        search = towards_peak(search, best_barrier(x, search.x, T, r, q, sigma)[1])
+    return search.best
+
+
+@kernel
+def lowest_pasting_start(T: float, r: float, q: float, sigma: float) -> float:
+    """The spot below which no barrier just beneath it beats exercise."""
+    top, depth = _top_and_depth(T, r, q, sigma)
+    search = climb(top, depth)
+    while not search.done:
+        search = towards_peak(search, -pasting_start(search.x, T, r, q, sigma))
+    return -search.height

@@ -1,0 +1,95 @@
+"""Quadratic approximations: above the boundary the premium is A·(S/B)^γ, with γ the root of a quadratic."""
+
+import math
+
+import numpy as np
+
+from pricing.engines.approximations.descent import LOWEST, descend, towards_root
+from pricing.engines.approximations.premium import d_pair, exercise_legs, premium_integral
+from pricing.model.perpetual_put import exponents
+from pricing.numerics import Array
+from pricing.numerics.jit import kernel
+from pricing.numerics.normal import cdf, pdf
+from pricing.numerics.roots import bracket, narrow
+
+
+@kernel
+def quadratic_solution(interest: float, T: float, r: float, q: float, sigma: float) -> Array:
+    """Barone-Adesi and Whaley's A, γ and b, for a premium that grows with T as 1 − exp(−interest·T)."""
+    growth = interest / math.expm1(interest * T) if abs(interest * T) > 1e-20 else 1.0 / T
+    gamma = exponents(r, q, sigma, r + growth)[0]
+    search = descend(0.0, sigma * math.sqrt(T))
+    while not search.done:
+        cash, stock = exercise_legs(search.x, T, r, q, sigma)
+        search = towards_root(search, cash - stock + stock / gamma)
+    stock = exercise_legs(search.x, T, r, q, sigma)[1]
+    return np.array([max(-stock / gamma, 0.0), gamma, search.x])
+
+
+@kernel
+def _european_decay(b: float, T: float, r: float, q: float, sigma: float) -> float:
+    """∂p/∂T of the European put."""
+    d1, d2 = d_pair(b, T, r, q, sigma)
+    stock = math.exp(b - q * T)
+    return stock * (0.5 * sigma / math.sqrt(T) * pdf(d1) + q * cdf(-d1)) - r * math.exp(-r * T) * cdf(-d2)
+
+
+@kernel
+def relaxed_edge(relaxation: float, T: float, r: float, q: float, sigma: float) -> float:
+    """Allegretto, Barone-Adesi and Elliott's b, or NaN if their quadratic has no negative root there.
+
+    Value matching gives A = cash − stock and smooth pasting γ = −stock/A. Their quadratic times (A/cash)² is then
+    one equation in b, which can be bracketed where the paper's iteration fails.
+    """
+    half_variance = 0.5 * sigma * sigma
+    search = descend(0.0, sigma * math.sqrt(T))
+    while not search.done:
+        cash, stock = exercise_legs(search.x, T, r, q, sigma)
+        cash = max(cash, 1e-300)
+        given = min(max(stock / cash, 0.0), 1.0)
+        kept = 1.0 - given
+        decay = relaxation * _european_decay(search.x, T, r, q, sigma) / cash
+        excess = kept * ((r - q - half_variance) * given + r * kept - decay) - half_variance * given * given
+        search = towards_root(search, excess)
+    is_sound = search.x <= LOWEST or exercise_legs(search.x, T, r, q, sigma)[1] >= 0.0
+    return search.x if is_sound else math.nan
+
+
+@kernel
+def relaxed_edges(relaxation: float, shares: Array, T: float, r: float, q: float, sigma: float) -> Array:
+    """The boundary once each share of T has passed, followed by today's."""
+    edges = np.empty(len(shares) + 1)
+    for i in range(len(edges)):
+        edges[i] = relaxed_edge(relaxation, T * (1.0 - shares[i]) if i < len(shares) else T, r, q, sigma)
+    return edges
+
+
+@kernel
+def premiums_on_edge(
+    edges: Array, shares: Array, weights: Array, T: float, r: float, q: float, sigma: float
+) -> tuple[float, float]:
+    """The paper's A and ε at today's critical price, from `relaxed_edges`. On the true boundary they are equal."""
+    cash, stock = exercise_legs(edges[-1], T, r, q, sigma)
+    return cash - stock, premium_integral(edges[-1], edges, shares, weights, T, r, q, sigma)
+
+
+@kernel
+def _mismatch(relaxation: float, shares: Array, weights: Array, T: float, r: float, q: float, sigma: float) -> float:
+    edges = relaxed_edges(relaxation, shares, T, r, q, sigma)
+    premium, integral = premiums_on_edge(edges, shares, weights, T, r, q, sigma)
+    return integral - premium
+
+
+@kernel
+def calibrated_relaxation(
+    least: float, most: float, shares: Array, weights: Array, T: float, r: float, q: float, sigma: float
+) -> float:
+    """The constant in a range that makes ε equal A; failing that, the end of the range that comes nearer."""
+    at_least = _mismatch(least, shares, weights, T, r, q, sigma)
+    at_most = _mismatch(most, shares, weights, T, r, q, sigma)
+    search = bracket(least, at_least, most, at_most)
+    while not search.done:
+        search = narrow(search, _mismatch(search.x, shares, weights, T, r, q, sigma), 1e-11)
+    if math.isnan(search.x):
+        return most if abs(at_most) < abs(at_least) else least
+    return search.x

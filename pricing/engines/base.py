@@ -1,0 +1,136 @@
+"""What a pricing method provides. An engine is a frozen dataclass whose fields are the method's settings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from types import MappingProxyType
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from pricing.errors import InvalidRequest, field_name, quoted, suggestion
+from pricing.model.contract import Contract, Style
+from pricing.model.exercise_boundary import Curve
+from pricing.results import Caution
+
+CurveType = TypeVar("CurveType", bound=Curve)
+
+
+class Estimate(NamedTuple):
+    """A method's own number, before the no-arbitrage floor."""
+
+    price: float
+    european_price: float | None = None
+    """Needed only with cash dividends, where there is no closed form."""
+    details: Mapping[str, Any] = MappingProxyType({})
+    warnings: tuple[Caution, ...] = ()
+
+
+class Steps(NamedTuple):
+    """How a method wants to be bumped for central differences."""
+
+    log_spot: float
+    """The step in the logarithm of the spot."""
+    relative: float
+    """The step in volatility and time as a share of their values. Rate steps are scaled from it."""
+    on_nodes: bool = False
+    """The spot step is a node spacing, so it must not shrink beside the boundary."""
+
+
+class Differences(NamedTuple):
+    """Raw Greeks, rho with the yield held, and the steps behind them. NaN marks what could not be taken."""
+
+    delta: float
+    gamma: float
+    vega: float
+    theta: float
+    rho: float
+    dividend_rho: float
+    spot_step: float
+    volatility_step: float
+    time_step: float
+    rate_step: float
+    dividend_yield_step: float
+
+
+@dataclass(frozen=True)
+class Engine(ABC, Generic[CurveType]):
+    """Engines never see zero expiry, zero volatility or a right that is never used: `degenerate` takes those."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    reference: ClassVar[str]
+    styles: ClassVar[tuple[Style, ...]] = ("american",)
+    cash_dividends: ClassVar[bool] = False
+    rate_curves: ClassVar[bool] = False
+    negative_rates: ClassVar[bool] = False
+    """Takes a rate or a yield below zero."""
+    two_boundaries: ClassVar[bool] = False
+    has_boundary: ClassVar[bool] = False
+
+    @abstractmethod
+    def price(self, contract: Contract, curve: Callable[[], CurveType]) -> Estimate:
+        """`curve()` gives `solve(contract.normalised())`, from the cache if it can."""
+
+    @abstractmethod
+    def work(self, contract: Contract) -> float:
+        """Rough seconds of one core for an uncached price with today's critical price, from the inputs alone."""
+
+    def solve(self, contract: Contract) -> CurveType:
+        """The critical-price curve of a normalised contract. Called only if `has_boundary`."""
+        raise NotImplementedError
+
+    def boundary_work(self, contract: Contract, points: int) -> float:
+        """Like `work`, for the curve at `points` times."""
+        return self.work(contract) * (1 + points)
+
+    def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
+        """A curve's details for the user, with any amount of money scaled from strike 1."""
+        return dict(details)
+
+    def check(self, contract: Contract) -> None:
+        """Raises `UnsupportedContract` outside the method's own domain. Must be cheap and compile nothing."""
+
+    def for_unit_strike(self, strike: float) -> Self:
+        """This engine with any setting that is an amount of money divided by `strike`."""
+        return self
+
+    def steps_for_greeks(self, contract: Contract) -> Steps:
+        return Steps(2e-3 * min(contract.volatility * contract.expiry**0.5, 1.0), 1e-4)
+
+    def bumped_pricer(
+        self, contract: Contract, curve: Callable[[], CurveType]
+    ) -> Callable[[Contract], Estimate] | None:
+        """Prices near neighbours of `contract` on its own discretisation, if `price` would choose another."""
+        return None
+
+    def differences(self, contract: Contract, curve: Callable[[], CurveType]) -> Differences | None:
+        """All the central differences in one compiled call, for methods that have one."""
+        return None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}
+
+    @classmethod
+    def configured(cls, settings: Mapping[str, Any] | None) -> Self:
+        """The engine with a user's settings. A null setting takes its default."""
+        if settings is not None and not isinstance(settings, Mapping):
+            raise InvalidRequest("settings", f"must map names to values; got {quoted(settings)}")
+        rules = {item.name: item.metadata["rule"] for item in fields(cls)}
+        parsed = {}
+        for name, value in (settings or {}).items():
+            if name not in rules:
+                mend = suggestion(name, rules) if rules else "it has none, so remove it"
+                raise InvalidRequest(f"settings.{field_name(name)}", f"is not a setting of {cls.name}; {mend}")
+            if value is not None:
+                parsed[name] = rules[name].parse(f"settings.{name}", value)
+        return cls(**parsed)
+
+    @classmethod
+    def settings_schema(cls) -> dict[str, Any]:
+        defaults = cls().settings
+        properties = {
+            item.name: {**item.metadata["rule"].schema, "description": item.metadata["description"]}
+            | ({} if defaults[item.name] is None else {"default": defaults[item.name]})
+            for item in fields(cls)
+        }
+        return {"type": "object", "properties": properties, "additionalProperties": False}

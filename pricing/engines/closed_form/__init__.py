@@ -1,0 +1,1 @@
+"""Exact formulas: Black–Scholes for European options, and the perpetual American."""

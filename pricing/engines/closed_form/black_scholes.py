@@ -1,0 +1,32 @@
+"""The European closed form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pricing.engines.base import Differences, Engine, Estimate
+from pricing.engines.closed_form.differences import european_differences
+from pricing.model.black_scholes import european_put
+from pricing.model.contract import Contract
+from pricing.model.exercise_boundary import Curve
+
+
+@dataclass(frozen=True)
+class BlackScholes(Engine[Curve]):
+    name = "black_scholes"
+    summary = "The closed form for European options, with a continuous yield."
+    reference = "Black and Scholes (1973); Merton (1973)"
+    styles = ("european",)
+    rate_curves = True
+    negative_rates = True
+
+    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+        price = european_put(*contract.as_put())
+        return Estimate(price, price)
+
+    def differences(self, contract: Contract, curve: Callable[[], Curve]) -> Differences | None:
+        if contract.rate_curve:
+            return None
+        return Differences(*european_differences(contract.type == "call", *contract.as_put()))
+
+    def work(self, contract: Contract) -> float:
+        return 1e-6

@@ -1,0 +1,121 @@
+"""The critical-price curve. Each time is solved on grids of its own, so no accuracy is lost to interpolation."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from pricing.engines.finite_difference.accuracy import Accuracy
+from pricing.engines.finite_difference.edges import Region, region_today
+from pricing.model.contract import Contract
+from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.perpetual_put import edge_at_expiry, never_pays
+from pricing.numerics import Array
+from pricing.results import Caution
+
+# A time this close to a date, in years, is that date: a thirtieth of a second.
+_SLACK = 1e-9
+
+
+class GridCurve(Curve):
+    """At an ex-date an American's edges are those just before the drop; a Bermudan's are spots after it."""
+
+    __slots__ = ("_accuracy", "_contract", "_dates", "_slack", "_today")
+
+    def __init__(self, contract: Contract, accuracy: Accuracy) -> None:
+        self._contract, self._accuracy = contract, accuracy
+        self._slack = min(_SLACK, 1e-6 * contract.expiry)
+        ex_dates = [dividend.time for dividend in contract.dividends]
+        self._dates: Sequence[float] = contract.exercise_times if contract.style == "bermudan" else ex_dates
+        self._today = region_today(contract, accuracy) if contract.may_exercise_now else Region()
+
+    def today(self, expiry: float) -> tuple[float, float]:
+        return self._today.near, self._today.far
+
+    @property
+    def doubts_today(self) -> tuple[Caution, ...]:
+        return () if self._today.settled else _cautions(np.array([self._contract.expiry]))
+
+    def at(self, times_to_expiry: Array) -> Edges:
+        contract = self._contract
+        region = cache(self._region)
+        regions = [region(self._elapsed(time), True) for time in times_to_expiry.tolist()]
+        near, far, settled = np.array(regions).T
+        if not (contract.dividends or contract.rate_curve or contract.style == "bermudan"):
+            near = _monotone(times_to_expiry, near, contract.sign)
+            far = _monotone(times_to_expiry, far, -contract.sign)
+        ex_dates = [
+            {
+                "time": time,
+                "time_to_expiry": contract.expiry - time,
+                "amount": amount,
+                "critical_price_before": region(time, True).near if contract.style == "american" else np.nan,
+                "critical_price_after": region(time, contract.style != "american").near,
+            }
+            for time, amount in contract.dividends
+        ]
+        return Edges(near, far, {"ex_dates": ex_dates}, _cautions(times_to_expiry[settled == 0]))
+
+    def times(self, expiry: float, points: int) -> Array:
+        dates = expiry - np.array(self._dates)
+        if self._contract.style == "bermudan":
+            return dates[::-1]
+        just_after = np.maximum(dates - 10 * self._slack, 0.0)
+        return np.unique(np.concatenate([super().times(expiry, points), dates, just_after]))
+
+    @property
+    def nbytes(self) -> int:
+        contract = self._contract
+        return 200 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.rates.starts))
+
+    def _elapsed(self, time_to_expiry: float) -> float:
+        """Years from today, moved onto a date that rounding has missed."""
+        expiry = self._contract.expiry
+        elapsed = expiry - time_to_expiry
+        index = bisect_left(self._dates, elapsed)
+        nearest = min((0.0, expiry, *self._dates[max(index - 1, 0) : index + 1]), key=lambda date: abs(date - elapsed))
+        return nearest if abs(nearest - elapsed) <= self._slack else elapsed
+
+    def _region(self, elapsed: float, before_drop: bool) -> Region:
+        contract = self._contract
+        if elapsed == 0:
+            return self._today
+        if contract.style == "bermudan":
+            if elapsed not in contract.exercise_times:
+                return Region()
+            return Region(1.0) if elapsed == contract.expiry else region_today(contract.after(elapsed), self._accuracy)
+        dividend = dict(contract.dividends).get(elapsed, 0.0) if before_drop else 0.0
+        if dividend and contract.type == "put":
+            return Region()
+        if elapsed == contract.expiry:
+            return Region(1.0) if dividend else _region_near_expiry(contract)
+        return region_today(contract.after(elapsed), self._accuracy, dividend)
+
+
+def _region_near_expiry(contract: Contract) -> Region:
+    """In the money, wherever exercise earns more than it gives up."""
+    r, q = contract.rates.forwards[-1], contract.yields.forwards[-1]
+    r, q = (r, q) if contract.type == "put" else (q, r)
+    if never_pays(r, q):
+        return Region()
+    near, far = mirrored(contract, np.array([edge_at_expiry(r, q), r / q if r < 0 else np.nan])).tolist()
+    return Region(near, far)
+
+
+def _monotone(times_to_expiry: Array, edges: Array, direction: float) -> Array:
+    """On flat terms the region only shrinks with time to expiry; this irons out grid error where it barely moves."""
+    order = np.argsort(-times_to_expiry)
+    ironed = np.empty_like(edges)
+    ironed[order] = direction * np.fmin.accumulate(direction * edges[order])
+    return np.where(np.isnan(edges), np.nan, ironed)
+
+
+def _cautions(unsettled: Array) -> tuple[Caution, ...]:
+    if not len(unsettled):
+        return ()
+    message = (
+        f"the critical price did not settle at {len(unsettled)} of the times, the first {unsettled[0]:.6g} years "
+        "from expiry; it is null there, although exercise may pay"
+    )
+    return (Caution("boundary_not_converged", message),)

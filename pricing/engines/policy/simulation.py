@@ -1,0 +1,82 @@
+"""A policy's value by antithetic Monte Carlo.
+
+Between knots the boundary is a straight line to a Brownian motion, so both the chance of an unseen crossing and its
+moment have closed forms. Sampling both leaves no bias from the time step.
+"""
+
+import math
+
+import numpy as np
+
+from pricing.engines.policy.course import Course, discounted_payoff
+from pricing.numerics import Array
+from pricing.numerics.jit import kernel
+
+SECONDS_PER_PATH_STEP = 8e-9
+
+# A crossing less likely than exp(−this) is not drawn for.
+_REMOTE = 30.0
+
+
+def simulated(course: Course, paths: int, least_steps: int, seed: int) -> tuple[float, float]:
+    """The value on strike 1 and its standard error, from `paths` rounded up to whole antithetic pairs."""
+    course = course.with_knots(course.places(np.arange(1, least_steps) / least_steps))
+    variances = course.spread**2 * np.maximum(np.diff(course.times), 0.0)
+    pairs = (paths + 1) // 2
+    # Payoffs are scaled to at most 1, so that their squares cannot overflow at negative rates.
+    scale = course.log_discounts.max()
+    arrays = course.medians - course.levels, course.medians, course.log_discounts - scale, variances
+    mean, squares = _simulate(*arrays, pairs, np.random.default_rng(seed))
+    return math.exp(scale) * mean, math.exp(scale) * math.sqrt(squares / max(pairs - 1, 1) / pairs)
+
+
+@kernel
+def _crossing_share(before: float, after: float, variance: float, random: np.random.Generator) -> float:
+    """How far into a step a Brownian bridge first crosses, given its distances at the two ends.
+
+    The odds of that share are inverse Gaussian; this is the sampler of Michael, Schucany and Haas (1976).
+    """
+    noise = 0.5 * variance * random.standard_normal() ** 2 / before
+    reach = after + noise + math.sqrt(noise * (noise + 2.0 * after))
+    if random.random() * (reach + after) > reach:
+        reach = after * after / reach
+    return before / (before + reach)
+
+
+@kernel
+def _simulate(
+    clearances: Array, medians: Array, log_discounts: Array, variances: Array, pairs: int, random: np.random.Generator
+) -> tuple[float, float]:
+    """The mean over antithetic pairs, and the sum of their squared deviations from it."""
+    deviations = np.sqrt(variances)
+    alive = np.empty(2, np.bool_)
+    mean = squares = 0.0
+    for pair in range(pairs):
+        alive[:] = True
+        walk = total = 0.0
+        for i in range(len(variances)):
+            move = deviations[i] * random.standard_normal()
+            for twin in range(2):
+                sign = 1.0 - 2.0 * twin
+                before, after = clearances[i] + sign * walk, clearances[i + 1] + sign * (walk + move)
+                if not alive[twin] or 2.0 * before * after > _REMOTE * variances[i]:
+                    continue
+                if after > 0.0 and random.standard_exponential() * variances[i] <= 2.0 * before * after:
+                    continue
+                share = _crossing_share(before, abs(after), variances[i], random)
+                # The crossing lies on the boundary; at a jump, where the variance is zero, that is the spot itself.
+                offset = -clearances[i] - share * (clearances[i + 1] - clearances[i]) if move else sign * walk
+                x = medians[i] + share * (medians[i + 1] - medians[i]) + offset
+                log_discount = log_discounts[i] + share * (log_discounts[i + 1] - log_discounts[i])
+                total += discounted_payoff(x, log_discount)
+                alive[twin] = False
+            walk += move
+            if not (alive[0] or alive[1]):
+                break
+        for twin in range(2):
+            if alive[twin]:
+                total += discounted_payoff(medians[-1] + (1.0 - 2.0 * twin) * walk, log_discounts[-1])
+        change = 0.5 * total - mean
+        mean += change / (pair + 1)
+        squares += change * (0.5 * total - mean)
+    return mean, squares

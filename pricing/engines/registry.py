@@ -1,0 +1,152 @@
+"""Every method by name, what each can take, and the choice that `auto` makes."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from pricing.engines.approximations.chesney import Chesney
+from pricing.engines.approximations.integral import Integral
+from pricing.engines.approximations.johnson import Johnson
+from pricing.engines.approximations.lba import Lba
+from pricing.engines.approximations.luba import Luba
+from pricing.engines.approximations.method_of_lines import MethodOfLines
+from pricing.engines.approximations.omberg import Omberg
+from pricing.engines.approximations.quadratic import Quadratic
+from pricing.engines.approximations.relaxed_quadratic import RelaxedQuadratic
+from pricing.engines.approximations.series import Series
+from pricing.engines.approximations.subrahmanyam_yu import SubrahmanyamYu
+from pricing.engines.base import Engine
+from pricing.engines.bermudan.bunch_johnson import BunchJohnson
+from pricing.engines.bermudan.engine import Bermudan
+from pricing.engines.bermudan.exponential_smoothing import ExponentialSmoothing
+from pricing.engines.bermudan.geske_johnson import GeskeJohnson
+from pricing.engines.bermudan.ho_stapleton_subrahmanyam import HoStapletonSubrahmanyam
+from pricing.engines.closed_form.black_scholes import BlackScholes
+from pricing.engines.closed_form.perpetual import Perpetual
+from pricing.engines.finite_difference.engine import FiniteDifference
+from pricing.engines.lattice.binomial import Binomial
+from pricing.engines.lattice.brennan_schwartz import BrennanSchwartz
+from pricing.engines.lattice.trinomial import Trinomial
+from pricing.engines.settings import ACCURACY
+from pricing.engines.spectral.engine import Spectral
+from pricing.errors import InvalidRequest, UnsupportedContract, quoted, suggestion
+from pricing.model.contract import Contract
+
+METHODS: dict[str, type[Engine]] = {
+    method.name: method
+    for method in (
+        Spectral,
+        FiniteDifference,
+        BlackScholes,
+        Perpetual,
+        Bermudan,
+        Quadratic,
+        RelaxedQuadratic,
+        GeskeJohnson,
+        HoStapletonSubrahmanyam,
+        BunchJohnson,
+        ExponentialSmoothing,
+        Binomial,
+        Trinomial,
+        BrennanSchwartz,
+        MethodOfLines,
+        Integral,
+        SubrahmanyamYu,
+        Johnson,
+        Omberg,
+        Chesney,
+        Lba,
+        Luba,
+        Series,
+    )
+}
+
+# In order of preference: `auto` takes the first that accepts the whole contract.
+_AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "finite_difference")
+
+
+def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, Any] | None = None) -> Engine:
+    """The configured engine for a request, or a refusal that names the methods able to take the contract."""
+    if method == "auto":
+        return _automatic(contract, settings)
+    engine = configure(method, settings)
+    try:
+        if objection := _objection(type(engine), contract):
+            raise UnsupportedContract(objection[0], f"{method} cannot take {objection[1]}")
+        engine.check(contract)
+    except UnsupportedContract as refusal:
+        raise with_alternatives(refusal, contract, method) from None
+    return engine
+
+
+def reference_engine(contract: Contract) -> Engine:
+    """The most accurate engine for the contract, which others are measured against."""
+    return _automatic(contract, {"accuracy": "high"})
+
+
+def method_named(name: object, field: str = "method") -> type[Engine]:
+    if isinstance(name, str) and name in METHODS:
+        return METHODS[name]
+    raise InvalidRequest(field, f"{quoted(name)} is not a method; {suggestion(name, ['auto', *METHODS])}")
+
+
+def configure(name: str, settings: Mapping[str, Any] | None = None) -> Engine:
+    method = method_named(name)
+    return _default(name) if settings is None or settings == {} else method.configured(settings)
+
+
+def with_alternatives(refusal: UnsupportedContract, contract: Contract, method: str) -> UnsupportedContract:
+    able = [name for name in METHODS if name != method and takes(name, contract)]
+    mend = f"use {', '.join(able)}" if able else "no other method takes this contract either"
+    return UnsupportedContract(refusal.field, f"{refusal.message}; {mend}", methods=able)
+
+
+def takes(name: str, contract: Contract) -> bool:
+    """Whether the method, at its default settings, accepts the whole contract."""
+    return accepts(_default(name), contract)
+
+
+def accepts(engine: Engine, contract: Contract) -> bool:
+    if _objection(type(engine), contract):
+        return False
+    try:
+        engine.check(contract)
+    except UnsupportedContract:
+        return False
+    return True
+
+
+@cache
+def _default(name: str) -> Engine:
+    return METHODS[name]()
+
+
+def _automatic(contract: Contract, settings: Mapping[str, Any] | None) -> Engine:
+    for name in _AUTO:
+        if not _objection(METHODS[name], contract):
+            break
+    else:
+        raise UnsupportedContract("dividends", "no method prices a perpetual option with cash dividends; give a yield")
+    # An exact method meets any accuracy, so one default can serve a book of mixed styles.
+    if isinstance(settings, Mapping) and "accuracy" in settings and not hasattr(METHODS[name], "accuracy"):
+        ACCURACY.parse("settings.accuracy", settings["accuracy"] or "standard")
+        settings = {key: value for key, value in settings.items() if key != "accuracy"}
+    engine = configure(name, settings)
+    engine.check(contract)
+    return engine
+
+
+def _objection(method: type[Engine], contract: Contract) -> tuple[str, str] | None:
+    """The field and the feature of the contract that the method cannot take."""
+    if contract.style not in method.styles:
+        return "style", f"style {contract.style!r}"
+    if contract.dividends and not method.cash_dividends:
+        return "dividends", "cash dividends"
+    if contract.rate_curve and not method.rate_curves:
+        return "rate", "a rate curve"
+    if contract.rate < 0 or contract.dividend_yield < 0:
+        if not method.negative_rates:
+            return ("rate", "a negative rate") if contract.rate < 0 else ("dividend_yield", "a negative yield")
+        if not method.two_boundaries and contract.style != "european" and contract.has_two_boundaries:
+            return "rate", "a rate and yield so negative that exercise has two boundaries"
+    return None

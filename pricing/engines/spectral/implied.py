@@ -1,0 +1,69 @@
+"""Implied volatility of a flat-rate put, searched inside the kernel."""
+
+import math
+
+from pricing.engines.closed_form.differences import PARAMETER_STEP
+from pricing.engines.spectral.greeks import JACOBIAN_ROWS, premium_slope
+from pricing.engines.spectral.march import linearise, solve_curve
+from pricing.engines.spectral.pieces import CURVE_ROWS, DEPTH, LOG_START
+from pricing.engines.spectral.plan import Market
+from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover
+from pricing.engines.spectral.price import put_price
+from pricing.engines.volatility_search import FAILED, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
+from pricing.model.black_scholes import d1, european_put
+from pricing.model.perpetual_put import never_pays
+from pricing.model.ranges import ROUNDING
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.normal import pdf
+from pricing.numerics.simd import scratch
+
+
+@subroutine
+def put_volatility(
+    price: float, S: float, K: float, T: float, r: float, q: float, is_american: bool, level: int
+) -> tuple[int, float, float]:
+    """The search's status; the volatility, or the broken bound; and vega."""
+    curve, table = scratch(CURVE_ROWS), scratch(TABLE_ROWS)
+    receive, pay = K * math.exp(-r * T), S * math.exp(-q * T)
+    lowest, highest = max(receive - pay, 0.0), receive
+    if is_american:
+        lowest, highest = max(lowest, K - S, _best_wait(S, K, T, r, q)), max(highest, K)
+    has_premium = is_american and not never_pays(r, q)
+    quote = Quote(price, lowest, highest, ROUNDING * max(K, price), receive, pay, T)
+    search, x = begin(quote), math.log(S / K)
+    market, gap = Market(T, r, q, search.volatility), 0.0
+    while search.status == SEARCHING:
+        market = Market(T, r, q, search.volatility)
+        value, shortfall = european_put(S, K, T, r, q, market.sigma), math.nan
+        if has_premium:
+            if not solve_curve(curve, market, level):
+                return FAILED, math.nan, math.nan
+            table[COUNT] = 0
+            value = put_price(table, curve, market, S, K, x, value)
+            gap = x - curve[LOG_START] + curve[DEPTH]
+            if price <= K - S + quote.rounding:
+                # The largest volatility that fits puts the boundary on the spot, which the gap shows more sharply.
+                value, shortfall = lowest + K * (1e3 * max(gap, 0.0)) ** 2, -1e3 * gap * math.sqrt(K)
+            elif gap < 0.0:
+                # Beside the boundary, price − payoff = ½ΓΔS² with Γ = 2(rK − qB)/(σB)².
+                shortfall = -gap * math.sqrt(K * (r - q * math.exp(x - gap))) / market.sigma
+        search = advance(search, quote, value, shortfall)
+    if search.status != FOUND:
+        return search.status, search.volatility if search.status == NOT_UNIQUE else search.bound, math.nan
+
+    # At the last trial, which is within 1e-5 of the answer.
+    sigma = market.sigma
+    vega = pay * pdf(d1(S, K, T, r, q, sigma)) * math.sqrt(T)
+    if has_premium:
+        steps = scratch(JACOBIAN_ROWS)
+        linearise(curve, market, steps)
+        bump = Market(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / curve[DEPTH], 1e-8)))
+        vega += K * premium_slope(table, cover(table, curve, market, x, 0.0), curve, steps, market, bump, x)
+    return FOUND, search.volatility, max(vega, 0.0)
+
+
+@inlined
+def _best_wait(S: float, K: float, T: float, r: float, q: float) -> float:
+    """Without volatility, the payoff at the turn where qS = rK, if that comes before expiry."""
+    wait = math.log(r * K / (q * S)) / (r - q) if q > r > 0.0 else 0.0
+    return K * math.exp(-r * wait) - S * math.exp(-q * wait) if 0.0 < wait < T else 0.0

@@ -1,0 +1,1 @@
+"""The option, its market, their validation, and what holds for them whatever the method."""
