@@ -13,6 +13,7 @@ from app.books.read_excel import read_excel
 from app.books.results import with_results
 from app.books.rows import check_defaults
 from app.books.sheet import ReadOptions, Sheet
+from app.books.table import Table
 from app.books.table_book import TableBook
 from app.config import Settings
 from app.encoding import NotJson
@@ -57,7 +58,7 @@ class OpenBook:
         if kind is Format.JSON:
             self._source = JsonBook(task, _json(body, limits), defaults, limits)
         else:
-            self._source = TableBook(task, _READERS[kind](body, options, limits), defaults, options)
+            self._source = TableBook(task, Table(task, _READERS[kind](body, options, limits), defaults, options))
         self.rows = len(self._source.book.levels)
         if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
             raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")

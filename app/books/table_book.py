@@ -4,32 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from app.books.cells import NO_DATE, PLAIN_DATE, Cells, Distinct, date_kind, date_microseconds
-from app.books.headers import header_score, map_columns, read_header
+from app.books.cells import NO_DATE, PLAIN_DATE, Distinct, date_kind, date_microseconds
 from app.books.rows import Kind, job_for, kind_of, with_defaults
-from app.books.sheet import ReadOptions, Sheet, is_text
-from app.problems import Problem
+from app.books.table import Table
 from app.schemas.dates import parse_time, years_of
-from app.schemas.jobs import REQUEST_OF
 from app.schemas.validation import set_field
 from pricing.batch.evaluate import GENERAL, Book
 from pricing.batch.tasks import VOLATILITY, Task
 from pricing.engines.spectral.rows import Columns
-from pricing.errors import quoted
 from pricing.model.validation import TYPE_NAMES
 from pricing.numerics import Array
 
-_MOST_HEADERS = 500
-
 
 class TableBook:
-    def __init__(self, task: Task, sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> None:
-        self.sheet, self._defaults, self._rows = sheet, defaults, len(sheet)
-        self.fields, cautions = map_columns(sheet.names, task)
-        sheet.cautions += cautions
-        self._require_columns(task)
-        cells = self.cells = Cells(sheet, self.fields, options)
-        self._refuse_another_header()
+    def __init__(self, task: Task, table: Table) -> None:
+        sheet, cells, defaults = table.sheet, table.cells, table.defaults
+        self.sheet, self.fields, self.cells = sheet, table.fields, cells
+        self._defaults, self._rows = defaults, len(sheet)
         kinds = self._kinds()
         levels, days_per_year = (
             kinds.each(lambda kind: kind.level, np.int8),
@@ -58,29 +49,6 @@ class TableBook:
             return job_for(task, with_defaults(_nested(cells.row(row)), defaults))
 
         self.book = Book(task, columns, levels, holds_carry, job, is_desk, days_per_year)
-
-    def _require_columns(self, task: Task) -> None:
-        required = [name for name, field in REQUEST_OF[task.name].model_fields.items() if field.is_required()]
-        if "style" not in self.fields and self._defaults.get("style", "").lower() != "perpetual":
-            required.append("expiry")
-        unread = [name for index, name in enumerate(self.sheet.names) if index not in dict(self.fields.values())]
-        hint = f" (columns not read: {', '.join(map(quoted, unread[:8]))})" if unread else ""
-        message = f"has no column; add or rename one, or give it as a default for all rows{hint}"
-        if missing := [(name, message) for name in required if name not in self.fields and name not in self._defaults]:
-            raise Problem("invalid_request", *missing[0], more=missing[1:])
-
-    def _refuse_another_header(self) -> None:
-        """Rows under a second header would be read by the first one's order. A mere repeat is just a bad row."""
-        texts = {index: column for index, column in enumerate(self.sheet.columns) if is_text(column)}
-        bad = [numbers.is_bad for field, numbers in self.cells.numbers.items() if field != "expiry"]
-        if not any(flags.any() for flags in bad):
-            return
-        for row in np.flatnonzero(np.sum(bad, axis=0) >= min(len(bad), 2))[:_MOST_HEADERS].tolist():
-            cells = {index: column[row].as_py() or "" for index, column in texts.items()}
-            differs = any(read_header(cell) != read_header(self.sheet.names[index]) for index, cell in cells.items())
-            if differs and header_score(cells.values()) > 1:
-                message = f"row {row + 1} is a second header with other columns; send each table on its own"
-                raise Problem("invalid_request", "body", message)
 
     def _number(self, field: str) -> Array:
         return self.cells.number(field, self._defaults.get(field), self._rows)
