@@ -1,6 +1,7 @@
 """The service's settings, read from environment variables that begin PRICER_."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -23,6 +24,13 @@ def _split(value: Any) -> Any:
     return parts
 
 
+def _as_prefix(value: Any) -> str:
+    path = str(value).strip("/")
+    if not re.fullmatch(r"([\w~-][\w.~-]*(/|$))*", path, re.ASCII):
+        raise ValueError("must be a path such as /options, with no host, spaces or query")
+    return path and f"/{path}"
+
+
 Origin = Annotated[str, StringConstraints(pattern=r"^(\*|https?://[^/\s]+)$")]
 
 
@@ -31,6 +39,9 @@ class Settings(BaseSettings):
 
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="The port to listen on.")
+    root_path: Annotated[str, BeforeValidator(_as_prefix)] = Field(
+        "", description="The path under which a proxy shows the service, such as `/options`."
+    )
     workers: int = Field(1, ge=1, le=256, description="Worker processes.")
     threads: int | None = Field(
         None, ge=1, le=1024, description="Computing threads per worker; by default its share of the cores."
@@ -56,8 +67,8 @@ class Settings(BaseSettings):
     max_queue: int = Field(16, ge=0, description="Heavy requests, and likewise books, that may wait for a thread.")
     max_body_bytes: int = Field(MIB, ge=1024, description="A request about one contract.")
     max_json_book_bytes: int = Field(64 * MIB, ge=1024, description="A JSON book.")
-    max_book_bytes: int = Field(256 * MIB, ge=1024, description="A CSV, Excel or Arrow book, as sent.")
-    max_unpacked_bytes: int = Field(512 * MIB, ge=1024, description="An Excel or Arrow book, unpacked.")
+    max_book_bytes: int = Field(256 * MIB, ge=1024, description="A book that is a table, as sent.")
+    max_unpacked_bytes: int = Field(512 * MIB, ge=1024, description="An Excel, Arrow or Parquet book, unpacked.")
     max_rows: int = Field(2_000_000, ge=1, description="Rows in a book.")
     max_cells: int = Field(40_000_000, ge=1, description="Rows times columns in a table.")
 

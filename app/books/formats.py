@@ -11,6 +11,8 @@ class Format(Enum):
     CSV = "text/csv"
     EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
     ARROW = "application/vnd.apache.arrow.stream"
+    ARROW_FILE = "application/vnd.apache.arrow.file"
+    PARQUET = "application/vnd.apache.parquet"
 
 
 SUFFIXES = {
@@ -19,12 +21,14 @@ SUFFIXES = {
     ".xlsx": Format.EXCEL,
     ".arrows": Format.ARROW,
     ".arrow": Format.ARROW,
+    ".feather": Format.ARROW_FILE,
+    ".parquet": Format.PARQUET,
 }
-_BY_TYPE = {kind.value: kind for kind in Format}
+_BY_TYPE = {kind.value: kind for kind in Format} | {"application/x-parquet": Format.PARQUET}
 _OPENS_LIKE_JSON = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\{|\[[\s\0]*[]{\[\d\"])")
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as an open .xlsx or as CSV",
-    b"PAR1": "is a Parquet file; send it as an Arrow stream or as CSV",
+    b"FEA1": "is a Feather file of version 1; write it as version 2, or as Parquet",
     b"\x1f\x8b": "is compressed; send it unpacked",
 }
 
@@ -37,7 +41,10 @@ def format_of(body: bytes | bytearray, declared: str = "") -> Format:
     if body.startswith(b"PK\x03\x04"):
         return Format.EXCEL
     if body.startswith((b"\xff\xff\xff\xff", b"ARROW1")):
-        return Format.ARROW
+        # An answer takes the request's format, and is a stream unless the file format is named.
+        return Format.ARROW_FILE if declared == Format.ARROW_FILE.value else Format.ARROW
+    if body.startswith(b"PAR1") or (body.startswith(b"PARE") and body.endswith(b"PARE")):
+        return Format.PARQUET
     return _BY_TYPE.get(declared) or (Format.JSON if _OPENS_LIKE_JSON.match(body) else Format.CSV)
 
 

@@ -13,8 +13,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+import pyarrow.parquet as pq
 import xlsxwriter
 
+from app.books.formats import Format
 from app.books.sheet import UNREADABLE, Column, Sheet, cell_text, is_text, plain, text_column
 from app.encoding import to_json
 from app.problems import Problem
@@ -28,6 +30,35 @@ _CSV_ROWS = 20_000
 _CSV_TYPES = (pa.string(), pa.large_string(), pa.string_view(), pa.float64(), pa.float32(), pa.bool_(), pa.date32())
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"^\s*[+-]([\d.,]+([eE][+-]?\d+| ?%)?)?\s*$"
+_RESULT_COLUMNS = 10
+_SECONDS_PER_CELL = {
+    Format.ARROW: 5e-9,
+    Format.ARROW_FILE: 5e-9,
+    Format.PARQUET: 3e-8,
+    Format.CSV: 1e-7,
+    Format.JSON: 2.5e-7,
+    Format.EXCEL: 5e-6,
+}
+
+
+def writing_seconds(kind: Format, rows: int, columns: int) -> float:
+    """A rough time to write the answer to a table of this size."""
+    return rows * (columns + _RESULT_COLUMNS) * _SECONDS_PER_CELL[kind]
+
+
+def write_table(sheet: Sheet, kind: Format, tick: Tick, decimal_comma: bool = False) -> Iterable[Any]:
+    """The table's bytes in parts: a list, or made as they are asked for. `decimal_comma` is for CSV."""
+    if kind is Format.CSV:
+        return write_csv(sheet, decimal_comma)
+    if kind is Format.ARROW:
+        return write_arrow(sheet)
+    if kind in (Format.JSON, Format.EXCEL):
+        return (write_json if kind is Format.JSON else write_excel)(sheet, tick)
+    try:
+        return (_write_parquet if kind is Format.PARQUET else _write_arrow_file)(sheet)
+    except pa.ArrowException:
+        message = "a column can be written only as an Arrow stream; ask for that"
+        raise Problem("invalid_request", "Accept", message) from None
 
 
 def _slices(sheet: Sheet, rows: int, tick: Tick) -> Iterator[tuple[int, list[Column]]]:
@@ -73,13 +104,41 @@ def write_arrow(sheet: Sheet) -> list[Any]:
     return sink.parts
 
 
-def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:
+def _write_arrow_file(sheet: Sheet) -> list[Any]:
+    table, sink = pa.Table.from_arrays(list(map(_without_views, sheet.columns)), sheet.names), _Parts()
+    # A file has one dictionary for each column, where a stream may change it from batch to batch.
+    with pa.ipc.new_file(sink, table.schema, options=pa.ipc.IpcWriteOptions(unify_dictionaries=True)) as writer:
+        writer.write_table(table)
+    return sink.parts
+
+
+def _write_parquet(sheet: Sheet) -> list[Any]:
+    table = pa.Table.from_arrays(list(map(_without_views, sheet.columns)), _distinct(sheet.names))
+    sink = pa.BufferOutputStream()
+    # Prices seldom repeat, and looking for repeats would take most of the time.
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(table, sink, use_dictionary=repeating)
+    return [memoryview(sink.getvalue()).cast("B")]
+
+
+def _without_views(column: Column) -> Column:
+    holds_views = pa.types.is_dictionary(column.type) and pa.types.is_string_view(column.type.value_type)
+    return plain(column) if holds_views else column
+
+
+def _distinct(headers: list[str]) -> list[str]:
+    """For formats that look a column up by name: a repeated header gets its place added."""
     names: list[str] = []
-    for place, name in enumerate(sheet.names, 1):
+    for place, name in enumerate(headers, 1):
         is_repeat = name in names
-        while is_repeat and (name in names or name in sheet.names):
+        while is_repeat and (name in names or name in headers):
             name = f"{name}_{place}"
         names.append(name)
+    return names
+
+
+def write_json(sheet: Sheet, tick: Tick) -> list[bytes]:
+    names = _distinct(sheet.names)
     parts = []
     for rows in _cells(sheet, 2000, tick):
         parts += [b",", to_json([dict(zip(names, row, strict=True)) for row in rows])[1:-1]]
