@@ -31,20 +31,21 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--host", help="default 127.0.0.1")
     serve.add_argument("--port", type=int, help="default 8000")
     serve.add_argument("--workers", type=int, help="worker processes; default 1")
+    serve.add_argument("--root-path", metavar="PATH", help="the path under which a proxy shows the service")
     commands.add_parser("compile", help="compile every method now, so that no request waits for it")
     for name, summary in _BOOK_COMMANDS.items():
         book = commands.add_parser(
             name, help=summary, epilog="Exits 1 if any row failed, and 2 if the book could not be read or written."
         )
         book.add_argument(
-            "book", type=Path, metavar="BOOK", help="a CSV, Excel, Arrow or JSON file; - for standard input"
+            "book", type=Path, metavar="BOOK", help="a CSV, Excel, Parquet, Arrow or JSON file; - for standard input"
         )
         book.add_argument(
             "-o",
             "--output",
             type=Path,
             metavar="OUT",
-            help="a .csv, .xlsx, .arrow or .json file; default standard output",
+            help="a .csv, .xlsx, .parquet, .feather, .arrow or .json file; default standard output",
         )
         book.add_argument(
             "-s",
@@ -67,7 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given.command == "serve":
         from app.operations.serve import serve
 
-        serve({name: getattr(given, name) for name in ("host", "port", "workers") if getattr(given, name) is not None})
+        flags = {name: getattr(given, name) for name in ("host", "port", "workers", "root_path")}
+        serve({name: value for name, value in flags.items() if value is not None})
         return 0
     if given.command == "compile":
         from pricing.warmup import compile_everything

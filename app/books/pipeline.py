@@ -10,6 +10,7 @@ from app.books.json_book import JsonBook, parse_book
 from app.books.read_arrow import read_arrow
 from app.books.read_csv import read_csv
 from app.books.read_excel import read_excel
+from app.books.read_parquet import read_parquet
 from app.books.results import with_results
 from app.books.rows import check_defaults
 from app.books.sheet import ReadOptions, Sheet
@@ -23,9 +24,13 @@ from pricing.batch.evaluate import Outcome, estimate, evaluate
 from pricing.batch.tasks import Task
 from pricing.results import Caution
 
-_READERS = {Format.CSV: read_csv, Format.EXCEL: read_excel, Format.ARROW: read_arrow}
-# Rough seconds to write one row of an answer.
-_WRITING_SECONDS = {Format.ARROW: 1e-7, Format.CSV: 2e-6, Format.JSON: 5e-6, Format.EXCEL: 1e-4}
+_READERS = {
+    Format.CSV: read_csv,
+    Format.EXCEL: read_excel,
+    Format.ARROW: read_arrow,
+    Format.ARROW_FILE: read_arrow,
+    Format.PARQUET: read_parquet,
+}
 
 
 class PricedBook(NamedTuple):
@@ -62,7 +67,9 @@ class OpenBook:
         self.rows = len(self._source.book.levels)
         if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
             raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
-        self.seconds = estimate(self._source.book, limits.max_book_seconds) + self.rows * _WRITING_SECONDS[answer_kind]
+        columns = len(self._source.sheet.names) if isinstance(self._source, TableBook) else 10
+        writing = writers.writing_seconds(answer_kind, self.rows, columns)
+        self.seconds = estimate(self._source.book, limits.max_book_seconds) + writing
 
     def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
         source, kind = self._source, self._answer_kind
@@ -75,15 +82,8 @@ class OpenBook:
         sheet = with_results(
             source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), source.book, outcome
         )
-        if kind is Format.CSV:
-            parts = writers.write_csv(
-                sheet, isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
-            )
-        elif kind is Format.ARROW:
-            parts = writers.write_arrow(sheet)
-        else:
-            write = writers.write_json if kind is Format.JSON else writers.write_excel
-            parts = write(sheet, lambda: on_progress(0))
+        decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
+        parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)
         return PricedBook(parts, self.rows, outcome, sheet.cautions)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import threading
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
@@ -30,11 +31,12 @@ from pricing.batch.tasks import TASKS, Task
 router = APIRouter(tags=["books"])
 
 HEADERS = ("X-Rows", "X-Failed-Rows", "X-Warnings", "Content-Disposition")
-# A body up to this size is read within the time allowed for light work, unless it is zipped.
+# A body up to this size is read within the time allowed for light work, unless it may be compressed.
 _LIGHT_BYTES = 2**19
+_PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
 _SEND_BYTES = 2**20
 _DESCRIPTION = """
-Send JSON, or a CSV, Excel or Arrow table as the body or as a form upload. A table's columns are the scalar fields;
+Send JSON, or a CSV, Excel, Parquet or Arrow table as the body or a form upload. Its columns are the scalar fields;
 query parameters are defaults for every row, and other columns pass through. The answer has the request's format
 unless `Accept` asks for another. A bad row gets its own error and the rest are priced; `X-Failed-Rows` counts them.
 """
@@ -62,7 +64,7 @@ async def _answer(task: Task, request: Request, service: Service, body: bytearra
         if gone.is_set():
             raise ClientDisconnect
 
-    if len(body) <= (_LIGHT_BYTES // 16 if b"PK\x03\x04" in body[:2000] else _LIGHT_BYTES):
+    if len(body) <= (_LIGHT_BYTES // 16 if _PACKED.search(body, 0, 2000) else _LIGHT_BYTES):
         book, kind = await lanes.run(read, LIGHT_SECONDS, request)
     else:
         book, kind = await lanes.books.run(read, request)

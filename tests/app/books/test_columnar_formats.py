@@ -1,0 +1,155 @@
+"""Parquet and Arrow's two formats: the same numbers each way, and nothing unpacked beyond the limit."""
+
+import io
+from datetime import date
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.feather
+import pyarrow.parquet as pq
+import pytest
+
+from app.books.formats import Format
+from app.books.read_arrow import read_arrow
+from app.books.read_parquet import read_parquet
+from app.books.sheet import ReadOptions
+from app.cli import main
+from app.config import Settings
+from app.problems import Problem
+
+PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
+PUT_PRICE = pytest.approx(6.0904, abs=1e-4)
+BOOK = pa.Table.from_pylist([{"id": "007", **PUT}, {"id": "Zoë", **PUT}])
+
+
+def parquet(table, **options):
+    sink = io.BytesIO()
+    pq.write_table(table, sink, **options)
+    return sink.getvalue()
+
+
+def arrow(table, new=pa.ipc.new_file, compression=None):
+    sink = io.BytesIO()
+    with new(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def opened(response, kind):
+    assert (response.status_code, response.headers["content-type"]) == (200, kind.value), response.content[:300]
+    if kind is Format.PARQUET:
+        return pq.read_table(io.BytesIO(response.content))
+    return (pa.ipc.open_file if kind is Format.ARROW_FILE else pa.ipc.open_stream)(response.content).read_all()
+
+
+BODIES = {
+    "parquet": parquet(BOOK),
+    "parquet in groups": parquet(BOOK, row_group_size=1, compression="zstd"),
+    "parquet with deltas": parquet(BOOK, use_dictionary=False, column_encoding={"id": "DELTA_BYTE_ARRAY"}),
+    "feather": arrow(BOOK, compression="lz4"),
+    "compressed stream": arrow(BOOK, pa.ipc.new_stream, "zstd"),
+}
+
+
+@pytest.mark.parametrize("form", BODIES)
+@pytest.mark.parametrize("kind", [Format.PARQUET, Format.ARROW_FILE, Format.ARROW])
+def test_each_form_is_answered_in_each_format(client, form, kind):
+    answer = opened(client.post("/price/batch", content=BODIES[form], headers={"accept": kind.value}), kind)
+    assert answer.select(BOOK.column_names).equals(BOOK)
+    assert answer["price"].to_pylist() == [PUT_PRICE] * 2
+
+
+@pytest.mark.parametrize(
+    ("form", "declared", "kind"),
+    [
+        ("parquet", "", Format.PARQUET),
+        ("feather", Format.ARROW_FILE.value, Format.ARROW_FILE),
+        ("feather", "", Format.ARROW),
+    ],
+)
+def test_the_answer_takes_the_requests_format(client, form, declared, kind):
+    assert len(opened(client.post("/price/batch", content=BODIES[form], headers={"content-type": declared}), kind)) == 2
+
+
+@pytest.mark.parametrize("kind", [Format.PARQUET, Format.ARROW_FILE])
+@pytest.mark.parametrize("text", [pa.string(), pa.string_view()])
+def test_a_stream_whose_dictionary_changes_is_written_whole(client, kind, text):
+    desks = pa.chunked_array([pa.DictionaryArray.from_arrays([0], pa.array([desk], text)) for desk in "ab"])
+    body = arrow(BOOK.append_column("desk", desks), pa.ipc.new_stream)
+    answer = opened(client.post("/price/batch", content=body, headers={"accept": kind.value}), kind)
+    assert answer["desk"].to_pylist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(("suffix", "read"), [(".parquet", pq.read_table), (".feather", pa.ipc.open_file)])
+def test_the_command_line_reads_and_writes_them(tmp_path, suffix, read):
+    (tmp_path / "book").write_bytes(BODIES[suffix[1:]])
+    target = tmp_path / f"priced{suffix}"
+    assert main(["price", str(tmp_path / "book"), "-o", str(target)]) == 0
+    answer = read(target)
+    assert (answer if suffix == ".parquet" else answer.read_all())["price"].to_pylist() == [PUT_PRICE] * 2
+
+
+@pytest.mark.parametrize("write", [parquet, arrow])
+@pytest.mark.parametrize("time", [Decimal("0.5"), date(2027, 7, 15)])
+def test_decimals_inside_dividends_are_numbers(client, write, time):
+    contract = PUT | ({"valuation_date": "2027-01-15", "expiry": "2028-01-14"} if isinstance(time, date) else {})
+    row = contract | {"dividends": [{"time": time, "amount": Decimal("1.15")}], "fees": [Decimal("0.10")]}
+    response = client.post(
+        "/price/batch", content=write(pa.Table.from_pylist([row])), headers={"accept": Format.ARROW.value}
+    )
+    dividend = {"time": time.isoformat() if isinstance(time, date) else 0.5, "amount": 1.15}
+    single = client.post("/price", json=contract | {"dividends": [dividend]}).json()
+    (answer,) = opened(response, Format.ARROW).to_pylist()
+    assert (answer["price"], answer["fees"]) == (single["price"], [Decimal("0.10")])
+
+
+LONG = "x" * 20_000
+ZEROS = pa.table({"spot": pa.repeat(0.0, 1_000_000)})
+NOTES = pa.table({"note": pa.DictionaryArray.from_arrays([0] * 400 + [1], [LONG, ""])})
+SWELLING = {
+    "arrow file": lambda: arrow(ZEROS, compression="zstd"),
+    "arrow stream": lambda: arrow(ZEROS, pa.ipc.new_stream, "lz4"),
+    "arrow dictionary": lambda: arrow(
+        pa.table({"note": pa.array([LONG * 400]).dictionary_encode()}), compression="zstd"
+    ),
+    "parquet runs": lambda: parquet(ZEROS),
+    "parquet list": lambda: parquet(pa.table({"times": [[0.0] * 1_000_000]})),
+    "parquet dictionary": lambda: parquet(NOTES, store_schema=False),
+    "parquet listed text": lambda: parquet(pa.table({"notes": [[{"note": LONG}] * 400]})),
+    "parquet deltas": lambda: parquet(
+        pa.table({"note": [LONG] * 400}), use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY"
+    ),
+}
+
+
+@pytest.mark.parametrize("form", SWELLING)
+def test_a_small_file_of_eight_megabytes_is_refused_before_it_is_unpacked(form):
+    body = SWELLING[form]()
+    usual = pa.default_memory_pool()
+    pool = pa.proxy_memory_pool(usual)
+    POOLS.append(pool)
+    pa.set_memory_pool(pool)
+    try:
+        with pytest.raises(Problem, match="MAX_UNPACKED_BYTES"):
+            (read_parquet if "parquet" in form else read_arrow)(body, ReadOptions(), Settings(max_unpacked_bytes=2**20))
+    finally:
+        pa.set_memory_pool(usual)
+    assert pool.max_memory() < 5 * 2**20
+
+
+POOLS = []
+"""A pool must outlive its buffers."""
+
+
+@pytest.mark.parametrize("form", BODIES)
+def test_a_damaged_file_is_read_or_refused_by_name(form):
+    body, read = BODIES[form], read_parquet if "parquet" in form else read_arrow
+    with pytest.raises(Problem, match="not a whole, valid"):
+        read(body[:-30], ReadOptions(), Settings())
+    codes, limits = set(), Settings(max_unpacked_bytes=2**20)
+    for place in range(0, len(body), 7):
+        try:
+            read(body[:place] + b"\xf7" + body[place + 1 :], ReadOptions(), limits)
+        except Problem as problem:
+            codes.add(problem.code)
+    assert codes - {"too_large"} == {"malformed_body"}
