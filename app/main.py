@@ -18,7 +18,7 @@ from app.operations.middleware import Observe
 from app.routes import batch, contracts, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
-from pricing.analytics.boundary_cache import CURVES
+from pricing.analytics.boundary_cache import BOUNDARIES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
 _SWITCH_SECONDS = 3e-4
@@ -31,7 +31,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     configure_logging(service.settings.log_level)
     for message in unknown_variables():
         LOGGER.warning(message)
-    CURVES.capacity = int(service.settings.cache_mb * MIB)
+    BOUNDARIES.capacity = int(service.settings.cache_mb * MIB)
     sys.setswitchinterval(_SWITCH_SECONDS)
     keep_freed_memory()
     gc.freeze()  # A full collection over everything imported would pause requests for a tenth of a second.

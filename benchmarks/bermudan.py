@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 from benchmarks.peer import DAYS, grid_option
 from benchmarks.report import best_seconds, hardware, table
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import value
 from pricing.engines.bermudan.engine import Bermudan
 from pricing.model.contract import Contract
@@ -82,7 +82,7 @@ def quantlib_price(contract: Contract, time_steps: int, space_steps: int) -> flo
 
 
 def _our_price(contract: Contract) -> float:
-    return value(contract, Bermudan(), CurveSource(Bermudan(), contract, None)).price
+    return value(contract, Bermudan(), BoundarySource(Bermudan(), contract, None)).price
 
 
 def main() -> None:

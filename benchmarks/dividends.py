@@ -14,7 +14,7 @@ import QuantLib as ql
 
 from benchmarks.peer import DAYS, grid_option, reprice
 from benchmarks.report import best_seconds, hardware, table
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import value
 from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.model.contract import Contract
@@ -44,7 +44,7 @@ def desk_contracts(count: int, seed: int) -> list[Contract]:
 
 def _our_prices(contracts: list[Contract], accuracy: str) -> list[float]:
     engine = FiniteDifference(accuracy)
-    return [value(contract, engine, CurveSource(engine, contract, None)).price for contract in contracts]
+    return [value(contract, engine, BoundarySource(engine, contract, None)).price for contract in contracts]
 
 
 def main() -> None:

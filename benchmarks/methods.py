@@ -20,7 +20,7 @@ from scipy import integrate, optimize
 
 from benchmarks.market import market_book, rows_of
 from benchmarks.report import hardware, seconds_of, table
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded_price, fresh_price
 from pricing.engines.degenerate import limit_of
 from pricing.engines.registry import METHODS, configure, engine_for, reference_engine
@@ -89,7 +89,7 @@ def _measure(name: str, cases: list[tuple[Contract, float]]) -> dict[str, Any]:
             errors.append(fresh_price(contract, engine) - reference)
         except PricingError:
             continue
-        runs = [partial(bounded_price, contract, engine, CurveSource(engine, contract, None)) for _ in range(3)]
+        runs = [partial(bounded_price, contract, engine, BoundarySource(engine, contract, None)) for _ in range(3)]
         times.append(min(map(seconds_of, runs)))
     rms, worst = math.sqrt(np.mean(np.square(errors))), np.abs(errors).max()
     return {

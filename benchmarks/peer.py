@@ -24,7 +24,7 @@ def american_option(row: dict[str, Any], scheme: ql.QdFpIterationScheme) -> ql.V
 
 def grid_option(contract: Contract, time_steps: int, space_steps: int) -> ql.VanillaOption:
     """On QuantLib's finite-difference engine."""
-    dividends = [ql.FixedDividend(amount, _date(years)) for years, amount in contract.dividends]
+    dividends = [ql.FixedDividend(amount, _date(years)) for years, amount, _ in contract.dividends]
     return _option(contract, ql.FdBlackScholesVanillaEngine(_process(contract), dividends, time_steps, space_steps))
 
 
@@ -41,7 +41,7 @@ def _process(contract: Contract) -> ql.BlackScholesMertonProcess:
     ql.Settings.instance().evaluationDate = _TODAY
     day_count = ql.Actual365Fixed()
     rates = ql.FlatForward(_TODAY, contract.rate, day_count)
-    if curve := contract.rate_curve:
+    if not (curve := contract.market.rates).is_flat:
         # QuantLib's forward rates apply up to their dates, and ours from them.
         dates = [_date(years) for years in (*curve.starts, contract.expiry + 1)]
         rates = ql.ForwardCurve(dates, [curve.forwards[0], *curve.forwards], day_count)

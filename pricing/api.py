@@ -14,7 +14,8 @@ from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest, suggestion
 from pricing.model.contract import Contract
-from pricing.model.validation import Pairs, make_contract, spot_for_boundary
+from pricing.model.market_validation import Points
+from pricing.model.validation import make_contract, spot_for_boundary
 from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
 
 OnError = Literal["raise", "nan"]
@@ -28,22 +29,28 @@ class Terms(TypedDict, total=False):
     spot: ArrayLike
     strike: Required[ArrayLike]
     expiry: ArrayLike | None
-    rate: Required[ArrayLike | Pairs]
+    rate: Required[ArrayLike | Points]
     """A zero curve is a list of (time, rate) tuples."""
-    dividend_yield: ArrayLike | None
+    dividend_yield: ArrayLike | Points | None
     cost_of_carry: ArrayLike | None
-    dividends: Pairs | None
-    """Cash, as (ex-date, amount) tuples."""
+    dividends: Points | None
+    """(ex-date, amount) or (ex-date, amount, proportion) tuples."""
+    dividend_model: str
     exercise_times: Sequence[float] | None
+    earliest_exercise: float | None
     method: str
     settings: Mapping[str, Any] | None
 
 
-_DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {"style": "american", "method": "auto"}
+_DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {
+    "style": "american",
+    "dividend_model": "spot",
+    "method": "auto",
+}
 
 
 def price(
-    *, volatility: ArrayLike, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
+    *, volatility: ArrayLike | Points, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
 ) -> Valuation[Any]:
     """The price, its parts and today's critical price.
 
@@ -55,7 +62,7 @@ def price(
 
 def greeks(
     *,
-    volatility: ArrayLike,
+    volatility: ArrayLike | Points,
     units: Units = "raw",
     bumps: Mapping[str, float] | None = None,
     on_error: OnError = "raise",
@@ -77,17 +84,17 @@ def implied_volatility(
 
 def boundary(
     *,
-    volatility: float,
+    volatility: float | Points,
     times_to_expiry: Sequence[float] | None = None,
     points: int | None = None,
     **terms: Unpack[Terms],
 ) -> Boundary:
-    """Critical prices against time to expiry. `spot` is needed only with cash dividends."""
-    spot = spot_for_boundary(terms.get("spot"), terms.get("strike"), terms.get("dividends"))
+    """Critical prices against time to expiry. They do not depend on `spot`, which may be left out."""
+    spot = spot_for_boundary(terms.get("spot"))
     return trace(*_stated(terms, volatility=volatility, spot=spot), times_to_expiry, points)
 
 
-def compare(*, volatility: float, methods: Sequence[str] | None = None, **terms: Unpack[Terms]) -> Comparison:
+def compare(*, volatility: float | Points, methods: Sequence[str] | None = None, **terms: Unpack[Terms]) -> Comparison:
     """Each method's price, error and time. `method` and `settings` set one of them; the rest use defaults."""
     contract, engine = _stated(terms, volatility=volatility)
     is_chosen = terms.get("method", "auto") != "auto" or bool(terms.get("settings"))
@@ -96,7 +103,7 @@ def compare(*, volatility: float, methods: Sequence[str] | None = None, **terms:
 
 def policy_value(
     *,
-    volatility: float,
+    volatility: float | Points,
     boundary: tuple[Sequence[float], Sequence[float | None]] | None = None,
     evaluator: str = "pde",
     paths: int | None = None,

@@ -65,6 +65,7 @@ def kind_of(fields: dict[str, Any]) -> Kind:
     if (
         fields.get("dividends") not in (None, [])
         or fields.get("exercise_times") is not None
+        or fields.get("earliest_exercise") is not None
         or fields.get("bumps") is not None
     ):
         return Kind()

@@ -10,7 +10,7 @@ from pathlib import Path
 import pricing
 from app.operations.logs import LOGGER
 from pricing import warmup
-from pricing.analytics.boundary_cache import CURVES
+from pricing.analytics.boundary_cache import BOUNDARIES
 from pricing.numerics.jit import cache_root
 
 # A separate process shares neither the interpreter lock nor the compiler's. It fills the disk cache for all workers.
@@ -49,7 +49,7 @@ class Readiness:
             LOGGER.exception("the default method does not compile, so the service stops")
             os.kill(os.getpid(), signal.SIGTERM)
             return
-        CURVES.clear()
+        BOUNDARIES.clear()
         if self._stopping.is_set():
             return
         self.is_ready = True

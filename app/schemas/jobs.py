@@ -26,7 +26,7 @@ _EXPIRES_TODAY = Caution(
 
 def job_of(request: Terms) -> Job:
     fields = request.__dict__
-    expiry, rate, dividends, times = request.expiry, request.rate, request.dividends, request.exercise_times
+    expiry, times, earliest = request.expiry, request.exercise_times, request.earliest_exercise
     is_dated = isinstance(expiry, date)
     years_left = None if expiry is None else _years(request, expiry, "expiry")
     if is_dated and years_left is not None and years_left < 0:
@@ -37,14 +37,16 @@ def job_of(request: Terms) -> Job:
     contract = make_contract(
         type=request.type,
         style=request.style,
-        spot=spot_for_boundary(request.spot, request.strike, dividends) if is_boundary else request.spot,
+        spot=spot_for_boundary(request.spot) if is_boundary else request.spot,
         strike=request.strike,
         expiry=years_left,
-        volatility=fields.get("volatility", TYPICAL_VOLATILITY),
-        rate=_dated(request, "rate", "rate") if isinstance(rate, list) else rate,
-        dividend_yield=request.dividend_yield,
+        volatility=_in_years(request, "volatility") if "volatility" in fields else TYPICAL_VOLATILITY,
+        rate=_in_years(request, "rate"),
+        dividend_yield=_in_years(request, "dividend_yield"),
         cost_of_carry=request.cost_of_carry,
-        dividends=_dated(request, "dividends", "amount") if dividends else None,
+        dividends=_in_years(request, "dividends"),
+        dividend_model=request.dividend_model,
+        earliest_exercise=None if earliest is None else _years(request, earliest, "earliest_exercise"),
         exercise_times=None
         if times is None
         else [_years(request, t, f"exercise_times.{i}") for i, t in enumerate(times)],
@@ -73,6 +75,12 @@ def _years(request: Terms, time: float | date, field: str) -> float:
     return years(time, field, request.valuation_date, request.day_count)
 
 
-def _dated(request: Terms, field: str, figure: str) -> list[tuple[float, Any]]:
-    entries = enumerate(getattr(request, field))
-    return [(_years(request, entry.time, f"{field}.{index}.time"), getattr(entry, figure)) for index, entry in entries]
+def _in_years(request: Terms, field: str) -> Any:
+    """The field's value; if that is a list of dated points, with each time in years."""
+    value = getattr(request, field)
+    if not isinstance(value, list):
+        return value
+    return [
+        point.__dict__ | {"time": _years(request, point.time, f"{field}.{index}.time")}
+        for index, point in enumerate(value)
+    ]

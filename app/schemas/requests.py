@@ -10,8 +10,10 @@ from pricing.analytics.boundary import DEFAULT_POINTS, MOST_POINTS
 from pricing.analytics.policy_value import DEFAULT_PATHS, MOST_PATHS
 from pricing.engines.registry import METHODS
 from pricing.model.contract import Style
+from pricing.model.market import DividendModel
+from pricing.model.market_validation import MOST_DATES, dividend_model_name
 from pricing.model.ranges import RANGES
-from pricing.model.validation import MOST_DATES, TYPE_NAMES, option_type, style_name
+from pricing.model.validation import TYPE_NAMES, option_type, style_name
 from pricing.results import Units
 
 # Union branches, which pydantic names in an error's location.
@@ -43,6 +45,7 @@ _YEARS = {"type": "number", "minimum": RANGES["expiry"].low, "maximum": RANGES["
 Expiry = Annotated[Time, WithJsonSchema({"anyOf": [_YEARS, _ISO_TEXT]})]
 Money = Annotated[float, _within("spot")]
 Rate = Annotated[float, _within("rate")]
+Volatility = Annotated[float, _within("volatility")]
 Whole = Annotated[int, BeforeValidator(_whole)]
 MethodName = Annotated[str, BeforeValidator(as_word), _documented(enum=list(METHODS))]
 _TIME = "years from now, or an ISO date or date-time"
@@ -57,15 +60,38 @@ class ZeroRate(Strict):
     rate: Rate = Field(description="The zero rate to that time: a continuously compounded decimal per year.")
 
 
+class VolatilityPoint(Strict):
+    time: Time = Field(description=f"The maturity: {_TIME}.")
+    volatility: Volatility = Field(description="The volatility from today to that time, as a decimal per year.")
+
+
 class CashDividend(Strict):
+    """The spot S becomes S(1 − proportion) − amount, not below zero. Give either part, or both."""
+
     time: Time = Field(description=f"The ex-date: {_TIME}.")
-    amount: Annotated[float, _within("amount")] = Field(description="The drop in the spot, in currency.")
+    amount: Annotated[float, _within("amount")] | None = Field(None, description="The drop in the spot, in currency.")
+    proportion: Annotated[float, Field(ge=0, lt=1)] | None = Field(
+        None, description="The drop as a share of the spot (2% is 0.02)."
+    )
 
 
+_BY_FORM = Discriminator(lambda value: BRANCHES[isinstance(value, list)])
+VolatilityCurve = Annotated[list[VolatilityPoint], _documented(maxItems=MOST_DATES)]
 RateOrCurve = Annotated[
     Annotated[Rate, Tag(BRANCHES[0])] | Annotated[list[ZeroRate], Tag(BRANCHES[1]), _documented(maxItems=MOST_DATES)],
-    Discriminator(lambda value: BRANCHES[isinstance(value, list)]),
+    _BY_FORM,
 ]
+VolatilityOrCurve = Annotated[
+    Annotated[Volatility, Tag(BRANCHES[0])] | Annotated[VolatilityCurve, Tag(BRANCHES[1])], _BY_FORM
+]
+_VOLATILITY = (
+    "A decimal per year (20% is 0.2), or a list of volatilities to each time, in order of time, with forward variance "
+    "constant between points and after the last."
+)
+_VOLATILITY_SHAPE = (
+    "With a quoted `price`: a volatility curve that is scaled by one factor to fit. The answer's `volatility` is the "
+    "one to expiry."
+)
 
 
 class Terms(Strict):
@@ -90,18 +116,26 @@ class Terms(Strict):
         description="The interest rate as a continuously compounded decimal per year (5% is 0.05), or a list of "
         "zero rates, with forward rates constant between points and after the last."
     )
-    dividend_yield: Rate | None = Field(
-        None, description="A continuous decimal per year; the foreign rate for a currency. 0 if left out."
+    dividend_yield: RateOrCurve | None = Field(
+        None,
+        description="A continuous decimal per year, or a curve written like `rate`'s, in order of time. A borrow cost "
+        "belongs here, and a currency's foreign rate. 0 if left out.",
     )
     cost_of_carry: Annotated[float, _within("cost_of_carry")] | None = Field(
         None, description="Rate minus yield as a decimal per year, in place of `dividend_yield`. 0 for a future."
     )
     dividends: Annotated[list[CashDividend], _documented(maxItems=MOST_DATES)] | None = Field(
-        None, description="Cash dividends in currency, in any order. Those after today and up to expiry count."
+        None, description="Dividends in any order. Those after today and up to expiry count."
+    )
+    dividend_model: Annotated[DividendModel, BeforeValidator(dividend_model_name)] = Field(
+        "spot",
+        description="What the volatility applies to: the whole `spot`, or, if `escrowed`, the spot less the present "
+        "value of the cash dividends up to expiry.",
     )
     exercise_times: Annotated[list[Time], _documented(maxItems=MOST_DATES)] | None = Field(
         None, description=f"For `bermudan`: {_TIME}. Expiry is always one; 0 allows exercise now."
     )
+    earliest_exercise: Time | None = Field(None, description=f"For `american`: no exercise before this time; {_TIME}.")
     method: Annotated[str, BeforeValidator(as_word), _documented(enum=["auto", *METHODS])] = Field(
         "auto", description="A name from /methods. `auto` takes the most accurate fast method for the whole contract."
     )
@@ -113,7 +147,7 @@ class Terms(Strict):
 class PriceRequest(Terms):
     """One option and its market."""
 
-    volatility: Annotated[float, _within("volatility")] = Field(description="A decimal per year (20% is 0.2).")
+    volatility: VolatilityOrCurve = Field(description=_VOLATILITY)
 
 
 class Bumps(Strict):
@@ -126,7 +160,15 @@ class Bumps(Strict):
     dividend_yield: float | None = Field(None, gt=0, description="As a decimal per year.")
 
 
-class GreeksRequest(PriceRequest):
+class GreeksRequest(Terms):
+    """One option and its market, with either `volatility` or `price`."""
+
+    volatility: VolatilityOrCurve | None = Field(None, description=f"{_VOLATILITY} Required unless `price` is given.")
+    price: Annotated[float, _within("price")] | None = Field(
+        None, description="In place of `volatility`: the option's market price, from which the volatility is implied."
+    )
+    volatility_shape: VolatilityCurve | None = Field(None, description=_VOLATILITY_SHAPE)
+    order: Annotated[Whole, Field(ge=1, le=2)] = Field(1, description="2 adds `vanna`, `volga` and `charm`.")
     units: Annotated[Units, BeforeValidator(as_word)] = Field(
         "raw", description="`raw`: per 1.00 and per year. `desk`: per percentage point and per calendar day."
     )
@@ -135,10 +177,11 @@ class GreeksRequest(PriceRequest):
 
 class ImpliedVolatilityRequest(Terms):
     price: Annotated[float, _within("price")] = Field(description="The option's market price, in currency.")
+    volatility_shape: VolatilityCurve | None = Field(None, description=_VOLATILITY_SHAPE)
 
 
 class BoundaryRequest(PriceRequest):
-    spot: Money | None = Field(None, description="In currency. Needed only with cash dividends.")  # type: ignore[assignment]
+    spot: Money | None = Field(None, description="In currency. Not needed: a boundary does not depend on it.")  # type: ignore[assignment]
     times_to_expiry: Annotated[list[Time], _documented(minItems=1, maxItems=MOST_POINTS)] | None = Field(
         None, description="Years left to expiry. A date stands for the time left on that date."
     )
@@ -172,5 +215,13 @@ class PolicyValueRequest(PriceRequest):
     seed: Whole | None = Field(None, description="For `monte_carlo`: a whole number that fixes the random paths.")
 
 
-PARTS: dict[str, type[Strict]] = {"rate": ZeroRate, "dividends": CashDividend, "bumps": Bumps, "boundary": OwnBoundary}
+PARTS: dict[str, type[Strict]] = {
+    "rate": ZeroRate,
+    "dividend_yield": ZeroRate,
+    "volatility": VolatilityPoint,
+    "volatility_shape": VolatilityPoint,
+    "dividends": CashDividend,
+    "bumps": Bumps,
+    "boundary": OwnBoundary,
+}
 """The fields that hold objects."""

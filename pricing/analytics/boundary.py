@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import cache_use
 from pricing.engines.base import Engine
 from pricing.engines.registry import METHODS, takes, with_alternatives
@@ -25,13 +25,13 @@ MOST_POINTS = 10_000
 def trace(
     contract: Contract, engine: Engine, times_to_expiry: Sequence[float] | None = None, points: int | None = None
 ) -> Boundary:
-    """Without cash dividends the contract's spot is not used."""
+    """The contract's spot is not used."""
     require_boundary(contract, engine)
     if times_to_expiry is not None and points is not None:
         raise InvalidRequest("points", "stands in place of times_to_expiry; give only one of the two")
     points = DEFAULT_POINTS if points is None else count(1, MOST_POINTS).parse("points", points)
     times = None if times_to_expiry is None else checked_times(times_to_expiry, contract.expiry)
-    source = CurveSource(engine, contract)
+    source = BoundarySource(engine, contract)
     try:
         if times is None:
             times = source().times(contract.expiry, points)
@@ -39,7 +39,7 @@ def trace(
     except UnsupportedContract as refusal:
         raise with_alternatives(refusal, contract, engine.name) from None
     strike = contract.strike
-    is_flat = not (contract.dividends or contract.rate_curve or contract.style == "bermudan")
+    is_flat = contract.is_flat and contract.style != "bermudan"
     return Boundary(
         times_to_expiry=times.tolist(),
         critical_prices=_prices(edges.near, strike),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
 
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded, bounded_price, edges_today
 from pricing.engines import degenerate
 from pricing.engines.base import Differences, Engine, Steps
@@ -24,13 +24,13 @@ _LIMIT_STEPS = Steps(1e-5, 1e-5)
 
 
 def central_differences(
-    contract: Contract, engine: Engine, curve: CurveSource, bumps: Mapping[str, float]
+    contract: Contract, engine: Engine, boundary: BoundarySource, bumps: Mapping[str, float]
 ) -> Differences:
     """`bumps` are the user's absolute steps. Like our own, they never reach across the boundary or a date."""
-    near = _Neighbourhood(contract, engine, curve)
+    near = _Neighbourhood(contract, engine, boundary)
     steps, price = near.steps, near.centre.price
     sizes = _default_sizes(contract, steps)
-    put, gap = contract.as_put(), abs(gap_to_edge(contract, engine, curve))
+    put, gap = contract.as_put(), abs(gap_to_edge(contract, engine, boundary))
     if not steps.on_nodes and contract.style == "american" and put.rate and put.dividend_yield / put.rate > 1:
         # Here an edge lies near rK/q, so it moves in proportion to either rate.
         for name in ("rate", "dividend_yield"):
@@ -47,16 +47,16 @@ def central_differences(
     delta, gamma, spot_step = _derivatives(price, spot_probe, sizes["spot"], 3, shrink_first=not steps.on_nodes)
     vega, volatility_step = near.slope(partial(_with_volatility_moved, contract), sizes["volatility"])
     theta, time_step = (0.0, 0.0) if contract.style == "perpetual" else near.slope(contract.after, sizes["time"])
-    rho, rate_step = near.slope(partial(_with_rate_moved, contract), sizes["rate"])
-    dividend_rho, yield_step = near.slope(partial(_with_yield_moved, contract), sizes["dividend_yield"])
+    rho, rate_step = near.slope(contract.with_rate_shift, sizes["rate"])
+    dividend_rho, yield_step = near.slope(contract.with_yield_shift, sizes["dividend_yield"])
     return Differences(
         delta, gamma, vega, theta, rho, dividend_rho, spot_step, volatility_step, time_step, rate_step, yield_step
     )
 
 
-def gap_to_edge(contract: Contract, engine: Engine, curve: CurveSource) -> float:
+def gap_to_edge(contract: Contract, engine: Engine, boundary: BoundarySource) -> float:
     """The logarithm of the spot over today's nearest edge; infinite if there is none."""
-    gaps = [math.log(contract.spot / edge) for edge in edges_today(contract, engine, curve) if 0 < edge < math.inf]
+    gaps = [math.log(contract.spot / edge) for edge in edges_today(contract, engine, boundary) if 0 < edge < math.inf]
     return min(gaps, key=abs, default=math.inf)
 
 
@@ -67,7 +67,7 @@ def beside_edge(contract: Contract, engine: Engine, gap: float, bumps: Mapping[s
     """
     for margin in _EDGE_MARGINS:
         further = contract._replace(spot=contract.spot * math.exp(math.copysign(margin, gap)))
-        found = central_differences(further, engine, CurveSource(engine, further, None), bumps)
+        found = central_differences(further, engine, BoundarySource(engine, further, None), bumps)
         if is_resolved(contract, found, gap):
             share = 1 + found.gamma * (contract.spot - further.spot) / (found.delta - contract.sign)
             share = min(max(share, 0.0), 1.0)
@@ -83,7 +83,7 @@ def is_resolved(contract: Contract, found: Differences, gap: float) -> bool:
 
 def vega_of(contract: Contract, engine: Engine) -> tuple[float, tuple[Caution, ...]]:
     """Vega alone and the method's warnings, leaving the cache untouched."""
-    near = _Neighbourhood(contract, engine, CurveSource(engine, contract, None))
+    near = _Neighbourhood(contract, engine, BoundarySource(engine, contract, None))
     size = _default_sizes(contract, near.steps)["volatility"]
     return near.slope(partial(_with_volatility_moved, contract), size)[0], near.centre.warnings
 
@@ -91,11 +91,11 @@ def vega_of(contract: Contract, engine: Engine) -> tuple[float, tuple[Caution, .
 class _Neighbourhood:
     """Prices of contracts near one, or None for those on which the price is another smooth function."""
 
-    def __init__(self, contract: Contract, engine: Engine, curve: CurveSource) -> None:
-        self._contract, self._engine, self._curve = contract, engine, curve
+    def __init__(self, contract: Contract, engine: Engine, boundary: BoundarySource) -> None:
+        self._contract, self._engine, self._boundary = contract, engine, boundary
         self.limit = degenerate.limit_of(contract)
-        self._held = None if self.limit else engine.bumped_pricer(contract, curve)
-        self.centre = bounded_price(contract, engine, curve)
+        self._held = None if self.limit else engine.bumped_pricer(contract, boundary)
+        self.centre = bounded_price(contract, engine, boundary)
         self.steps = _LIMIT_STEPS if self.limit else engine.steps_for_greeks(contract)
 
     def slope(self, move: Callable[[float], Contract], size: float) -> tuple[float, float]:
@@ -110,12 +110,12 @@ class _Neighbourhood:
 
     def price_at_spot(self, spot: float) -> float | None:
         moved = self._contract._replace(spot=spot)
-        edges = edges_today(self._contract, self._engine, self._curve)
+        edges = edges_today(self._contract, self._engine, self._boundary)
         if spot <= 0 or (in_region(moved, *edges) and not in_region(self._contract, *edges)):
             return None
-        return self.price(moved, None if moved.dividends else self._curve)
+        return self.price(moved, self._boundary)
 
-    def price(self, moved: Contract, curve: CurveSource | None = None) -> float | None:
+    def price(self, moved: Contract, boundary: BoundarySource | None = None) -> float | None:
         engine = self._engine
         if moved.volatility < 0:
             return None
@@ -127,7 +127,7 @@ class _Neighbourhood:
             if self._held:
                 estimate = bounded(moved, engine, self._held(moved))
             else:
-                estimate = bounded_price(moved, engine, curve or CurveSource(engine, moved, None))
+                estimate = bounded_price(moved, engine, boundary or BoundarySource(engine, moved, None))
         except UnsupportedContract:
             return None
         crosses_floor = ("raw_price" in estimate.details) != ("raw_price" in self.centre.details)
@@ -191,17 +191,9 @@ def _default_sizes(contract: Contract, steps: Steps) -> dict[str, float]:
 
 def _first_event(contract: Contract) -> float:
     """The next ex-date, exercise date or change of forward rate, or the expiry."""
-    dates = (*(time for time, _ in contract.dividends[:1]), *contract.exercise_times[:2], *contract.rates.starts[:2])
+    dates = (*(time for time, *_ in contract.dividends[:1]), *contract.exercise_times[:2], *contract.market.knots[:2])
     return min(time for time in (*dates, contract.expiry) if time > 0)
 
 
 def _with_volatility_moved(contract: Contract, change: float) -> Contract:
-    return contract._replace(volatility=contract.volatility + change)
-
-
-def _with_yield_moved(contract: Contract, change: float) -> Contract:
-    return contract._replace(dividend_yield=contract.dividend_yield + change)
-
-
-def _with_rate_moved(contract: Contract, change: float) -> Contract:
-    return contract.with_rates(contract.rates.shifted(change))
+    return contract.with_volatility(contract.volatility + change)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded_price, value
 from pricing.analytics.work import price_work
 from pricing.engines.base import Engine
@@ -52,7 +52,7 @@ def _outcome(contract: Contract, name: str, chosen: Engine | None, reference: fl
         engine = chosen if chosen and chosen.name == name else engine_for(contract, name)
         while len(times) < 2 or (len(times) < _MOST_RUNS and sum(times[1:]) < _ENOUGH_SECONDS):
             start = time.perf_counter()
-            estimate = bounded_price(contract, engine, CurveSource(engine, contract, None))
+            estimate = bounded_price(contract, engine, BoundarySource(engine, contract, None))
             times.append(time.perf_counter() - start)
     except PricingError as refusal:
         return MethodOutcome(method=name, code=refusal.code, reason=str(refusal))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.bumping import beside_edge, central_differences, gap_to_edge, is_resolved
 from pricing.analytics.price import value
 from pricing.engines.base import Differences, Engine
@@ -33,9 +33,9 @@ def sensitivities(
 ) -> Greeks[float]:
     chosen: Units = UNITS.parse("units", units)
     sizes = _checked_bumps(bumps, contract)
-    curve = CurveSource(engine, contract)
-    valuation = value(contract, engine, curve)
-    differences = _differences(contract, engine, curve, valuation, sizes)
+    boundary = BoundarySource(engine, contract)
+    valuation = value(contract, engine, boundary)
+    differences = _differences(contract, engine, boundary, valuation, sizes)
     delta, gamma, vega, theta, rho, dividend_rho = (
         greek / divisor + 0.0
         for greek, divisor in zip(differences, divisors(chosen == "desk", days_per_year), strict=False)
@@ -71,7 +71,11 @@ def divisors(is_desk: Any, days_per_year: Any) -> tuple[Any, ...]:
 
 
 def _differences(
-    contract: Contract, engine: Engine, curve: CurveSource, valuation: Valuation[float], bumps: Mapping[str, float]
+    contract: Contract,
+    engine: Engine,
+    boundary: BoundarySource,
+    valuation: Valuation[float],
+    bumps: Mapping[str, float],
 ) -> Differences:
     # At the strike itself the payoff's central difference is a half.
     slope = contract.sign * (0.5 if contract.spot == contract.strike else float(contract.intrinsic_value > 0))
@@ -80,16 +84,16 @@ def _differences(
         return of_payoff
     limit = valuation.details.get("limit")
     if limit == "never_exercised":
-        contract, engine = contract._replace(style="european", exercise_times=()), BlackScholes()
-    own = None if bumps or limit == "zero_volatility" else engine.differences(contract, curve)
+        contract, engine = contract.as_european(), BlackScholes()
+    own = None if bumps or limit == "zero_volatility" else engine.differences(contract, boundary)
     if own is None:
-        general = central_differences(contract, engine, curve, bumps)
-        gap = gap_to_edge(contract, engine, curve) if contract.style == "american" and not limit else math.inf
+        general = central_differences(contract, engine, boundary, bumps)
+        gap = gap_to_edge(contract, engine, boundary) if contract.style == "american" and not limit else math.inf
         if abs(gap) < _UNRESOLVED_GAP and not is_resolved(contract, general, gap):
             general = beside_edge(contract, engine, gap, bumps) or general
         # An approximation can sit on the payoff outside its own boundary, with no neighbour off it.
         return of_payoff if is_payoff(contract, valuation.price) and math.isnan(sum(general[:5])) else general
-    return own._replace(rho=own.rho + own.dividend_rho) if contract.holds_carry else own
+    return own._replace(rho=own.rho + own.dividend_rho) if contract.market.holds_carry else own
 
 
 def _checked_bumps(bumps: Mapping[str, float] | None, contract: Contract) -> dict[str, float]:

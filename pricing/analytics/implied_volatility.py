@@ -33,7 +33,7 @@ def implied(contract: Contract, engine: Engine, price: float) -> ImpliedVolatili
     status, figure = in_kernel[:2] if in_kernel else _searched(contract, engine, price)
     if status != search.FOUND:
         raise refusal(status, figure, price)
-    found = contract._replace(volatility=figure)
+    found = contract.with_volatility(figure)
     vega, warnings = (in_kernel[2], ()) if in_kernel else vega_of(found, engine)
     if not math.isfinite(vega):
         raise refusal(search.FAILED, figure, price)
@@ -67,7 +67,7 @@ def refusal(status: int, figure: float, price: float) -> PricingError:
 
 
 def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, float, float] | None:
-    if not isinstance(engine, Spectral | BlackScholes) or contract.rate_curve:
+    if not isinstance(engine, Spectral | BlackScholes) or not contract.is_flat:
         return None
     numbers = (contract.spot, contract.strike, contract.expiry, contract.rate, contract.dividend_yield, price)
     flags = np.array([[contract.type == "call"], [contract.style == "american"]])
@@ -80,7 +80,7 @@ def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, f
 
 def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, float]:
     def price_at(volatility: float) -> float:
-        return fresh_price(contract._replace(volatility=float(volatility)), engine)
+        return fresh_price(contract.with_volatility(float(volatility)), engine)
 
     if may_fall(contract) and (only := scanned(price_at, price, contract.strike)) is not None:
         return search.FOUND, only
@@ -92,12 +92,12 @@ def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, fl
 
 
 def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:
-    still = contract._replace(volatility=0.0)
+    still = contract.with_volatility(0.0)
     rounding = ROUNDING * max(contract.as_put().strike, price)
     if contract.style == "perpetual":
         return search.Quote(price, fresh_price(still, engine), ceiling(contract), rounding, 1.0, 1.0, math.inf)
-    expiry, rates, yields = contract.expiry, contract.rates, contract.yields
-    paid_out = sum(amount * math.exp(yields.integral(t) - rates.integral(t)) for t, amount in contract.dividends)
+    expiry, rates, yields = contract.expiry, contract.market.rates, contract.market.yields
+    paid_out = sum(amount * math.exp(yields.integral(t) - rates.integral(t)) for t, amount, _ in contract.dividends)
     stock = max(contract.spot - paid_out, 0.01 * contract.spot) * math.exp(-yields.integral(expiry))
     cash = contract.strike * math.exp(-rates.integral(expiry))
     receive, pay = (stock, cash) if contract.type == "call" else (cash, stock)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing.analytics.boundary import checked_times, require_boundary
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded_price, cache_use
 from pricing.engines import degenerate, registry
 from pricing.engines.base import Engine
@@ -18,7 +18,7 @@ from pricing.engines.policy.simulation import SECONDS_PER_PATH_STEP, simulated
 from pricing.engines.settings import choice, count, number
 from pricing.errors import InvalidRequest, NotConverged, TooMuchWork, UnsupportedContract
 from pricing.model.contract import Contract
-from pricing.model.ranges import LEAST_SPREAD, checked
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY, checked
 from pricing.model.warnings import input_cautions
 from pricing.numerics import Array
 from pricing.results import Caution, PolicyValue
@@ -67,9 +67,9 @@ def policy_value(
     `time_step` is the longest step of the simulation in years, which by default steps only from point to point.
     """
     points, simulation = _checked_request(contract, engine, boundary, evaluator, paths, time_step, seed)
-    source = CurveSource(engine, contract)
+    source = BoundarySource(engine, contract)
     reference = registry.reference_engine(contract)
-    optimal, european, _, reference_warnings = bounded_price(contract, reference, CurveSource(reference, contract))
+    optimal, european, _, reference_warnings = bounded_price(contract, reference, BoundarySource(reference, contract))
     assert european is not None
     curve_warnings: tuple[Caution, ...] = ()
     if contract.expiry == 0:
@@ -132,7 +132,7 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
     course, strike = course_of(contract, rule), contract.as_put().strike
     if course.stops_at_once:
         return _Outcome(contract.intrinsic_value, 0.0, {"exercised_at_once": True})
-    if course.spread < LEAST_SPREAD:
+    if course.spread < LEAST_TOTAL_VOLATILITY:
         only_path = simulated(course._replace(spread=0.0), paths=1, least_steps=1, seed=0)[0]
         return _Outcome(strike * only_path, 0.0, {"limit": "zero_volatility"})
     if simulation:
@@ -189,7 +189,7 @@ def _checked_request(
 
 def _path_steps(contract: Contract, points: tuple[Array, Array] | None, simulation: _Simulation) -> int:
     knots = 4 * len(contract.exercise_times) or (len(points[0]) if points else CURVE_PIECES)
-    return simulation.paths * (knots + len(contract.rates.starts) + simulation.least_steps)
+    return simulation.paths * (knots + len(contract.market.knots) + simulation.least_steps)
 
 
 def _checked_boundary(boundary: OwnBoundary, expiry: float) -> tuple[Array, Array]:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 
-from pricing.analytics.boundary_cache import CurveSource
+from pricing.analytics.boundary_cache import BoundarySource
 from pricing.engines import degenerate
 from pricing.engines.base import Engine, Estimate
 from pricing.engines.registry import with_alternatives
 from pricing.errors import NotConverged, UnsupportedContract
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.model.no_arbitrage import ceiling, in_region, is_payoff
 from pricing.model.ranges import ROUNDING
 from pricing.model.warnings import input_cautions
@@ -21,17 +21,17 @@ _FURTHER_REGION = Caution(
 )
 
 
-def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) -> Valuation[float]:
+def value(contract: Contract, engine: Engine, boundary: BoundarySource | None = None) -> Valuation[float]:
     """`engine` comes from `registry.engine_for`, which has checked that it takes the contract."""
-    curve = curve or CurveSource(engine, contract)
+    boundary = boundary or BoundarySource(engine, contract)
     try:
-        price, european, details, warnings = bounded_price(contract, engine, curve)
-        near, far = edges_today(contract, engine, curve)
+        price, european, details, warnings = bounded_price(contract, engine, boundary)
+        near, far = edges_today(contract, engine, boundary)
     except UnsupportedContract as refusal:
         raise with_alternatives(refusal, contract, engine.name) from None
     assert european is not None
     intrinsic = contract.intrinsic_value
-    doubts = curve().doubts_today if engine.has_boundary and contract.may_exercise_now else ()
+    doubts = boundary().doubts_today if engine.has_boundary and contract.may_exercise_now else ()
     exercise_now = is_payoff(contract, price)
     if exercise_now and contract.expiry > 0:
         never = details.get("limit") == "never_exercised"
@@ -49,31 +49,31 @@ def value(contract: Contract, engine: Engine, curve: CurveSource | None = None) 
         settings=engine.settings,
         warnings=[*input_cautions(contract), *warnings, *doubts],
         details={**details, "second_critical_price": far} if 0 < far < math.inf else dict(details),
-        cache=cache_use(engine, curve),
+        cache=cache_use(engine, boundary),
     )
 
 
-def cache_use(engine: Engine, curve: CurveSource) -> CacheUse | None:
-    return CacheUse(curve.key, curve.hit) if engine.has_boundary else None
+def cache_use(engine: Engine, boundary: BoundarySource) -> CacheUse | None:
+    return CacheUse(boundary.key, boundary.hit) if engine.has_boundary else None
 
 
-def edges_today(contract: Contract, engine: Engine, curve: Callable[[], Curve]) -> tuple[float, float]:
+def edges_today(contract: Contract, engine: Engine, boundary: Callable[[], ExerciseBoundary]) -> tuple[float, float]:
     """Today's near and far critical price, NaN where there is none."""
     if not (engine.has_boundary and contract.may_exercise_now):
         return math.nan, math.nan
-    near, far = curve().today(contract.expiry)
+    near, far = boundary().today(contract.expiry)
     return near * contract.strike, far * contract.strike
 
 
 def fresh_price(contract: Contract, engine: Engine) -> float:
     """The price alone, leaving the cache untouched."""
-    return bounded_price(contract, engine, CurveSource(engine, contract, None)).price
+    return bounded_price(contract, engine, BoundarySource(engine, contract, None)).price
 
 
-def bounded_price(contract: Contract, engine: Engine, curve: Callable[[], Curve]) -> Estimate:
+def bounded_price(contract: Contract, engine: Engine, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
     limit = degenerate.limit_of(contract)
     return bounded(
-        contract, engine, degenerate.limit_price(contract, limit) if limit else engine.price(contract, curve)
+        contract, engine, degenerate.limit_price(contract, limit) if limit else engine.price(contract, boundary)
     )
 
 

@@ -18,7 +18,7 @@ _NOISE = 2e-6
 
 
 def may_fall(contract: Contract) -> bool:
-    paid = sum(amount for _, amount in contract.dividends)
+    paid = sum(amount for _, amount, _ in contract.dividends)
     return contract.type == "put" and paid * max(contract.strike, contract.spot) > 0.2 * contract.spot**2
 
 

@@ -12,8 +12,8 @@ _OVERHEAD_PER_DATE = 3e-5
 
 def price_work(contract: Contract, engine: Engine) -> float:
     dates = len(contract.dividends) + len(contract.exercise_times)
-    if contract.rate_curve:
-        dates += len(contract.rate_curve.starts)
+    if not contract.is_flat:
+        dates += len(contract.market.knots) - 1
     limit = limit_of(contract)
     # At zero volatility today's critical price is found by a search over the dates.
     search = 1e-3 + 30 * _OVERHEAD_PER_DATE * dates if limit == "zero_volatility" else 0.0
@@ -23,8 +23,8 @@ def price_work(contract: Contract, engine: Engine) -> float:
 def boundary_work(contract: Contract, engine: Engine, points: int) -> float:
     if limit_of(contract) == "zero_volatility":
         return (points + len(contract.dividends) + len(contract.exercise_times)) * price_work(contract, engine)
-    has_curve = engine.has_boundary and not limit_of(contract)
-    return _OVERHEAD + 3e-6 * points + (engine.boundary_work(contract, points) if has_curve else 0.0)
+    has_boundary = engine.has_boundary and not limit_of(contract)
+    return _OVERHEAD + 3e-6 * points + (engine.boundary_work(contract, points) if has_boundary else 0.0)
 
 
 def require_within(seconds: float, most_seconds: float, field: str, subject: str) -> None:

@@ -97,7 +97,7 @@ def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     is_call, is_american = named("type", TYPE_NAMES, "call"), named("style", STYLE_NAMES, "american")
     levels = np.full(size, GENERAL, np.int8)
     holds_carry = terms["cost_of_carry"] is not None
-    is_flat = all(terms.get(name) is None for name in ("dividends", "exercise_times", "bumps"))
+    is_flat = all(terms.get(name) is None for name in ("dividends", "exercise_times", "earliest_exercise", "bumps"))
     if is_flat and not (holds_carry and terms["dividend_yield"] is not None):
         levels[is_american] = kernel_level(terms["method"], terms["settings"], "american")
         levels[named("style", STYLE_NAMES, "european")] = kernel_level(terms["method"], terms["settings"], "european")

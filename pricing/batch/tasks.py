@@ -47,9 +47,7 @@ class Task(NamedTuple):
         contract = job.contract
         if self.prices > 1 and limit_of(contract) == "zero_volatility":
             # Vega is taken at a volatility above zero, where the method itself must run.
-            return self.prices * (
-                price_work(contract, job.engine) + job.engine.work(contract._replace(volatility=1e-3))
-            )
+            return self.prices * (price_work(contract, job.engine) + job.engine.work(contract.with_volatility(1e-3)))
         return self.prices * price_work(contract, job.engine)
 
 

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.model.contract import Contract, Style
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.results import Caution
 
-CurveType = TypeVar("CurveType", bound=Curve)
+BoundaryType = TypeVar("BoundaryType", bound=ExerciseBoundary)
 
 
 class Estimate(NamedTuple):
@@ -52,38 +52,44 @@ class Differences(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Engine(ABC, Generic[CurveType]):
+class Engine(ABC, Generic[BoundaryType]):
     """Engines never see zero expiry, zero volatility or a right that is never used: `degenerate` takes those."""
 
     name: ClassVar[str]
     summary: ClassVar[str]
     reference: ClassVar[str]
     styles: ClassVar[tuple[Style, ...]] = ("american",)
+    # One flag for each `Feature` of a contract. An engine is never given one that it has not declared.
     cash_dividends: ClassVar[bool] = False
+    proportional_dividends: ClassVar[bool] = False
+    escrowed_dividends: ClassVar[bool] = False
     rate_curves: ClassVar[bool] = False
+    yield_curves: ClassVar[bool] = False
+    volatility_curves: ClassVar[bool] = False
+    earliest_exercise: ClassVar[bool] = False
     negative_rates: ClassVar[bool] = False
     """Takes a rate or a yield below zero."""
     two_boundaries: ClassVar[bool] = False
     has_boundary: ClassVar[bool] = False
 
     @abstractmethod
-    def price(self, contract: Contract, curve: Callable[[], CurveType]) -> Estimate:
-        """`curve()` gives `solve(contract.normalised())`, from the cache if it can."""
+    def price(self, contract: Contract, boundary: Callable[[], BoundaryType]) -> Estimate:
+        """`boundary()` gives `solve(contract.normalised())`, from the cache if it can."""
 
     @abstractmethod
     def work(self, contract: Contract) -> float:
         """Rough seconds of one core for an uncached price with today's critical price, from the inputs alone."""
 
-    def solve(self, contract: Contract) -> CurveType:
-        """The critical-price curve of a normalised contract. Called only if `has_boundary`."""
+    def solve(self, contract: Contract) -> BoundaryType:
+        """The exercise boundary of a normalised contract. Called only if `has_boundary`."""
         raise NotImplementedError
 
     def boundary_work(self, contract: Contract, points: int) -> float:
-        """Like `work`, for the curve at `points` times."""
+        """Like `work`, for the boundary at `points` times."""
         return self.work(contract) * (1 + points)
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
-        """A curve's details for the user, with any amount of money scaled from strike 1."""
+        """A boundary's details for the user, with any amount of money scaled from strike 1."""
         return dict(details)
 
     def check(self, contract: Contract) -> None:
@@ -97,12 +103,12 @@ class Engine(ABC, Generic[CurveType]):
         return Steps(2e-3 * min(contract.volatility * contract.expiry**0.5, 1.0), 1e-4)
 
     def bumped_pricer(
-        self, contract: Contract, curve: Callable[[], CurveType]
+        self, contract: Contract, boundary: Callable[[], BoundaryType]
     ) -> Callable[[Contract], Estimate] | None:
         """Prices near neighbours of `contract` on its own discretisation, if `price` would choose another."""
         return None
 
-    def differences(self, contract: Contract, curve: Callable[[], CurveType]) -> Differences | None:
+    def differences(self, contract: Contract, boundary: Callable[[], BoundaryType]) -> Differences | None:
         """All the central differences in one compiled call, for methods that have one."""
         return None
 

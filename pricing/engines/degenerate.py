@@ -8,9 +8,9 @@ from pricing.engines.base import Estimate
 from pricing.model import zero_volatility
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary
 from pricing.model.perpetual_put import never_pays
-from pricing.model.ranges import LEAST_SPREAD
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY
 from pricing.numerics import Array
 
 
@@ -20,7 +20,7 @@ def limit_of(contract: Contract) -> str | None:
         return "at_expiry"
     if contract.style == "perpetual":
         return None
-    if contract.volatility * math.sqrt(contract.expiry) < LEAST_SPREAD:
+    if contract.volatility * math.sqrt(contract.expiry) < LEAST_TOTAL_VOLATILITY:
         return "zero_volatility"
     if contract.style != "european" and not contract.dividends and _never_exercised(contract):
         return "never_exercised"
@@ -34,21 +34,23 @@ def limit_price(contract: Contract, limit: str) -> Estimate:
     if limit == "never_exercised":
         european = european_put(*contract.as_put())
         return Estimate(european, european, details)
-    european = zero_volatility.value(contract._replace(style="european", exercise_times=()))
+    european = zero_volatility.value(contract.as_european())
     return Estimate(zero_volatility.value(contract), european, details)
 
 
 def _never_exercised(contract: Contract) -> bool:
     order = 1 if contract.type == "put" else -1
-    if contract.rate_curve is None:
+    if contract.is_flat:
         return never_pays(*(contract.rate, contract.dividend_yield)[::order])
     return all(
         never_pays(*pair[::order])
-        for pair in ((contract.rates.forward(t), contract.yields.forward(t)) for t in contract.rates.starts)
+        for pair in (
+            (contract.market.rates.forward(t), contract.market.yields.forward(t)) for t in contract.market.knots
+        )
     )
 
 
-class LimitCurve(Curve):
+class LimitBoundary(ExerciseBoundary):
     __slots__ = ("_contract",)
 
     def __init__(self, contract: Contract) -> None:
@@ -78,4 +80,4 @@ class LimitCurve(Curve):
     @property
     def nbytes(self) -> int:
         contract = self._contract
-        return 150 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.rates.starts))
+        return 150 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.market.knots))

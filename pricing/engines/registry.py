@@ -126,7 +126,10 @@ def _automatic(contract: Contract, settings: Mapping[str, Any] | None) -> Engine
         if not _objection(METHODS[name], contract):
             break
     else:
-        raise UnsupportedContract("dividends", "no method prices a perpetual option with cash dividends; give a yield")
+        if contract.style == "perpetual" and contract.dividends:
+            raise UnsupportedContract("dividends", "no method prices a perpetual option with dividends; give a yield")
+        field, feature = _objection(FiniteDifference, contract) or ("method", "this contract")
+        raise UnsupportedContract(field, f"no method takes {feature}; remove it")
     # An exact method meets any accuracy, so one default can serve a book of mixed styles.
     if isinstance(settings, Mapping) and "accuracy" in settings and not hasattr(METHODS[name], "accuracy"):
         ACCURACY.parse("settings.accuracy", settings["accuracy"] or "standard")
@@ -140,10 +143,9 @@ def _objection(method: type[Engine], contract: Contract) -> tuple[str, str] | No
     """The field and the feature of the contract that the method cannot take."""
     if contract.style not in method.styles:
         return "style", f"style {contract.style!r}"
-    if contract.dividends and not method.cash_dividends:
-        return "dividends", "cash dividends"
-    if contract.rate_curve and not method.rate_curves:
-        return "rate", "a rate curve"
+    for feature in contract.features:
+        if not getattr(method, feature.name, False):
+            return feature.field, feature.description
     if contract.rate < 0 or contract.dividend_yield < 0:
         if not method.negative_rates:
             return ("rate", "a negative rate") if contract.rate < 0 else ("dividend_yield", "a negative yield")

@@ -1,17 +1,14 @@
 """The contract that engines price: immutable, with every time in years from today."""
 
-import math
 from typing import Literal, NamedTuple
 
-from pricing.model.term_structure import RateCurve
+from pricing.model.market import Dividend, Feature, Market
+from pricing.model.term_structure import TermStructure
 
 OptionType = Literal["put", "call"]
 Style = Literal["american", "european", "bermudan", "perpetual"]
 
-
-class Dividend(NamedTuple):
-    time: float
-    amount: float
+EARLIEST_EXERCISE = Feature("earliest_exercise", "earliest_exercise", "a first exercise date")
 
 
 class Put(NamedTuple):
@@ -26,7 +23,7 @@ class Put(NamedTuple):
 
 
 class Contract(NamedTuple):
-    """An option and its market. `pricing.model.validation.make_contract` builds and validates one.
+    """An option, today's spot and the market. `pricing.model.validation.make_contract` builds and validates one.
 
     Copies made for bumps may lie slightly outside the accepted ranges.
     """
@@ -37,18 +34,12 @@ class Contract(NamedTuple):
     strike: float
     expiry: float
     """Infinite for a perpetual option."""
-    volatility: float
-    rate: float
-    """With a curve, the zero rate to expiry."""
-    dividend_yield: float
-    rate_curve: RateCurve | None = None
-    """None when the rate is flat until expiry."""
-    holds_carry: bool = False
-    """The yield was given as a cost of carry, so it moves with the rate."""
-    dividends: tuple[Dividend, ...] = ()
-    """Sorted, distinct ex-dates in (0, expiry], with amounts above zero."""
+    market: Market
+    """Holds nothing that comes after expiry."""
     exercise_times: tuple[float, ...] = ()
     """Bermudan only: sorted, distinct, and ending at expiry. May begin with 0."""
+    earliest_exercise: float = 0.0
+    """American only: from 0 to expiry."""
 
     @property
     def sign(self) -> float:
@@ -63,19 +54,37 @@ class Contract(NamedTuple):
     def may_exercise_now(self) -> bool:
         if self.style == "bermudan":
             return self.exercise_times[0] == 0
-        return self.style != "european" or self.expiry == 0
+        return (self.style != "european" and not self.earliest_exercise) or self.expiry == 0
 
     @property
-    def rates(self) -> RateCurve:
-        """The rate as a curve, flat or not."""
-        return self.rate_curve or RateCurve.flat(self.rate)
+    def rate(self) -> float:
+        """The zero rate to expiry."""
+        return self.market.rates.average(self.expiry)
 
     @property
-    def yields(self) -> RateCurve:
-        """The yield as a curve. It is flat unless a cost of carry ties it to a rate curve."""
-        if self.rate_curve and self.holds_carry:
-            return self.rate_curve.shifted(self.dividend_yield - self.rate)
-        return RateCurve.flat(self.dividend_yield)
+    def dividend_yield(self) -> float:
+        """Averaged to expiry."""
+        return self.market.yields.average(self.expiry)
+
+    @property
+    def volatility(self) -> float:
+        """To expiry."""
+        return self.market.volatility(self.expiry)
+
+    @property
+    def dividends(self) -> tuple[Dividend, ...]:
+        return self.market.dividends
+
+    @property
+    def features(self) -> list[Feature]:
+        """What an engine must declare to be given this contract."""
+        features = [feature for feature, _ in self.market.features()]
+        return [*features, EARLIEST_EXERCISE] if self.earliest_exercise else features
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether one rate, one yield and one volatility say all there is to say."""
+        return not self.features
 
     @property
     def has_two_boundaries(self) -> bool:
@@ -84,37 +93,42 @@ class Contract(NamedTuple):
         return put.dividend_yield < put.rate < 0
 
     def as_put(self) -> Put:
-        """The put of equal value, by call(S, K, r, q) = put(K, S, q, r). Holds without cash dividends."""
-        if self.type == "put":
-            return Put(self.spot, self.strike, self.expiry, self.rate, self.dividend_yield, self.volatility)
-        return Put(self.strike, self.spot, self.expiry, self.dividend_yield, self.rate, self.volatility)
+        """The put of equal value, by call(S, K, r, q) = put(K, S, q, r), on averages. Leaves dividends out."""
+        kind, _, spot, strike, expiry, market = self[:6]
+        rate, dividend_yield = market.rates.average(expiry), market.yields.average(expiry)
+        if kind == "put":
+            return Put(spot, strike, expiry, rate, dividend_yield, market.volatility(expiry))
+        return Put(strike, spot, expiry, dividend_yield, rate, market.volatility(expiry))
+
+    def as_european(self) -> "Contract":
+        return self._replace(style="european", exercise_times=(), earliest_exercise=0.0)
 
     def normalised(self) -> "Contract":
-        """The contract on strike 1 that has this one's critical-price curve. Only cash dividends keep the spot."""
-        kind, style, spot, strike, expiry, volatility, rate, dividend_yield, curve, carry, dividends, times = self
-        if dividends:
-            dividends = tuple(Dividend(time, amount / strike) for time, amount in dividends)
-        spot = spot / strike if dividends else 1.0
-        carry = carry and curve is not None
-        return Contract(
-            kind, style, spot, 1.0, expiry, volatility, rate, dividend_yield, curve, carry, dividends, times
-        )
+        """The contract on strike 1 and spot 1 that has this one's exercise boundary."""
+        return self._replace(spot=1.0, strike=1.0, market=self.market.in_units_of(self.strike))
 
-    def with_rates(self, curve: RateCurve) -> "Contract":
-        """This contract on another rate curve; a cost of carry is held."""
-        curve = curve.until(self.expiry)
-        is_flat = len(set(curve.forwards)) == 1
-        rate = curve.forwards[0] if is_flat or math.isinf(self.expiry) else curve.integral(self.expiry) / self.expiry
-        dividend_yield = rate - (self.rate - self.dividend_yield) if self.holds_carry else self.dividend_yield
-        return self._replace(rate=rate, dividend_yield=dividend_yield, rate_curve=None if is_flat else curve)
+    def with_volatility(self, volatility: float) -> "Contract":
+        """With this volatility to expiry. A curve is scaled as a whole."""
+        curve, present = self.market.volatilities, self.volatility
+        keeps_shape = not curve.is_flat and volatility and present
+        curve = curve.scaled(volatility / present) if keeps_shape else TermStructure.flat(volatility)
+        return self._replace(market=self.market._replace(volatilities=curve))
+
+    def with_rate_shift(self, change: float) -> "Contract":
+        """With the whole rate curve moved, and the yield too if a cost of carry ties it to the rate."""
+        moved = self._replace(market=self.market._replace(rates=self.market.rates.shifted(change)))
+        return moved.with_yield_shift(change) if self.market.holds_carry else moved
+
+    def with_yield_shift(self, change: float) -> "Contract":
+        return self._replace(market=self.market._replace(yields=self.market.yields.shifted(change)))
 
     def after(self, elapsed: float) -> "Contract":
         """The contract `elapsed` years on, at the same spot. The right to exercise now stays with today."""
-        later = self._replace(
+        return self._replace(
             expiry=self.expiry - elapsed,
-            dividends=tuple(Dividend(time - elapsed, amount) for time, amount in self.dividends if time > elapsed),
+            market=self.market.after(elapsed),
             exercise_times=tuple(
                 time and time - elapsed for time in self.exercise_times if time == 0 or time >= elapsed
             ),
+            earliest_exercise=self.earliest_exercise and max(self.earliest_exercise - elapsed, 0.0),
         )
-        return later.with_rates(self.rate_curve.after(elapsed)) if self.rate_curve else later

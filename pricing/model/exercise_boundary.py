@@ -1,4 +1,4 @@
-"""Critical-price curves on strike 1: what engines solve and the cache keeps."""
+"""Exercise boundaries on strike 1: what engines solve and the cache keeps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -22,7 +22,7 @@ class Edges:
     warnings: tuple[Caution, ...] = ()
 
 
-class Curve(ABC):
+class ExerciseBoundary(ABC):
     """Shared between threads, so reading one must never change what it answers."""
 
     __slots__ = ()
@@ -61,7 +61,7 @@ def mirrored(contract: Contract, put_edge: Array) -> Array:
         return put_edge if contract.type == "put" else 1.0 / put_edge
 
 
-class PointwiseCurve(Curve):
+class PointwiseBoundary(ExerciseBoundary):
     """For methods that find each time's critical price on its own. Today's is solved once and kept."""
 
     __slots__ = ("_contract", "_put_edge", "put_edge_today")

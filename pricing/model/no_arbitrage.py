@@ -8,7 +8,9 @@ from pricing.model.ranges import ROUNDING
 
 def ceiling(contract: Contract) -> float:
     """The most that what the holder receives on exercise can be worth today."""
-    amount, curve = (contract.strike, contract.rates) if contract.type == "put" else (contract.spot, contract.yields)
+    amount, curve = (
+        (contract.strike, contract.market.rates) if contract.type == "put" else (contract.spot, contract.market.yields)
+    )
     if contract.style == "perpetual":
         return amount if curve.forwards[0] >= 0 else math.inf
     times = curve.starts if contract.style == "american" else contract.exercise_times

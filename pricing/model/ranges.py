@@ -1,5 +1,6 @@
 """The accepted range of each number in a contract."""
 
+import math
 from numbers import Real
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ RANGES = {
     "cost_of_carry": Range(-2.0, 2.0, "a decimal from -2 to 2, the rate minus the yield (write 5% as 0.05)"),
     "price": Range(0.0, 1e150, "an amount from 0 to 1e150"),
     "amount": Range(0.0, _AMOUNT.high, "a cash amount from 0 to 1e100"),
+    "proportion": Range(0.0, math.nextafter(1.0, 0.0), "a share of the spot from 0 to below 1 (write 2% as 0.02)"),
     "time": Range(-1000.0, 1000.0, "within 1000 years of the valuation date"),
 }
 
@@ -35,7 +37,7 @@ PERCENT_LIKE = {"volatility": 3.0, "rate": 0.5, "dividend_yield": 0.5}
 # Rounding, as a share of the larger of strike and price. Prices this close are the same price.
 ROUNDING = 1e-12
 # Randomness adds less than 0.4·σ√T of the spot, so below this σ√T it is lost in rounding.
-LEAST_SPREAD = 1e-12
+LEAST_TOTAL_VOLATILITY = 1e-12
 
 
 def checked(kind: str, value: object, field: str | None = None) -> float:

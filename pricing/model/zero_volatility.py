@@ -24,9 +24,9 @@ def edges(contract: Contract, time_to_expiry: float) -> tuple[float, float]:
     if is_bermudan and not any(abs(time - elapsed) <= slack for time in contract.exercise_times):
         return math.nan, math.nan
     # An American is asked just before the day's drop, and a Bermudan just after it.
-    drop = 0.0 if is_bermudan else sum(amount for time, amount in contract.dividends if abs(time - elapsed) <= slack)
+    drop = 0.0 if is_bermudan else sum(amount for time, amount, _ in contract.dividends if abs(time - elapsed) <= slack)
     rest = contract.after(elapsed + slack) if time_to_expiry > 2 * slack else None
-    rate, dividend_yield = (curve.forward(elapsed) for curve in (contract.rates, contract.yields))
+    rate, dividend_yield = (curve.forward(elapsed) for curve in (contract.market.rates, contract.market.yields))
 
     def pays(spots: Array) -> np.ndarray:
         payoff = contract.sign * (spots - contract.strike)
@@ -62,12 +62,12 @@ def _best_later(contract: Contract, spots: Array) -> Array:
 
 def _candidates(contract: Contract, spots: Array) -> Iterator[tuple[float | Array, Array]]:
     """The discount factor and the spot at each moment after now that could be the best one."""
-    rates, yields = contract.rates, contract.yields
-    drops = dict(contract.dividends)
+    rates, yields = contract.market.rates, contract.market.yields
+    drops = {paid.time: paid.amount for paid in contract.dividends}
     allowed = {*contract.exercise_times, contract.expiry}
     is_american = contract.style == "american"
     now, discount = 0.0, 1.0
-    for time in sorted({*rates.starts, *drops, *allowed} - {0.0}):
+    for time in sorted({*contract.market.knots, *drops, *allowed} - {0.0}):
         r, q, span = rates.forward(now), yields.forward(now), time - now
         if is_american and r * q > 0 and r != q:
             # The discounted payoff turns where qS = rK.

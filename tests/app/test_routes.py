@@ -3,7 +3,7 @@ import pytest
 
 from app.schemas import responses
 from app.schemas.examples import EXAMPLES
-from pricing.analytics.boundary_cache import CURVES
+from pricing.analytics.boundary_cache import BOUNDARIES
 from pricing.engines.registry import METHODS
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.1, "volatility": 0.3}
@@ -50,7 +50,7 @@ def test_a_query_gives_the_same_body_as_a_post(client):
 
 
 def test_the_cache_shows_in_headers_and_not_in_the_body(client):
-    CURVES.clear()
+    BOUNDARIES.clear()
     first, again = (client.post("/price", json=PUT) for _ in range(2))
     others = [client.post(path, json=PUT | {"strike": 90}) for path in ("/greeks", "/boundary")]
     assert first.content == again.content

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.engines.approximations.barrier import FLAT, barrier_put, best_barrier, flat_edges
-from pricing.engines.approximations.method import Approximation, SolvedCurve, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, unit_put
 from pricing.engines.approximations.premium import PREMIUM_POINTS, premium_integral, premium_rule
 from pricing.engines.base import Estimate, Steps
 from pricing.model.black_scholes import european_put
@@ -54,17 +54,17 @@ class CappedOption(Approximation):
     reference = "Broadie and Detemple (1996), with the regression constants quoted by the Premia library"
 
     @abstractmethod
-    def regression(self, bounds: Bounds, curve: SolvedCurve) -> float:
+    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
         """The price on strike 1."""
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return flat_edges(_shares(), expiry, r, q, sigma)
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         bounds = _bounds(contract, curve())
         return self._estimate(contract, curve(), bounds, bounds.has_room)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Callable[[Contract], Estimate]:
         """The price jumps where the regression sets in, so neighbours stay on this contract's side of that."""
         regresses = _bounds(contract, curve()).has_room
 
@@ -82,14 +82,14 @@ class CappedOption(Approximation):
     def work(self, contract: Contract) -> float:
         return 2e-4
 
-    def _estimate(self, contract: Contract, curve: SolvedCurve, bounds: Bounds, regresses: bool) -> Estimate:
+    def _estimate(self, contract: Contract, curve: SolvedBoundary, bounds: Bounds, regresses: bool) -> Estimate:
         strike = contract.as_put().strike
         price = self.regression(bounds, curve) if regresses else bounds.lower
         details = {"lower_bound": strike * bounds.lower, "upper_bound": strike * bounds.upper}
         return Estimate(strike * price, details=details, warnings=_cautions(self.name, bounds) if regresses else ())
 
 
-def simpson_upper_bound(bounds: Bounds, curve: SolvedCurve) -> float:
+def simpson_upper_bound(bounds: Bounds, curve: SolvedBoundary) -> float:
     """The upper bound by Simpson's rule on eight intervals, to which the regression was fitted."""
     edges = curve.solution[PREMIUM_POINTS:]
     return bounds.european + premium_integral(math.log(bounds.spot), edges, *_simpson_rule(), *bounds.terms)
@@ -106,7 +106,7 @@ def _shares() -> Array:
     return np.concatenate([premium_rule()[0], _simpson_rule()[0], [0.0]])
 
 
-def _bounds(contract: Contract, curve: SolvedCurve) -> Bounds:
+def _bounds(contract: Contract, curve: SolvedBoundary) -> Bounds:
     _, x, terms = unit_put(contract)
     spot = math.exp(x)
     european = european_put(spot, 1.0, *terms)

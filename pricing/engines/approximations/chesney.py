@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.engines.approximations.barrier import pasting_start
-from pricing.engines.approximations.method import Approximation, SolvedCurve, barrier_estimate
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, barrier_estimate
 from pricing.engines.base import Estimate
 from pricing.model.contract import Contract
 from pricing.numerics import Array
@@ -25,7 +25,7 @@ class Chesney(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([pasting_start(0.0, expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         return barrier_estimate(contract, 0.0)._replace(warnings=curve().warnings)
 
     def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pricing.engines.approximations.method import Approximation, SolvedCurve, price_with_premium, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, price_with_premium, unit_put
 from pricing.engines.approximations.premium import stepped_edges, stepped_premium
 from pricing.engines.base import Estimate
 from pricing.engines.settings import count, setting
@@ -27,7 +27,7 @@ class Integral(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return stepped_edges(self.steps, expiry, r, q, sigma)
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         expiry, *market = unit_put(contract)[2]
         edges, step = curve().solution, expiry / self.steps
         price = price_with_premium(contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, *market))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.engines.approximations.method import Approximation, SolvedCurve, price_with_premium, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, price_with_premium, unit_put
 from pricing.engines.base import Estimate
 from pricing.engines.degenerate import limit_of
 from pricing.errors import UnsupportedContract
@@ -35,7 +35,7 @@ class Johnson(Approximation):
         log_perpetual_edge = -math.log1p(min(0.5 * sigma**2 / r, 1e300))
         return np.array([log_perpetual_edge * variance / (1.04083 * variance + 0.00963)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         _, x, (expiry, r, _, sigma) = unit_put(contract)
         log_edge = float(curve().solution[-1])
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pricing.engines.approximations.capped import Bounds, CappedOption
-from pricing.engines.approximations.method import SolvedCurve
+from pricing.engines.approximations.method import SolvedBoundary
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Lba(CappedOption):
         "Good to a few cents on strike 100, with true lower and upper bounds in its details."
     )
 
-    def regression(self, bounds: Bounds, curve: SolvedCurve) -> float:
+    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
         expiry, r, q, _ = bounds.terms
         x, e = bounds.yield_ratio, bounds.premium_share
         markup = (

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pricing.engines.approximations.capped import Bounds, CappedOption, simpson_upper_bound
-from pricing.engines.approximations.method import SolvedCurve
+from pricing.engines.approximations.method import SolvedBoundary
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Luba(CappedOption):
         "formulas, usually within a cent on strike 100; use it for the two true bounds in its details."
     )
 
-    def regression(self, bounds: Bounds, curve: SolvedCurve) -> float:
+    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
         expiry, r, q, _ = bounds.terms
         lower, upper = bounds.lower, simpson_upper_bound(bounds, curve)
         x, e, slope, z = bounds.yield_ratio, bounds.premium_share, bounds.lower_strike_slope, bounds.edge / bounds.spot

@@ -11,9 +11,9 @@ from pricing.engines.base import Engine, Estimate
 from pricing.errors import UnsupportedContract
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Edges, PointwiseCurve
+from pricing.model.exercise_boundary import Edges, PointwiseBoundary
 from pricing.model.perpetual_put import edge_at_expiry
-from pricing.model.ranges import LEAST_SPREAD
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY
 from pricing.numerics import Array
 from pricing.results import Caution
 
@@ -21,7 +21,7 @@ Solver = Callable[[float, float, float, float], Array]
 """From T, r, q and σ to all that a price needs beyond the spot, ending with the logarithm of the critical price."""
 
 
-class SolvedCurve(PointwiseCurve):
+class SolvedBoundary(PointwiseBoundary):
     """Keeps today's whole solution, so that a chain of strikes solves once."""
 
     __slots__ = ("solution", "warnings")
@@ -32,7 +32,7 @@ class SolvedCurve(PointwiseCurve):
         self.solution = solution = solver(expiry, r, q, sigma)
 
         def put_edge(time: float) -> float:
-            if sigma * math.sqrt(time) < LEAST_SPREAD:
+            if sigma * math.sqrt(time) < LEAST_TOTAL_VOLATILITY:
                 return edge_at_expiry(r, q)
             log_edge = (solution if time == expiry else solver(time, r, q, sigma))[-1]
             if math.isnan(log_edge):
@@ -54,7 +54,7 @@ class SolvedCurve(PointwiseCurve):
 
 
 @dataclass(frozen=True)
-class Approximation(Engine[SolvedCurve]):
+class Approximation(Engine[SolvedBoundary]):
     has_boundary = True
 
     @abstractmethod
@@ -65,8 +65,8 @@ class Approximation(Engine[SolvedCurve]):
         """Warnings that go with the boundary of a normalised contract."""
         return ()
 
-    def solve(self, contract: Contract) -> SolvedCurve:
-        return SolvedCurve(contract, self.solve_put, self.curve_cautions(contract))
+    def solve(self, contract: Contract) -> SolvedBoundary:
+        return SolvedBoundary(contract, self.solve_put, self.curve_cautions(contract))
 
 
 def unit_put(contract: Contract) -> tuple[float, float, tuple[float, float, float, float]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.engines.approximations.lines import lines_put
-from pricing.engines.approximations.method import Approximation, SolvedCurve, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, unit_put
 from pricing.engines.approximations.sequences import extrapolate, extrapolated_edge
 from pricing.engines.base import Estimate, Steps
 from pricing.engines.degenerate import limit_of
@@ -66,7 +66,7 @@ class MethodOfLines(Approximation):
         edges = [lines_put(0.0, steps, expiry, r, q, sigma)[1] for steps in self._counts]
         return np.array([extrapolated_edge(edges)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         strike, x, _ = unit_put(contract)
         if x <= curve().solution[-1]:
             return Estimate(contract.intrinsic_value)
@@ -78,7 +78,7 @@ class MethodOfLines(Approximation):
         details = {"steps": list(self._counts), "values": [strike * value for value in values]}
         return Estimate(strike * price, details=details, warnings=warnings)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Callable[[Contract], Estimate]:
         """Each value's gamma jumps at its own critical price, and among those extrapolation magnifies the jumps."""
         if len(self._counts) > _MOST_DIFFERENCED:
             message = f"must be at most {_MOST_DIFFERENCED} for Greeks, which magnify the extrapolation's noise again"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.engines.approximations.barrier import best_end, lowest_pasting_start
-from pricing.engines.approximations.method import Approximation, SolvedCurve, barrier_estimate, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, barrier_estimate, unit_put
 from pricing.engines.base import Estimate
 from pricing.model.contract import Contract
 from pricing.numerics import Array
@@ -24,7 +24,7 @@ class Omberg(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([lowest_pasting_start(expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         _, x, terms = unit_put(contract)
         return barrier_estimate(contract, best_end(x, *terms))
 

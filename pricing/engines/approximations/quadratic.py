@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from pricing.engines.approximations.method import SolvedCurve, price_with_premium
+from pricing.engines.approximations.method import SolvedBoundary, price_with_premium
 from pricing.engines.approximations.quadratic_equation import quadratic_solution
 from pricing.engines.base import Engine, Estimate
 from pricing.model.contract import Contract
@@ -19,7 +19,7 @@ _TOO_LONG = Caution(
 
 
 @dataclass(frozen=True)
-class Quadratic(Engine[SolvedCurve]):
+class Quadratic(Engine[SolvedBoundary]):
     name = "quadratic"
     summary = (
         "The European price plus a premium that is a power of the spot, from one root. The classic quick "
@@ -29,12 +29,12 @@ class Quadratic(Engine[SolvedCurve]):
     negative_rates = True
     has_boundary = True
 
-    def solve(self, contract: Contract) -> SolvedCurve:
+    def solve(self, contract: Contract) -> SolvedBoundary:
         is_long = max(abs(contract.rate), abs(contract.dividend_yield)) * contract.expiry > 0.15
         # The paper's call keeps its own rate here, so it is not quite the mirror of its put.
-        return SolvedCurve(contract, partial(quadratic_solution, contract.rate), (_TOO_LONG,) if is_long else ())
+        return SolvedBoundary(contract, partial(quadratic_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         premium, gamma, log_edge = curve().solution.tolist()
         price = price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge)))
         return Estimate(price, warnings=curve().warnings)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pricing.engines.approximations.method import SolvedCurve, price_with_premium, unit_put
+from pricing.engines.approximations.method import SolvedBoundary, price_with_premium, unit_put
 from pricing.engines.approximations.premium import exercise_legs, premium_integral, premium_rule
 from pricing.engines.approximations.quadratic_equation import calibrated_relaxation, premiums_on_edge, relaxed_edges
 from pricing.engines.base import Engine, Estimate
@@ -16,7 +16,7 @@ from pricing.engines.settings import choice, number, setting
 from pricing.errors import UnsupportedContract
 from pricing.model.contract import Contract, Put
 from pricing.model.exercise_boundary import Edges
-from pricing.model.ranges import LEAST_SPREAD
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY
 from pricing.numerics import Array
 from pricing.results import Caution
 
@@ -24,7 +24,7 @@ _LEAST_RELAXATION, _MOST_RELAXATION = 1.0, 2.0
 _PREMIUMS = ("premium", "integral_premium")
 
 
-class RelaxedCurve(SolvedCurve):
+class RelaxedBoundary(SolvedBoundary):
     __slots__ = ("relaxation",)
 
     def __init__(self, contract: Contract, relaxation: float, warnings: tuple[Caution, ...] = ()) -> None:
@@ -42,14 +42,14 @@ class RelaxedCurve(SolvedCurve):
 
     def _put_premiums(self, time: float) -> tuple[float, float]:
         _, _, _, r, q, sigma = self._contract.as_put()
-        if sigma * math.sqrt(time) < LEAST_SPREAD:
+        if sigma * math.sqrt(time) < LEAST_TOTAL_VOLATILITY:
             return 0.0, 0.0
         edges = relaxed_edges(self.relaxation, premium_rule()[0], time, r, q, sigma)
         return premiums_on_edge(edges, *premium_rule(), time, r, q, sigma)
 
 
 @dataclass(frozen=True)
-class RelaxedQuadratic(Engine[RelaxedCurve]):
+class RelaxedQuadratic(Engine[RelaxedBoundary]):
     name = "relaxed_quadratic"
     summary = (
         "A quadratic approximation whose boundary is tuned by one constant until it agrees with the premium integral. "
@@ -71,15 +71,15 @@ class RelaxedQuadratic(Engine[RelaxedCurve]):
         choice("integral", "power"),
     )
 
-    def solve(self, contract: Contract) -> RelaxedCurve:
+    def solve(self, contract: Contract) -> RelaxedBoundary:
         put = contract.as_put()
         if self.relaxation == "calibrated":
             return _calibrated_curve(contract)
         if self.relaxation == "fitted":
-            return RelaxedCurve(contract, _fitted(put, _fitted_yield_share(put)), _fitted_cautions(put))
-        return RelaxedCurve(contract, float(self.relaxation))
+            return RelaxedBoundary(contract, _fitted(put, _fitted_yield_share(put)), _fitted_cautions(put))
+        return RelaxedBoundary(contract, float(self.relaxation))
 
-    def price(self, contract: Contract, curve: Callable[[], RelaxedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], RelaxedBoundary]) -> Estimate:
         solved, terms = curve(), unit_put(contract)[2]
         log_edge = float(solved.solution[-1])
 
@@ -93,13 +93,13 @@ class RelaxedQuadratic(Engine[RelaxedCurve]):
         return Estimate(price, details={"relaxation": solved.relaxation}, warnings=solved.warnings)
 
     def bumped_pricer(
-        self, contract: Contract, curve: Callable[[], RelaxedCurve]
+        self, contract: Contract, curve: Callable[[], RelaxedBoundary]
     ) -> Callable[[Contract], Estimate] | None:
         """A bump in the rate or yield leaves the fitted case, so neighbours keep this contract's formula."""
         if self.relaxation != "fitted":
             return None
         share = _fitted_yield_share(contract.as_put())
-        return lambda moved: self.price(moved, lambda: RelaxedCurve(moved, _fitted(moved.as_put(), share)))
+        return lambda moved: self.price(moved, lambda: RelaxedBoundary(moved, _fitted(moved.as_put(), share)))
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
         return {
@@ -118,10 +118,10 @@ def _finite(amount: float) -> float | None:
     return amount if math.isfinite(amount) else None
 
 
-def _calibrated_curve(contract: Contract) -> RelaxedCurve:
+def _calibrated_curve(contract: Contract) -> RelaxedBoundary:
     terms = unit_put(contract)[2]
     relaxation = calibrated_relaxation(_LEAST_RELAXATION, _MOST_RELAXATION, *premium_rule(), *terms)
-    curve = RelaxedCurve(contract, relaxation)
+    curve = RelaxedBoundary(contract, relaxation)
     premium, integral = premiums_on_edge(curve.solution, *premium_rule(), *terms)
     # Far from expiry λ hardly matters, so a constant that fails to be a root may still close the gap.
     if not abs(integral - premium) <= 1e-4 * premium + 1e-12:

@@ -25,13 +25,13 @@ from pricing.engines.settings import count, setting
 from pricing.errors import UnsupportedContract
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
 from pricing.model.perpetual_put import perpetual_edge
 from pricing.numerics import Array
 from pricing.results import Caution
 
 
-class SeriesCurve(Curve):
+class SeriesBoundary(ExerciseBoundary):
     __slots__ = ("_contract", "_expansion", "details", "regime", "warnings")
 
     def __init__(self, contract: Contract, terms: int, regime: Regime) -> None:
@@ -61,7 +61,7 @@ class SeriesCurve(Curve):
 
 
 @dataclass(frozen=True)
-class Series(Engine[SeriesCurve]):
+class Series(Engine[SeriesBoundary]):
     name = "series"
     summary = (
         "Expands the boundary about expiry, and prices the option as the value of exercising there: a true lower "
@@ -89,11 +89,11 @@ class Series(Engine[SeriesCurve]):
         if formula.deepest(expiry) >= 1:
             raise UnsupportedContract("expiry", "is so long that the series formula gives no positive critical price")
 
-    def solve(self, contract: Contract) -> SeriesCurve:
+    def solve(self, contract: Contract) -> SeriesBoundary:
         put = contract.as_put()
-        return SeriesCurve(contract, self.terms, regime_of(put.rate, put.dividend_yield))
+        return SeriesBoundary(contract, self.terms, regime_of(put.rate, put.dividend_yield))
 
-    def price(self, contract: Contract, curve: Callable[[], SeriesCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SeriesBoundary]) -> Estimate:
         series = curve()
         course = _course(contract, series)
         if course.stops_at_once:
@@ -101,13 +101,13 @@ class Series(Engine[SeriesCurve]):
         solution = pde.solve(course)
         return Estimate(_price(contract, solution.premium), None, series.details, series.warnings + solution.warnings)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SeriesCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SeriesBoundary]) -> Callable[[Contract], Estimate]:
         """Neighbours keep this contract's grid, and its formula, which would jump as the rate passes the yield."""
         series = curve()
         held = pde.solve(_course(contract, series))
 
         def price(moved: Contract) -> Estimate:
-            course = _course(moved, SeriesCurve(moved, self.terms, series.regime))
+            course = _course(moved, SeriesBoundary(moved, self.terms, series.regime))
             if course.stops_at_once:
                 return Estimate(moved.intrinsic_value)
             return Estimate(_price(moved, pde.premium_like(held, course)))
@@ -124,7 +124,7 @@ class Series(Engine[SeriesCurve]):
         return 3e-3 + 1e-6 * points
 
 
-def _course(contract: Contract, curve: SeriesCurve) -> Course:
+def _course(contract: Contract, curve: SeriesBoundary) -> Course:
     return course_of(contract, rule_of_curve(contract, curve)[0])
 
 

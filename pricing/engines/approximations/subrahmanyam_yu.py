@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.engines.approximations.integral import coarse_step_cautions
-from pricing.engines.approximations.method import Approximation, SolvedCurve, price_with_premium, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, price_with_premium, unit_put
 from pricing.engines.approximations.premium import stepped_edges, stepped_premium
 from pricing.engines.approximations.sequences import extrapolate, extrapolated_edge
 from pricing.engines.base import Estimate
@@ -32,7 +32,7 @@ class SubrahmanyamYu(Approximation):
         boundaries = [stepped_edges(steps, expiry, r, q, sigma) for steps in _PLACES]
         return np.concatenate([*boundaries, [extrapolated_edge([edges[-1] for edges in boundaries])]])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
         expiry, *market = unit_put(contract)[2]
         edges = curve().solution
 

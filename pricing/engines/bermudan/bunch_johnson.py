@@ -10,14 +10,14 @@ from pricing.engines.bermudan.extrapolated import extrapolation_cautions
 from pricing.engines.bermudan.solution import seconds, solve
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.numerics.extrapolation import richardson
 
 _EIGHTHS = range(1, 8)
 
 
 @dataclass(frozen=True)
-class BunchJohnson(Engine[Curve]):
+class BunchJohnson(Engine[ExerciseBoundary]):
     name = "bunch_johnson"
     summary = (
         "Two-point Geske–Johnson, with the earlier exercise date put at the best eighth of the life. "
@@ -27,7 +27,7 @@ class BunchJohnson(Engine[Curve]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
         european = european_put(*contract.as_put())
         times = [contract.expiry * eighth / 8 for eighth in _EIGHTHS]
         best, time = max((solve(contract, np.array([time, contract.expiry])).value(contract), time) for time in times)

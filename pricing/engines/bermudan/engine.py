@@ -9,14 +9,14 @@ import numpy as np
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.bermudan.solution import seconds, solve
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
 from pricing.numerics import Array
 
 # A time asked for means an exercise date if it is this near, in years: a third of a second.
 _SAME_TIME = 1e-8
 
 
-class BermudanCurve(Curve):
+class BermudanBoundary(ExerciseBoundary):
     """The critical prices on the exercise dates, and the solution that prices any spot in microseconds."""
 
     __slots__ = ("_far", "_near", "_times", "solution")
@@ -47,7 +47,7 @@ class BermudanCurve(Curve):
 
 
 @dataclass(frozen=True)
-class Bermudan(Engine[BermudanCurve]):
+class Bermudan(Engine[BermudanBoundary]):
     name = "bermudan"
     summary = (
         "The exact value on any exercise dates, by backward induction with quadrature split at each critical price. "
@@ -56,17 +56,18 @@ class Bermudan(Engine[BermudanCurve]):
     reference = "Geske and Johnson (1984); Prékopa and Szántai (2007)"
     styles = ("bermudan",)
     rate_curves = True
+    yield_curves = True
     negative_rates = True
     two_boundaries = True
     has_boundary = True
 
-    def price(self, contract: Contract, curve: Callable[[], BermudanCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], BermudanBoundary]) -> Estimate:
         held = curve().solution.value(contract)
         price = max(held, contract.intrinsic_value) if contract.may_exercise_now else held
         return Estimate(price, details={"continuation_value": held})
 
-    def solve(self, contract: Contract) -> BermudanCurve:
-        return BermudanCurve(contract)
+    def solve(self, contract: Contract) -> BermudanBoundary:
+        return BermudanBoundary(contract)
 
     def work(self, contract: Contract) -> float:
         return seconds(contract, len(contract.exercise_times))

@@ -14,12 +14,12 @@ from pricing.engines.bermudan.solution import ERROR, seconds, solve_evenly
 from pricing.engines.settings import count, setting
 from pricing.errors import InvalidRequest
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.results import Caution
 
 
 @dataclass(frozen=True)
-class ExponentialSmoothing(Engine[Curve]):
+class ExponentialSmoothing(Engine[ExerciseBoundary]):
     name = "exponential_smoothing"
     summary = (
         "Fits one or two exponentials to exact Bermudan values with 1, 2, 3, … dates and reports their limit. "
@@ -38,7 +38,7 @@ class ExponentialSmoothing(Engine[Curve]):
         if self.max_dates < (unknowns := 2 * self.terms + 1):
             raise InvalidRequest("settings.max_dates", f"must be at least {unknowns} to fit {self.terms} terms")
 
-    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
         counts = range(1, self.max_dates + 1)
         values = [max(solve_evenly(contract, dates).value(contract), contract.intrinsic_value) for dates in counts]
         details: dict[str, Any] = {"dates": list(counts), "bermudan_values": values}

@@ -13,7 +13,7 @@ from pricing.engines.bermudan.solution import ERROR, Solution, seconds, solve_ev
 from pricing.engines.settings import Rule, count, distinct, setting
 from pricing.errors import InvalidRequest
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Edges, PointwiseCurve
+from pricing.model.exercise_boundary import Edges, PointwiseBoundary
 from pricing.model.perpetual_put import edge_at_expiry
 from pricing.numerics import Array
 from pricing.numerics.extrapolation import amplification, richardson, richardson_weights
@@ -41,7 +41,7 @@ def _parse_counts(field: str, value: Any) -> tuple[int, ...]:
     return counts
 
 
-class ExtrapolatedCurve(PointwiseCurve):
+class ExtrapolatedBoundary(PointwiseBoundary):
     """Where the extrapolated value meets the payoff. Keeps today's Bermudans, which price any spot."""
 
     __slots__ = ("_counts", "_weights", "solutions")
@@ -95,7 +95,7 @@ class ExtrapolatedCurve(PointwiseCurve):
 
 
 @dataclass(frozen=True)
-class GeskeJohnson(Engine[ExtrapolatedCurve]):
+class GeskeJohnson(Engine[ExtrapolatedBoundary]):
     name = "geske_johnson"
     summary = (
         "Richardson extrapolation of exact values with a few equally spaced exercise dates. "
@@ -111,14 +111,14 @@ class GeskeJohnson(Engine[ExtrapolatedCurve]):
         Rule(_COUNTS.schema, _parse_counts),
     )
 
-    def price(self, contract: Contract, curve: Callable[[], ExtrapolatedCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], ExtrapolatedBoundary]) -> Estimate:
         values = [solution.value(contract) for solution in curve().solutions]
         details = {"dates": list(self.dates), "bermudan_values": values, "weights": richardson_weights(self.dates)}
         price = richardson(self.dates, values)
         return Estimate(price, None, details, extrapolation_cautions(contract, self.dates[-1], price, values))
 
-    def solve(self, contract: Contract) -> ExtrapolatedCurve:
-        return ExtrapolatedCurve(contract, self.dates)
+    def solve(self, contract: Contract) -> ExtrapolatedBoundary:
+        return ExtrapolatedBoundary(contract, self.dates)
 
     def work(self, contract: Contract) -> float:
         return sum(seconds(contract, dates) + 1e-4 for dates in self.dates)

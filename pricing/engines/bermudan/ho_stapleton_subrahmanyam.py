@@ -9,13 +9,13 @@ from pricing.engines.bermudan.solution import ERROR, seconds, solve_evenly
 from pricing.errors import UnsupportedContract
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 
 _MOST_ERROR = 1e-8
 
 
 @dataclass(frozen=True)
-class HoStapletonSubrahmanyam(Engine[Curve]):
+class HoStapletonSubrahmanyam(Engine[ExerciseBoundary]):
     name = "ho_stapleton_subrahmanyam"
     summary = (
         "The square of the value with two exercise dates, divided by the European value. "
@@ -25,7 +25,7 @@ class HoStapletonSubrahmanyam(Engine[Curve]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
         put = contract.as_put()
         european = european_put(*put)
         # The earlier date adds less than an option that expires on it, a bound that holds where rounding would not.

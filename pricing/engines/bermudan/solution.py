@@ -10,7 +10,7 @@ from pricing.engines.bermudan.period import Period, make_period
 from pricing.errors import TooMuchWork, UnsupportedContract
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.term_structure import RateCurve
+from pricing.model.term_structure import TermStructure
 from pricing.numerics import Array
 
 ERROR = 1e-12
@@ -51,7 +51,7 @@ class Solution:
 
 def solve(contract: Contract, dates: Array) -> Solution:
     """`dates` are above zero and rise to the expiry. The contract's own exercise times are not read."""
-    curves = (contract.rates, contract.yields)
+    curves = (contract.market.rates, contract.market.yields)
     rates, yields = (_integrals(curve, dates) for curve in (curves if contract.type == "put" else curves[::-1]))
     spreads = contract.volatility * np.sqrt(np.diff(dates, prepend=0.0))
     growth, spot_growth = -np.minimum(rates, 0.0).sum(), -np.minimum(yields, 0.0).sum()
@@ -82,12 +82,12 @@ def seconds(contract: Contract, count: int) -> float:
     put = contract.as_put()
     # A date leaves a kink in the value of every earlier one until diffusion has spread it as far as drift parts them.
     drift = abs(put.dividend_yield - put.rate) * math.sqrt(put.expiry / count)
-    has_kinks = put.dividend_yield > put.rate or put.rate < 0 or contract.rate_curve is not None
+    has_kinks = put.dividend_yield > put.rate or put.rate < 0 or not contract.is_flat
     kinks = min(count / 2, min(drift / max(put.volatility, 1e-12), 1e3) ** 2) if has_kinks else 0.0
     return 1e-4 + _SECONDS_PER_FIT * min(count * (20.0 + put.volatility**2 * put.expiry / 50 + 15.0 * kinks), MOST_FITS)
 
 
-def _integrals(curve: RateCurve, dates: Array) -> Array:
+def _integrals(curve: TermStructure, dates: Array) -> Array:
     """Over each period, summed from its own pieces so that a short one keeps its digits."""
     if len(curve.forwards) == 1:
         return curve.forwards[0] * np.diff(dates, prepend=0.0)

@@ -7,24 +7,26 @@ from pricing.engines.base import Differences, Engine, Estimate
 from pricing.engines.closed_form.differences import european_differences
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 
 
 @dataclass(frozen=True)
-class BlackScholes(Engine[Curve]):
+class BlackScholes(Engine[ExerciseBoundary]):
     name = "black_scholes"
     summary = "The closed form for European options, with a continuous yield."
     reference = "Black and Scholes (1973); Merton (1973)"
     styles = ("european",)
     rate_curves = True
+    yield_curves = True
+    volatility_curves = True
     negative_rates = True
 
-    def price(self, contract: Contract, curve: Callable[[], Curve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
         price = european_put(*contract.as_put())
         return Estimate(price, price)
 
-    def differences(self, contract: Contract, curve: Callable[[], Curve]) -> Differences | None:
-        if contract.rate_curve:
+    def differences(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Differences | None:
+        if not contract.is_flat:
             return None
         return Differences(*european_differences(contract.type == "call", *contract.as_put()))
 

@@ -9,12 +9,12 @@ import numpy as np
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.errors import UnsupportedContract
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary
 from pricing.model.perpetual import edge_of_exponent, perpetual_edges, put_exponents
 from pricing.numerics import Array
 
 
-class LevelCurve(Curve):
+class LevelBoundary(ExerciseBoundary):
     """Time does not matter, so the curve is one level, shown by default at the single time 0."""
 
     def __init__(self, contract: Contract) -> None:
@@ -28,7 +28,7 @@ class LevelCurve(Curve):
 
 
 @dataclass(frozen=True)
-class Perpetual(Engine[LevelCurve]):
+class Perpetual(Engine[LevelBoundary]):
     name = "perpetual"
     summary = "The closed form for American options that never expire."
     reference = "McKean (1965); Merton (1973); Battauz, De Donno and Sbuelz (2015) for two boundaries"
@@ -37,7 +37,7 @@ class Perpetual(Engine[LevelCurve]):
     two_boundaries = True
     has_boundary = True
 
-    def price(self, contract: Contract, curve: Callable[[], LevelCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], LevelBoundary]) -> Estimate:
         put = contract.as_put()
         lower, upper = put_exponents(contract)
         if not lower < 0:
@@ -55,8 +55,8 @@ class Perpetual(Engine[LevelCurve]):
         with np.errstate(over="ignore"):
             return Estimate(put.strike / (1.0 - gamma) * float(np.exp(gamma * log_ratio)), 0.0)
 
-    def solve(self, contract: Contract) -> LevelCurve:
-        return LevelCurve(contract)
+    def solve(self, contract: Contract) -> LevelBoundary:
+        return LevelBoundary(contract)
 
     def work(self, contract: Contract) -> float:
         return 1e-5

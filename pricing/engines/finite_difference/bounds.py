@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.model.no_arbitrage import ceiling, in_region
 from pricing.model.ranges import ROUNDING
 
@@ -20,7 +20,9 @@ def within_bounds(contract: Contract, price: float, floor: float, tolerance: flo
     return price
 
 
-def matching_boundary(contract: Contract, price: float, curve: Callable[[], Curve], tolerance: float) -> float:
+def matching_boundary(
+    contract: Contract, price: float, curve: Callable[[], ExerciseBoundary], tolerance: float
+) -> float:
     """Makes the price the intrinsic value in today's exercise region, and only there.
 
     For a contract that may be exercised now, in the money. The edge is found on finer grids than the price,

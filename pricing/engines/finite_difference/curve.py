@@ -9,7 +9,7 @@ import numpy as np
 from pricing.engines.finite_difference.accuracy import Accuracy
 from pricing.engines.finite_difference.edges import Region, region_today
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
 from pricing.model.perpetual_put import edge_at_expiry, never_pays
 from pricing.numerics import Array
 from pricing.results import Caution
@@ -18,7 +18,7 @@ from pricing.results import Caution
 _SLACK = 1e-9
 
 
-class GridCurve(Curve):
+class GridBoundary(ExerciseBoundary):
     """At an ex-date an American's edges are those just before the drop; a Bermudan's are spots after it."""
 
     __slots__ = ("_accuracy", "_contract", "_dates", "_slack", "_today")
@@ -42,7 +42,7 @@ class GridCurve(Curve):
         region = cache(self._region)
         regions = [region(self._elapsed(time), True) for time in times_to_expiry.tolist()]
         near, far, settled = np.array(regions).T
-        if not (contract.dividends or contract.rate_curve or contract.style == "bermudan"):
+        if contract.is_flat and contract.style != "bermudan":
             near = _monotone(times_to_expiry, near, contract.sign)
             far = _monotone(times_to_expiry, far, -contract.sign)
         ex_dates = [
@@ -53,7 +53,7 @@ class GridCurve(Curve):
                 "critical_price_before": region(time, True).near if contract.style == "american" else np.nan,
                 "critical_price_after": region(time, contract.style != "american").near,
             }
-            for time, amount in contract.dividends
+            for time, amount, _ in contract.dividends
         ]
         return Edges(near, far, {"ex_dates": ex_dates}, _cautions(times_to_expiry[settled == 0]))
 
@@ -67,7 +67,7 @@ class GridCurve(Curve):
     @property
     def nbytes(self) -> int:
         contract = self._contract
-        return 200 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.rates.starts))
+        return 200 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.market.knots))
 
     def _elapsed(self, time_to_expiry: float) -> float:
         """Years from today, moved onto a date that rounding has missed."""
@@ -85,7 +85,7 @@ class GridCurve(Curve):
             if elapsed not in contract.exercise_times:
                 return Region()
             return Region(1.0) if elapsed == contract.expiry else region_today(contract.after(elapsed), self._accuracy)
-        dividend = dict(contract.dividends).get(elapsed, 0.0) if before_drop else 0.0
+        dividend = {paid.time: paid.amount for paid in contract.dividends}.get(elapsed, 0.0) if before_drop else 0.0
         if dividend and contract.type == "put":
             return Region()
         if elapsed == contract.expiry:
@@ -95,7 +95,7 @@ class GridCurve(Curve):
 
 def _region_near_expiry(contract: Contract) -> Region:
     """In the money, wherever exercise earns more than it gives up."""
-    r, q = contract.rates.forwards[-1], contract.yields.forwards[-1]
+    r, q = contract.market.rates.forwards[-1], contract.market.yields.forwards[-1]
     r, q = (r, q) if contract.type == "put" else (q, r)
     if never_pays(r, q):
         return Region()

@@ -72,7 +72,7 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
 
 def _flows(contract: Contract) -> tuple[float, float]:
     """Today's rates on what exercise receives and on what it gives up."""
-    rate, dividend_yield = contract.rates.forwards[0], contract.yields.forwards[0]
+    rate, dividend_yield = contract.market.rates.forwards[0], contract.market.yields.forwards[0]
     return (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
 
 
@@ -110,7 +110,7 @@ class _Search:
         tail = math.sqrt(-2 * math.log(min(flow * contract.expiry, 1.0))) if self._smooth_fit else 3.5
         self._accuracy = accuracy._replace(reach=max(accuracy.reach - 0.5, tail + 1.5))
         self._uncertainty = 0.0
-        self.one_sided = min(contract.yields.forwards) >= 0
+        self.one_sided = min(contract.market.yields.forwards) >= 0
 
     def survey(self, low: float, high: float) -> list[_Crossing]:
         """Rough crossings, from the strike outwards."""
@@ -168,7 +168,7 @@ class _Search:
         """Never on the wrong side of the bounds, which a small error could otherwise put it."""
         sign = self._contract.sign
         low, high = _bounds(self._contract, self._dividend)
-        if self._smooth_fit and not (self._contract.dividends or self._contract.rate_curve):
+        if self._smooth_fit and self._contract.is_flat:
             # Whatever the expiry, the region holds the perpetual one.
             near, far = (sign * math.log(edge) if edge > 0 else math.nan for edge in perpetual_edges(self._contract))
             low, high = (low, min(high, near)) if is_near else (max(low, far), high)

@@ -16,7 +16,7 @@ from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.finite_difference.accuracy import ACCURACIES
 from pricing.engines.finite_difference.bounds import matching_boundary, within_bounds
 from pricing.engines.finite_difference.cost import SECONDS_PER_NODE_STEP, rough_seconds
-from pricing.engines.finite_difference.curve import GridCurve
+from pricing.engines.finite_difference.curve import GridBoundary
 from pricing.engines.finite_difference.mesh import Resolution
 from pricing.engines.finite_difference.neighbours import Neighbours, spot_step
 from pricing.engines.finite_difference.refinement import Blend, around_spot, refine
@@ -35,13 +35,14 @@ _MONEY = ("amount", "critical_price_before", "critical_price_after")
 
 
 @dataclass(frozen=True)
-class FiniteDifference(Engine[GridCurve]):
+class FiniteDifference(Engine[GridBoundary]):
     name = "finite_difference"
     summary = "The general engine: every style, cash dividends, rate curves and two boundaries, with error control."
     reference = "Brennan and Schwartz (1977), on a compact scheme with Richardson extrapolation"
     styles = ("american", "european", "bermudan")
     cash_dividends = True
     rate_curves = True
+    yield_curves = True
     negative_rates = True
     two_boundaries = True
     has_boundary = True
@@ -66,12 +67,12 @@ class FiniteDifference(Engine[GridCurve]):
             object.__setattr__(self, "time_steps", self.time_steps or _TIME_STEPS)
             object.__setattr__(self, "space_steps", self.space_steps or _SPACE_STEPS)
 
-    def price(self, contract: Contract, curve: Callable[[], GridCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], GridBoundary]) -> Estimate:
         estimate = self._estimate(contract, self._blends(contract), curve)
         return estimate._replace(warnings=_coarseness(contract, estimate.price)) if self.space_steps else estimate
 
-    def solve(self, contract: Contract) -> GridCurve:
-        return GridCurve(contract, ACCURACIES[self.accuracy])
+    def solve(self, contract: Contract) -> GridBoundary:
+        return GridBoundary(contract, ACCURACIES[self.accuracy])
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
         if "ex_dates" not in details:
@@ -85,7 +86,7 @@ class FiniteDifference(Engine[GridCurve]):
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return Steps(spot_step(contract), 3e-4)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], GridCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], GridBoundary]) -> Callable[[Contract], Estimate]:
         blends = self._blends(contract)
         price = self._estimate(contract, blends, curve).price
         if self.space_steps:
@@ -100,7 +101,7 @@ class FiniteDifference(Engine[GridCurve]):
         searches = 1 if contract.may_exercise_now else 0
         seconds = (legs + searches) * rough_seconds(contract, ACCURACIES[self.accuracy])
         if self.time_steps and self.space_steps:
-            dates = len(contract.dividends) + len(contract.exercise_times) + len(contract.rates.starts)
+            dates = len(contract.dividends) + len(contract.exercise_times) + len(contract.market.knots)
             seconds += legs * (self.time_steps + dates) * self.space_steps * SECONDS_PER_NODE_STEP
         return seconds
 
@@ -127,10 +128,10 @@ class FiniteDifference(Engine[GridCurve]):
         resolution = Resolution(math.inf, float(self.space_steps), 1, ACCURACIES["high"].reach)
         return [Blend([resolution], [1.0], [around_spot(leg, stages, resolution)]) for leg in legs]
 
-    def _estimate(self, contract: Contract, blends: list[Blend], curve: Callable[[], GridCurve]) -> Estimate:
+    def _estimate(self, contract: Contract, blends: list[Blend], curve: Callable[[], GridBoundary]) -> Estimate:
         tolerance = _VISIBLE_ERROR if self.space_steps else ACCURACIES[self.accuracy].price_tolerance
         if contract.dividends or contract.style == "european":
-            as_european = contract._replace(style="european", exercise_times=())
+            as_european = contract.as_european()
             european = within_bounds(as_european, max(blends[-1].price * contract.strike, 0.0), 0.0, tolerance)
         else:
             european = european_put(*contract.as_put())

@@ -62,11 +62,11 @@ def _divided(
 
 
 def _periods(contract: Contract) -> Iterator[_Period]:
-    rates, yields = contract.rates, contract.yields
-    drops = dict(contract.dividends)
+    rates, yields = contract.market.rates, contract.market.yields
+    drops = {paid.time: paid.amount for paid in contract.dividends}
     allowed = {*contract.exercise_times, contract.expiry}
     start = 0.0
-    for end in sorted({*rates.starts, *drops, *allowed}):
+    for end in sorted({*contract.market.knots, *drops, *allowed}):
         if 0 < end <= contract.expiry:
             drop = drops.get(end, 0.0) / contract.strike
             yield start, end, rates.forward(start), yields.forward(start), drop, float(end in allowed)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from pricing.engines.base import Engine, Estimate, Steps
-from pricing.engines.lattice.edges import SampledCurve, near_edge_range, watched_levels
+from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, watched_levels
 from pricing.engines.lattice.grids import Grid
 from pricing.engines.lattice.placement import around_boundary, around_spot
 from pricing.engines.lattice.resolution import long_step_cautions
@@ -28,7 +28,7 @@ _COARSE, _BLIND = 0.15, 1.0
 
 
 @dataclass(frozen=True)
-class BrennanSchwartz(Engine[SampledCurve]):
+class BrennanSchwartz(Engine[SampledBoundary]):
     name = "brennan_schwartz"
     summary = (
         "The classic fully implicit grid, with exercise imposed during elimination. It is only first order in time; "
@@ -57,7 +57,7 @@ class BrennanSchwartz(Engine[SampledCurve]):
         if self.max_spot is not None and self.max_spot <= max(contract.spot, contract.strike):
             raise UnsupportedContract("settings.max_spot", "must lie above the spot and the strike; raise or remove it")
 
-    def price(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Estimate:
         grid = self._around_spot(contract)
         coarseness = _coarseness(contract, grid, min(contract.spot / contract.strike, 1.0))
         if coarseness > _BLIND:
@@ -67,12 +67,12 @@ class BrennanSchwartz(Engine[SampledCurve]):
         lowest, highest = (contract.strike * math.exp(min(x, 400.0)) for x in grid.log_spots()[[0, -1]])
         return Estimate(price, None, {"min_spot": lowest * (self.grid == "log"), "max_spot": highest}, warnings)
 
-    def solve(self, contract: Contract) -> SampledCurve:
+    def solve(self, contract: Contract) -> SampledBoundary:
         grid, coarseness = self._around_boundary(contract)
         warnings = self._resolution_cautions(contract, coarseness)
         if self.max_spot is not None and coarseness <= _BLIND:
             warnings += self._ceiling_cautions(contract, grid, grid.value(contract, self.time_steps))
-        return SampledCurve(contract, self.time_steps, self._locate, warnings)
+        return SampledBoundary(contract, self.time_steps, self._locate, warnings)
 
     def for_unit_strike(self, strike: float) -> Self:
         return self if self.max_spot is None else replace(self, max_spot=self.max_spot / strike)
@@ -89,7 +89,7 @@ class BrennanSchwartz(Engine[SampledCurve]):
         spacing = self._around_spot(contract).log_spacing(contract.spot / contract.strike)
         return Steps(spacing, 2e-3, on_nodes=True)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Callable[[Contract], Estimate]:
         grid = self._around_spot(contract)
         reach = 5 * grid.log_spacing(contract.spot / contract.strike)
 

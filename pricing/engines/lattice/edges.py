@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pricing.model.contract import Contract, Put
-from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
 from pricing.model.perpetual_put import edge_at_expiry, perpetual_edge
 from pricing.numerics import Array, Indices
 from pricing.numerics.jit import kernel
@@ -65,7 +65,7 @@ def _between_nodes(x: Array, time_values: Array, last: int, outward: int) -> flo
     return x[second] - min(max(back, 1.0), 3.0) * (x[second] - x[first])
 
 
-class SampledCurve(Curve):
+class SampledBoundary(ExerciseBoundary):
     """Edges found at some times, made monotone, and joined by straight lines in the root of time."""
 
     __slots__ = ("_contract", "_far", "_near", "_roots", "_warnings")

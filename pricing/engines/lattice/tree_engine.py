@@ -11,7 +11,7 @@ import numpy as np
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.bermudan.period import make_period
 from pricing.engines.degenerate import limit_of
-from pricing.engines.lattice.edges import SampledCurve, near_edge_range, watched_levels
+from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, watched_levels
 from pricing.engines.lattice.resolution import long_step_cautions
 from pricing.engines.lattice.steps import Rule
 from pricing.engines.lattice.walker import Tree, walk
@@ -48,7 +48,7 @@ class Variant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TreeEngine(Engine[SampledCurve]):
+class TreeEngine(Engine[SampledBoundary]):
     styles = ("american", "european")
     negative_rates = True
     two_boundaries = True
@@ -65,11 +65,11 @@ class TreeEngine(Engine[SampledCurve]):
         if not limit_of(contract):
             self._require_steps(contract.as_put(), self.steps)
 
-    def price(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Estimate:
         return self._price(contract, self.steps)
 
-    def solve(self, contract: Contract) -> SampledCurve:
-        return SampledCurve(contract, self.steps, self._locate, self._boundary_cautions(contract.as_put()))
+    def solve(self, contract: Contract) -> SampledBoundary:
+        return SampledBoundary(contract, self.steps, self._locate, self._boundary_cautions(contract.as_put()))
 
     def work(self, contract: Contract) -> float:
         walks = sum(part.steps**2 / 2 for part in self.scheme.walks(self.steps))
@@ -83,7 +83,7 @@ class TreeEngine(Engine[SampledCurve]):
         spacing = self._tree(contract.as_put(), self.steps, 1).lattice.spacing
         return Steps(spacing, min(self.scheme.period / self.steps, 0.05), on_nodes=True)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledCurve]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Callable[[Contract], Estimate]:
         """The number of steps follows the total variance, so the nodes keep their places beside the strike."""
         period = self.scheme.period
 

@@ -46,12 +46,12 @@ class Course(NamedTuple):
 def course_of(contract: Contract, rule: Rule) -> Course:
     """For a contract without cash dividends, before its expiry."""
     expiry, spread = contract.expiry, contract.volatility * math.sqrt(contract.expiry)
-    changes = np.array([*contract.rates.starts, expiry]) / expiry
+    changes = np.array([*contract.market.knots, expiry]) / expiry
     blank = Course(rule.times, rule.levels, rule.times, rule.times, spread)
     times, levels, *_ = blank.with_knots(blank.places(changes[1:-1]))
     interest, yields = (
         np.interp(times, changes, np.append(0.0, np.cumsum(np.diff(changes) * expiry * np.array(curve.forwards))))
-        for curve in (contract.rates, contract.yields)
+        for curve in (contract.market.rates, contract.market.yields)
     )
     if contract.type == "call":
         interest, yields = yields, interest

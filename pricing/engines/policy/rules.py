@@ -6,7 +6,7 @@ import numpy as np
 
 from pricing.errors import UnsupportedContract
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve
+from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.numerics import Array
 from pricing.results import Caution
 
@@ -40,7 +40,7 @@ def crowded_at_ends(pieces: int) -> Array:
     return np.sin(np.linspace(0.0, 0.5 * np.pi, pieces + 1)) ** 2
 
 
-def rule_of_curve(contract: Contract, curve: Curve) -> tuple[Rule, tuple[Caution, ...]]:
+def rule_of_curve(contract: Contract, curve: ExerciseBoundary) -> tuple[Rule, tuple[Caution, ...]]:
     """The rule that follows a method's curve, and the curve's warnings."""
     times = _dates(contract) if contract.style == "bermudan" else crowded_at_ends(CURVE_PIECES)
     edges = curve.at(contract.expiry * (1.0 - times))

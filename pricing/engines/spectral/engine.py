@@ -14,7 +14,7 @@ from pricing.engines.spectral.plan import HIGH, LEVEL_OF
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
 from pricing.errors import NotConverged
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Curve, Edges, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
 from pricing.numerics import Array
 from pricing.numerics.simd import WIDTH
 
@@ -27,7 +27,7 @@ def _solved(contract: Contract, level: int) -> Array:
     return pieces[:size].copy()
 
 
-class SpectralCurve(Curve):
+class SpectralBoundary(ExerciseBoundary):
     """`pieces` is as coarse near expiry as today's price allows, so other times read a finer solve, made on demand."""
 
     __slots__ = ("_contract", "_fine", "pieces")
@@ -62,7 +62,7 @@ class SpectralCurve(Curve):
 
 
 @dataclass(frozen=True)
-class Spectral(Engine[SpectralCurve]):
+class Spectral(Engine[SpectralBoundary]):
     name = "spectral"
     summary = (
         "Solves the exercise boundary's integral equation by collocation and integrates the premium over it. "
@@ -78,13 +78,13 @@ class Spectral(Engine[SpectralCurve]):
     def level(self) -> int:
         return LEVEL_OF[self.accuracy]
 
-    def solve(self, contract: Contract) -> SpectralCurve:
-        return SpectralCurve(contract, self.level)
+    def solve(self, contract: Contract) -> SpectralBoundary:
+        return SpectralBoundary(contract, self.level)
 
-    def price(self, contract: Contract, curve: Callable[[], SpectralCurve]) -> Estimate:
+    def price(self, contract: Contract, curve: Callable[[], SpectralBoundary]) -> Estimate:
         return Estimate(*price_on(curve().pieces, *contract.as_put()))
 
-    def differences(self, contract: Contract, curve: Callable[[], SpectralCurve]) -> Differences:
+    def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary]) -> Differences:
         return Differences(*differences_on(curve().pieces, contract.type == "call", *contract.as_put()))
 
     def work(self, contract: Contract) -> float:

@@ -20,7 +20,7 @@ from pricing.engines.spectral.premium import COUNT, TABLE_ROWS
 from pricing.engines.spectral.price import BLOCK, BLOCK_ROWS, EUROPEAN, LOG_MONEYNESS, PRICE, SPOT, STRIKE, price_block
 from pricing.model.black_scholes import exchange
 from pricing.model.perpetual_put import never_pays
-from pricing.model.ranges import LEAST_SPREAD, ROUNDING
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY, ROUNDING
 from pricing.numerics import Array, Indices
 from pricing.numerics.jit import inlined, kernel
 from pricing.numerics.simd import scratch
@@ -76,7 +76,7 @@ def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
             count += 1
         start += count
         has_premium = is_american and not never_pays(r, q)
-        if spread < LEAST_SPREAD or (has_premium and r < 0.0):
+        if spread < LEAST_TOTAL_VOLATILITY or (has_premium and r < 0.0):
             continue
         for index in range(count):
             S, K = block[SPOT + index], block[STRIKE + index]

@@ -3,12 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import pricing
-from pricing.analytics.boundary_cache import CURVES, CurveCache
-from pricing.engines.closed_form.perpetual import LevelCurve
+from pricing.analytics.boundary_cache import BOUNDARIES, BoundaryCache
+from pricing.engines.closed_form.perpetual import LevelBoundary
 from pricing.model.validation import make_contract
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
-CURVE = LevelCurve(make_contract(**PUT))
+CURVE = LevelBoundary(make_contract(**PUT))
 
 
 def key(**changes):
@@ -30,7 +30,7 @@ def test_whatever_moves_the_curve_moves_the_key():
 def test_a_hit_changes_nothing(method):
     calls = [pricing.price, pricing.greeks, pricing.boundary]
     for first in calls:
-        CURVES.clear()
+        BOUNDARIES.clear()
         missed = first(**PUT, method=method)
         hits = {call: call(**PUT, method=method) for call in calls}
         assert (missed.cache.hit, [answer.cache.hit for answer in hits.values()]) == (False, [True] * 3)
@@ -38,13 +38,13 @@ def test_a_hit_changes_nothing(method):
 
 
 def test_the_least_recently_used_curve_goes_first():
-    cache = CurveCache(3500)
+    cache = BoundaryCache(3500)
     hits = [cache.fetch(name, lambda: CURVE)[1] for name in "abacab"]
     assert hits == [False, False, True, False, True, False]
 
 
 def test_the_bound_holds_under_threads():
-    cache = CurveCache(30_000)
+    cache = BoundaryCache(30_000)
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda number: cache.fetch(str(number % 97), lambda: CURVE), range(5000)))
     assert (len(cache), cache.nbytes) == (20, 30_000)

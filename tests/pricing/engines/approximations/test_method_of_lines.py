@@ -51,4 +51,4 @@ def test_a_spot_among_the_critical_prices_warns_and_has_no_greeks():
 
 def test_refuses_a_step_too_long_for_a_negative_yield():
     with pytest.raises(UnsupportedContract, match="dividend_yield"):
-        engine_for(PUT._replace(dividend_yield=-0.1, expiry=10.0), "method_of_lines")
+        engine_for(PUT.with_yield_shift(-0.1 - PUT.dividend_yield)._replace(expiry=10.0), "method_of_lines")

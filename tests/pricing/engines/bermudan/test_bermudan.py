@@ -38,7 +38,9 @@ def convolved(contract):
     payoff = np.maximum(contract.sign * (contract.spot * np.exp(offsets) - contract.strike), 0)
     values = np.zeros_like(payoff)
     for start, end in reversed(list(pairwise((0, *contract.exercise_times)))):
-        rate, paid = (curve.integral(end) - curve.integral(start) for curve in (contract.rates, contract.yields))
+        rate, paid = (
+            curve.integral(end) - curve.integral(start) for curve in (contract.market.rates, contract.market.yields)
+        )
         spread = contract.volatility * math.sqrt(end - start)
         density = step * norm.pdf(-offsets, rate - paid - spread**2 / 2, spread)
         values = math.exp(-rate) * fftconvolve(np.maximum(values, payoff), density, "same")
@@ -136,6 +138,6 @@ def test_greeks_are_those_of_the_dense_quadrature():
     contract = bermudan(UNEVEN, spot=90)
     greeks = sensitivities(contract, Bermudan())
     low, middle, high = (dense_value(contract._replace(spot=spot)) for spot in (89.99, 90.0, 90.01))
-    calm, wild = (dense_value(contract._replace(volatility=volatility)) for volatility in (0.2999, 0.3001))
+    calm, wild = (dense_value(contract.with_volatility(volatility)) for volatility in (0.2999, 0.3001))
     expected = [(high - low) / 0.02, (high - 2 * middle + low) / 1e-4, (wild - calm) / 2e-4]
     assert [greeks.delta, greeks.gamma, greeks.vega] == pytest.approx(expected, rel=1e-5)

@@ -35,7 +35,7 @@ def option(**terms):
 
 def by_quadrature(contract):
     """The value of a contract that has one dividend and can gain from early exercise only on its ex-date."""
-    ((time, amount),) = contract.dividends
+    ((time, amount, _),) = contract.dividends
     spread = contract.volatility * math.sqrt(time)
     median = contract.spot * math.exp(contract.rate * time - spread**2 / 2)
     rest = contract.after(time)
@@ -195,7 +195,7 @@ def test_exercise_now_agrees_with_the_critical_price_to_a_hair():
 
 def test_the_price_is_continuous_in_volatility():
     contract = option(spot=88, expiry=2, rate=0.08, dividends=[(0.25, 0.2), (0.6, 2), (1, 1)])
-    prices = [fresh_price(contract._replace(volatility=sigma), ENGINE) for sigma in np.linspace(0.2, 0.26, 400)]
+    prices = [fresh_price(contract.with_volatility(sigma), ENGINE) for sigma in np.linspace(0.2, 0.26, 400)]
     assert np.abs(np.diff(prices, 3)).max() < 1e-5
 
 
@@ -262,9 +262,9 @@ def test_greeks_of_a_call_with_a_dividend_match_quadrature(time, spot):
     up, down, step = pair(lambda h: contract._replace(spot=spot + h), 0.01)
     assert greeks.delta == pytest.approx(slope(up, down, step), abs=2e-5)
     assert greeks.gamma == pytest.approx((up + down - 2 * by_quadrature(contract)) / step**2, rel=2e-3, abs=1e-5)
-    assert greeks.vega == pytest.approx(slope(*pair(lambda h: contract._replace(volatility=0.3 + h), 1e-4)), abs=5e-3)
+    assert greeks.vega == pytest.approx(slope(*pair(lambda h: contract.with_volatility(0.3 + h), 1e-4)), abs=5e-3)
     assert greeks.theta == pytest.approx(slope(*pair(contract.after, time / 100)), rel=1e-3, abs=5e-3)
-    assert greeks.rho == pytest.approx(slope(*pair(lambda h: contract._replace(rate=0.05 + h), 1e-4)), abs=1e-2)
+    assert greeks.rho == pytest.approx(slope(*pair(contract.with_rate_shift, 1e-4)), abs=1e-2)
 
 
 @pytest.mark.parametrize(("expiry", "beyond_edge"), [(1, 3e-4), (1, 3e-3), (1, 0.3), (DAY / 8, 0.015)])
