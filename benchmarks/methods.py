@@ -34,11 +34,11 @@ _FEATURES = ("cash_dividends", "rate_curves", "negative_rates", "two_boundaries"
 
 def _by_quadrature(contract: Contract) -> float:
     spot, strike, expiry, rate, dividend_yield, volatility = contract.as_put()
-    spread = volatility * math.sqrt(expiry)
-    median = spot * math.exp((rate - dividend_yield) * expiry - spread**2 / 2)
-    top = min(math.log(strike / median) / spread, 12.0)
+    std_dev = volatility * math.sqrt(expiry)
+    median = spot * math.exp((rate - dividend_yield) * expiry - std_dev**2 / 2)
+    top = min(math.log(strike / median) / std_dev, 12.0)
     area = integrate.quad(
-        lambda z: (strike - median * math.exp(spread * z)) * math.exp(-z * z / 2),
+        lambda z: (strike - median * math.exp(std_dev * z)) * math.exp(-z * z / 2),
         min(-12.0, top),
         top,
         epsabs=1e-12,

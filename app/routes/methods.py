@@ -1,6 +1,7 @@
 """/methods, read from the registry and the benchmark's measurements."""
 
 import json
+import math
 from functools import cache
 from importlib.resources import files
 
@@ -14,11 +15,14 @@ from pricing.errors import quoted, suggestion
 
 router = APIRouter(tags=["methods"])
 
+# Sent as nulls, until `benchmarks.methods` has measured a new method.
+_UNMEASURED = {"error": {"rms": math.nan, "worst": math.nan, "contracts": 0}, "relative_cost": math.nan}
+
 
 @cache
 def described(name: str) -> Method:
     engine = METHODS[name]
-    measured = json.loads(files("pricing").joinpath("measurements.json").read_text())["methods"][name]
+    measured = json.loads(files("pricing").joinpath("measurements.json").read_text())["methods"].get(name, _UNMEASURED)
     return Method(
         name=name,
         summary=engine.summary,

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from pricing.engines.approximations.bjerksund_stensland import BjerksundStensland
 from pricing.engines.approximations.chesney import Chesney
 from pricing.engines.approximations.integral import Integral
 from pricing.engines.approximations.johnson import Johnson
+from pricing.engines.approximations.ju_zhong import JuZhong
 from pricing.engines.approximations.lba import Lba
 from pricing.engines.approximations.luba import Luba
 from pricing.engines.approximations.method_of_lines import MethodOfLines
@@ -42,6 +44,8 @@ METHODS: dict[str, type[Engine]] = {
         Bermudan,
         Quadratic,
         RelaxedQuadratic,
+        JuZhong,
+        BjerksundStensland,
         GeskeJohnson,
         HoStapletonSubrahmanyam,
         BunchJohnson,

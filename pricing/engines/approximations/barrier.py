@@ -67,6 +67,14 @@ def barrier_put(x: float, start: float, end: float, T: float, r: float, q: float
 
 
 @kernel
+def touch_value(x: float, barrier: float, T: float, r: float, q: float, sigma: float) -> float:
+    """The value of 1 paid on touching a flat barrier below x, and of nothing otherwise."""
+    std_dev = sigma * math.sqrt(T)
+    a = (barrier - x) / std_dev
+    return _leg(a, a, (r - q) * T / std_dev - 0.5 * std_dev, r * T)
+
+
+@kernel
 def pasting_start(end: float, T: float, r: float, q: float, sigma: float) -> float:
     """The start at which the value meets the payoff smoothly."""
     spread = sigma * math.sqrt(T)

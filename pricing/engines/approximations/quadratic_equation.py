@@ -14,10 +14,15 @@ from pricing.numerics.roots import bracket, narrow
 
 
 @kernel
+def _growth_rate(interest: float, T: float) -> float:
+    """h′/h for h(T) = 1 − exp(−interest·T)."""
+    return interest / math.expm1(interest * T) if abs(interest * T) > 1e-20 else 1.0 / T
+
+
+@kernel
 def quadratic_solution(interest: float, T: float, r: float, q: float, sigma: float) -> Array:
     """Barone-Adesi and Whaley's A, γ and b, for a premium that grows with T as 1 − exp(−interest·T)."""
-    growth = interest / math.expm1(interest * T) if abs(interest * T) > 1e-20 else 1.0 / T
-    gamma = exponents(r, q, sigma, r + growth)[0]
+    gamma = exponents(r, q, sigma, r + _growth_rate(interest, T))[0]
     search = descend(0.0, sigma * math.sqrt(T))
     while not search.done:
         cash, stock = exercise_legs(search.x, T, r, q, sigma)
@@ -32,6 +37,23 @@ def _european_decay(b: float, T: float, r: float, q: float, sigma: float) -> flo
     d1, d2 = d_pair(b, T, r, q, sigma)
     stock = math.exp(b - q * T)
     return stock * (0.5 * sigma / math.sqrt(T) * pdf(d1) + q * cdf(-d1)) - r * math.exp(-r * T) * cdf(-d2)
+
+
+@kernel
+def corrected_solution(interest: float, T: float, r: float, q: float, sigma: float) -> Array:
+    """Ju and Zhong's two coefficients of χ = (curvature·u + slope)·u, with u = x − b, then `quadratic_solution`.
+
+    The paper differentiates in h, and needs a second set of formulas at a zero rate. In T one set serves. With
+    g = h′/h and D = σ²γ + r − q − ½σ², the derivative of the quadratic at its root, ∂γ/∂T = g′/D and
+
+        curvature = (∂γ/∂T)/2D,   slope = −((∂p/∂T)/A + g + σ²·curvature)/D
+    """
+    premium, gamma, b = quadratic_solution(interest, T, r, q, sigma)
+    g, D = _growth_rate(interest, T), sigma * sigma * (gamma - 0.5) + r - q
+    # g′ = −g·(g + interest), and that sum is g at the opposite rate.
+    curvature = -0.5 * g * _growth_rate(-interest, T) / (D * D)
+    slope = -(_european_decay(b, T, r, q, sigma) / premium + g + sigma * sigma * curvature) / D
+    return np.array([curvature, slope if premium > 0.0 else 0.0, premium, gamma, b])
 
 
 @kernel

@@ -19,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 0.5, "rate": 0.06, "volatility": 0.4}
 SYMMETRIC = ["relaxed_quadratic", "method_of_lines", "integral", "subrahmanyam_yu", "johnson", "omberg", "chesney"]
-SYMMETRIC += ["lba", "luba"]
-ALL = ["quadratic", *SYMMETRIC]
+SYMMETRIC += ["lba", "luba", "bjerksund_stensland"]
+ALL = ["quadratic", "ju_zhong", *SYMMETRIC]
 
 
 def request(method, settings=None, **terms):
@@ -78,7 +78,16 @@ def test_reproduces_aitsahlia_and_carr_table_3_with_a_yield(method, printed):
     assert priced(method, spot=90, expiry=3, dividend_yield=0.02).price == pytest.approx(printed, abs=5e-4)
 
 
-def test_quadratic_matches_quantlib_for_puts_and_calls():
+# QuantLib stops its search for the quadratic's critical price at 1e-6 of the strike.
+@pytest.mark.parametrize(
+    ("method", "settings", "peer", "tolerance"),
+    [
+        ("quadratic", None, ql.BaroneAdesiWhaleyApproximationEngine, 2e-4),
+        ("ju_zhong", None, ql.JuQuadraticApproximationEngine, 2e-4),
+        ("bjerksund_stensland", {"version": 1993}, ql.BjerksundStenslandApproximationEngine, 1e-9),
+    ],
+)
+def test_matches_quantlib_for_puts_and_calls(method, settings, peer, tolerance):
     today = ql.Settings.instance().evaluationDate
     days = ql.Actual365Fixed()
     for terms in market_terms(30):
@@ -93,8 +102,9 @@ def test_quadratic_matches_quantlib_for_puts_and_calls():
         )
         payoff = ql.PlainVanillaPayoff(ql.Option.Put if terms["type"] == "put" else ql.Option.Call, 100)
         option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + length))
-        option.setPricingEngine(ql.BaroneAdesiWhaleyApproximationEngine(process))
-        assert priced("quadratic", **terms | {"expiry": length / 365}).price == pytest.approx(option.NPV(), abs=2e-4)
+        option.setPricingEngine(peer(process))
+        price = priced(method, settings, **terms | {"expiry": length / 365}).price
+        assert price == pytest.approx(option.NPV(), abs=tolerance)
 
 
 def test_bounds_enclose_the_true_price():
@@ -142,7 +152,9 @@ def test_greeks_are_near_the_truth_and_do_not_depend_on_the_bump(method):
         assert getattr(greeks, name) == pytest.approx(getattr(true, name), rel=0.15)
 
 
-@pytest.mark.parametrize("method", ["quadratic", "relaxed_quadratic", "method_of_lines", "integral"])
+@pytest.mark.parametrize(
+    "method", ["quadratic", "ju_zhong", "relaxed_quadratic", "method_of_lines", "integral", "bjerksund_stensland"]
+)
 @pytest.mark.parametrize("rate", [0, 0.03])
 def test_takes_a_negative_yield(method, rate):
     terms = {"rate": rate, "dividend_yield": -0.04}
@@ -153,6 +165,9 @@ def test_takes_a_negative_yield(method, rate):
     ("method", "terms", "code"),
     [
         ("quadratic", {"expiry": 5}, "outside_valid_range"),
+        ("ju_zhong", {"expiry": 10}, "outside_valid_range"),
+        ("bjerksund_stensland", {"expiry": 10}, "outside_valid_range"),
+        ("bjerksund_stensland", {"volatility": 0.03}, "outside_valid_range"),
         ("johnson", {"expiry": 5}, "outside_fitted_range"),
         ("johnson", {"spot": 80}, "outside_fitted_range"),
         ("lba", {"volatility": 0.9}, "outside_fitted_range"),
