@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricing.engines.approximations.barrier import barrier_put
-from pricing.engines.approximations.method import Approximation, SolvedCurve, unit_put
+from pricing.engines.approximations.method import Approximation, SolvedBoundary, unit_put
 from pricing.engines.approximations.triggers import log_trigger, two_trigger_put
 from pricing.engines.base import Estimate
 from pricing.engines.degenerate import limit_of
@@ -58,9 +58,9 @@ class BjerksundStensland(Approximation):
         lives = ((1 - _SWITCH) * expiry, expiry) if self.version == 2002 else (expiry,)
         return np.array([log_trigger(self.version == 2002, life, r, q, sigma) for life in lives])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         strike, x, terms = unit_put(contract)
-        triggers = curve().solution.tolist()[::-1]
+        triggers = boundary().solution.tolist()[::-1]
         first, second = triggers[0], triggers[-1]
         if x <= first:
             value = 0.0
@@ -71,9 +71,9 @@ class BjerksundStensland(Approximation):
         # Exercising now and holding to expiry are rules too, so the best of the three is still a lower bound.
         price = max(strike * value, contract.intrinsic_value, european_put(*contract.as_put()))
         details = {"triggers": [contract.strike * math.exp(-contract.sign * trigger) for trigger in triggers]}
-        return Estimate(price, details=details, warnings=curve().warnings)
+        return Estimate(price, details=details, warnings=boundary().warnings)
 
-    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+    def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         _, _, expiry, r, q, sigma = contract.as_put()
         if expiry > (turn := _turning_time(contract)):
             reason = f"the trigger's formula turns back towards the strike {turn:.3g} years from expiry"

@@ -54,19 +54,21 @@ class CappedOption(Approximation):
     reference = "Broadie and Detemple (1996), with the regression constants quoted by the Premia library"
 
     @abstractmethod
-    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
+    def regression(self, bounds: Bounds, boundary: SolvedBoundary) -> float:
         """The price on strike 1."""
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return flat_edges(_shares(), expiry, r, q, sigma)
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
-        bounds = _bounds(contract, curve())
-        return self._estimate(contract, curve(), bounds, bounds.has_room)
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+        bounds = _bounds(contract, boundary())
+        return self._estimate(contract, boundary(), bounds, bounds.has_room)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(
+        self, contract: Contract, boundary: Callable[[], SolvedBoundary]
+    ) -> Callable[[Contract], Estimate]:
         """The price jumps where the regression sets in, so neighbours stay on this contract's side of that."""
-        regresses = _bounds(contract, curve()).has_room
+        regresses = _bounds(contract, boundary()).has_room
 
         def price(moved: Contract) -> Estimate:
             solved = self.solve(moved.normalised())
@@ -82,16 +84,16 @@ class CappedOption(Approximation):
     def work(self, contract: Contract) -> float:
         return 2e-4
 
-    def _estimate(self, contract: Contract, curve: SolvedBoundary, bounds: Bounds, regresses: bool) -> Estimate:
+    def _estimate(self, contract: Contract, boundary: SolvedBoundary, bounds: Bounds, regresses: bool) -> Estimate:
         strike = contract.as_put().strike
-        price = self.regression(bounds, curve) if regresses else bounds.lower
+        price = self.regression(bounds, boundary) if regresses else bounds.lower
         details = {"lower_bound": strike * bounds.lower, "upper_bound": strike * bounds.upper}
         return Estimate(strike * price, details=details, warnings=_cautions(self.name, bounds) if regresses else ())
 
 
-def simpson_upper_bound(bounds: Bounds, curve: SolvedBoundary) -> float:
+def simpson_upper_bound(bounds: Bounds, boundary: SolvedBoundary) -> float:
     """The upper bound by Simpson's rule on eight intervals, to which the regression was fitted."""
-    edges = curve.solution[PREMIUM_POINTS:]
+    edges = boundary.solution[PREMIUM_POINTS:]
     return bounds.european + premium_integral(math.log(bounds.spot), edges, *_simpson_rule(), *bounds.terms)
 
 
@@ -106,15 +108,15 @@ def _shares() -> Array:
     return np.concatenate([premium_rule()[0], _simpson_rule()[0], [0.0]])
 
 
-def _bounds(contract: Contract, curve: SolvedBoundary) -> Bounds:
+def _bounds(contract: Contract, boundary: SolvedBoundary) -> Bounds:
     _, x, terms = unit_put(contract)
     spot = math.exp(x)
     european = european_put(spot, 1.0, *terms)
     barrier, _ = best_barrier(x, FLAT, *terms)
     value, strike_slope = barrier_put(x, barrier, barrier, *terms)
     lower = max(value, european, 1.0 - spot)
-    upper = european + premium_integral(x, curve.solution, *premium_rule(), *terms)
-    return Bounds(spot, terms, european, lower, strike_slope, max(upper, lower), math.exp(curve.solution[-1]))
+    upper = european + premium_integral(x, boundary.solution, *premium_rule(), *terms)
+    return Bounds(spot, terms, european, lower, strike_slope, max(upper, lower), math.exp(boundary.solution[-1]))
 
 
 def _cautions(name: str, bounds: Bounds) -> tuple[Caution, ...]:

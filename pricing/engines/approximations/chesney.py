@@ -25,10 +25,10 @@ class Chesney(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([pasting_start(0.0, expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
-        return barrier_estimate(contract, 0.0)._replace(warnings=curve().warnings)
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+        return barrier_estimate(contract, 0.0)._replace(warnings=boundary().warnings)
 
-    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+    def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         put = contract.as_put()
         if put.dividend_yield <= put.rate:
             return ()

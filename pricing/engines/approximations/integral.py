@@ -27,13 +27,13 @@ class Integral(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return stepped_edges(self.steps, expiry, r, q, sigma)
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         expiry, *market = unit_put(contract)[2]
-        edges, step = curve().solution, expiry / self.steps
+        edges, step = boundary().solution, expiry / self.steps
         price = price_with_premium(contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, *market))
-        return Estimate(price, warnings=curve().warnings)
+        return Estimate(price, warnings=boundary().warnings)
 
-    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+    def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         return coarse_step_cautions(contract, self.steps)
 
     def work(self, contract: Contract) -> float:

@@ -35,9 +35,9 @@ class Johnson(Approximation):
         log_perpetual_edge = -math.log1p(min(0.5 * sigma**2 / r, 1e300))
         return np.array([log_perpetual_edge * variance / (1.04083 * variance + 0.00963)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         _, x, (expiry, r, _, sigma) = unit_put(contract)
-        log_edge = float(curve().solution[-1])
+        log_edge = float(boundary().solution[-1])
 
         def premium(x: float) -> float:
             weight = (r * expiry / (3.9649 * r * expiry + 0.032325)) ** (1 - x / log_edge)
@@ -49,7 +49,7 @@ class Johnson(Approximation):
         is_deep = x < 0.25 * log_edge
         return Estimate(price_with_premium(contract, log_edge, premium), warnings=_cautions(expiry, r, sigma, is_deep))
 
-    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+    def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         message = "johnson's critical price only serves its regression, and is often tens of percent from the true one"
         return (Caution("rough_boundary", message),)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from pricing.engines.approximations.method import SolvedCurve, price_with_premium, unit_put
+from pricing.engines.approximations.method import SolvedBoundary, price_with_premium, unit_put
 from pricing.engines.approximations.quadratic_equation import corrected_solution
 from pricing.engines.base import Engine, Estimate
 from pricing.errors import UnsupportedContract
@@ -24,7 +24,7 @@ _LARGE_CORRECTION = Caution(
 
 
 @dataclass(frozen=True)
-class JuZhong(Engine[SolvedCurve]):
+class JuZhong(Engine[SolvedBoundary]):
     name = "ju_zhong"
     summary = (
         "The quadratic approximation, with its premium corrected for the time decay that it drops. As quick, and "
@@ -34,16 +34,16 @@ class JuZhong(Engine[SolvedCurve]):
     negative_rates = True
     has_boundary = True
 
-    def solve(self, contract: Contract) -> SolvedCurve:
+    def solve(self, contract: Contract) -> SolvedBoundary:
         is_long = max(abs(contract.rate), abs(contract.dividend_yield)) * contract.expiry > 0.5
         # As in `quadratic`, a call keeps its own rate here.
-        return SolvedCurve(contract, partial(corrected_solution, contract.rate), (_TOO_LONG,) if is_long else ())
+        return SolvedBoundary(contract, partial(corrected_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedCurve]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         """The premium is A·(S/B)^γ/(1 − χ), with χ a concave parabola in u = ln(S/B)."""
-        curvature, slope, on_boundary, gamma, log_edge = curve().solution.tolist()
+        curvature, slope, on_boundary, gamma, log_edge = boundary().solution.tolist()
         u = max(unit_put(contract)[1] - log_edge, 0.0)
-        premium, warnings = on_boundary * math.exp(gamma * u), curve().warnings
+        premium, warnings = on_boundary * math.exp(gamma * u), boundary().warnings
         highest_at = max(-0.5 * slope / curvature, 0.0) if slope + 2 * curvature * u < 0 and curvature else u
         chi, highest_chi = ((curvature * at + slope) * at for at in (u, highest_at))
         if highest_chi < 1:

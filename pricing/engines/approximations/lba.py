@@ -15,7 +15,7 @@ class Lba(CappedOption):
         "Good to a few cents on strike 100, with true lower and upper bounds in its details."
     )
 
-    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
+    def regression(self, bounds: Bounds, boundary: SolvedBoundary) -> float:
         expiry, r, q, _ = bounds.terms
         x, e = bounds.yield_ratio, bounds.premium_share
         markup = (

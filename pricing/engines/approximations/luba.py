@@ -15,9 +15,9 @@ class Luba(CappedOption):
         "formulas, usually within a cent on strike 100; use it for the two true bounds in its details."
     )
 
-    def regression(self, bounds: Bounds, curve: SolvedBoundary) -> float:
+    def regression(self, bounds: Bounds, boundary: SolvedBoundary) -> float:
         expiry, r, q, _ = bounds.terms
-        lower, upper = bounds.lower, simpson_upper_bound(bounds, curve)
+        lower, upper = bounds.lower, simpson_upper_bound(bounds, boundary)
         x, e, slope, z = bounds.yield_ratio, bounds.premium_share, bounds.lower_strike_slope, bounds.edge / bounds.spot
         weight = (
             0.8664

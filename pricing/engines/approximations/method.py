@@ -61,12 +61,12 @@ class Approximation(Engine[SolvedBoundary]):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         """A `Solver`."""
 
-    def curve_cautions(self, contract: Contract) -> tuple[Caution, ...]:
+    def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         """Warnings that go with the boundary of a normalised contract."""
         return ()
 
     def solve(self, contract: Contract) -> SolvedBoundary:
-        return SolvedBoundary(contract, self.solve_put, self.curve_cautions(contract))
+        return SolvedBoundary(contract, self.solve_put, self.boundary_cautions(contract))
 
 
 def unit_put(contract: Contract) -> tuple[float, float, tuple[float, float, float, float]]:

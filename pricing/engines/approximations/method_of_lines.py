@@ -66,9 +66,9 @@ class MethodOfLines(Approximation):
         edges = [lines_put(0.0, steps, expiry, r, q, sigma)[1] for steps in self._counts]
         return np.array([extrapolated_edge(edges)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         strike, x, _ = unit_put(contract)
-        if x <= curve().solution[-1]:
+        if x <= boundary().solution[-1]:
             return Estimate(contract.intrinsic_value)
         values, is_among_edges = self._values(contract)
         price = extrapolate(values)
@@ -78,7 +78,9 @@ class MethodOfLines(Approximation):
         details = {"steps": list(self._counts), "values": [strike * value for value in values]}
         return Estimate(strike * price, details=details, warnings=warnings)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(
+        self, contract: Contract, boundary: Callable[[], SolvedBoundary]
+    ) -> Callable[[Contract], Estimate]:
         """Each value's gamma jumps at its own critical price, and among those extrapolation magnifies the jumps."""
         if len(self._counts) > _MOST_DIFFERENCED:
             message = f"must be at most {_MOST_DIFFERENCED} for Greeks, which magnify the extrapolation's noise again"

@@ -24,7 +24,7 @@ class Omberg(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([lowest_pasting_start(expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         _, x, terms = unit_put(contract)
         return barrier_estimate(contract, best_end(x, *terms))
 

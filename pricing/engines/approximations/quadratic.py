@@ -34,10 +34,10 @@ class Quadratic(Engine[SolvedBoundary]):
         # The paper's call keeps its own rate here, so it is not quite the mirror of its put.
         return SolvedBoundary(contract, partial(quadratic_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
-    def price(self, contract: Contract, curve: Callable[[], SolvedBoundary]) -> Estimate:
-        premium, gamma, log_edge = curve().solution.tolist()
+    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+        premium, gamma, log_edge = boundary().solution.tolist()
         price = price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge)))
-        return Estimate(price, warnings=curve().warnings)
+        return Estimate(price, warnings=boundary().warnings)
 
     def work(self, contract: Contract) -> float:
         return 2e-5

@@ -67,20 +67,20 @@ class RelaxedQuadratic(Engine[RelaxedBoundary]):
     )
     premium: str = setting(
         "integral",
-        "The premium short of the boundary: 'integral' over the whole curve, or the rougher 'power' of the spot.",
+        "The premium short of the boundary: 'integral' over the whole boundary, or the rougher 'power' of the spot.",
         choice("integral", "power"),
     )
 
     def solve(self, contract: Contract) -> RelaxedBoundary:
         put = contract.as_put()
         if self.relaxation == "calibrated":
-            return _calibrated_curve(contract)
+            return _calibrated_boundary(contract)
         if self.relaxation == "fitted":
             return RelaxedBoundary(contract, _fitted(put, _fitted_yield_share(put)), _fitted_cautions(put))
         return RelaxedBoundary(contract, float(self.relaxation))
 
-    def price(self, contract: Contract, curve: Callable[[], RelaxedBoundary]) -> Estimate:
-        solved, terms = curve(), unit_put(contract)[2]
+    def price(self, contract: Contract, boundary: Callable[[], RelaxedBoundary]) -> Estimate:
+        solved, terms = boundary(), unit_put(contract)[2]
         log_edge = float(solved.solution[-1])
 
         def premium(x: float) -> float:
@@ -93,7 +93,7 @@ class RelaxedQuadratic(Engine[RelaxedBoundary]):
         return Estimate(price, details={"relaxation": solved.relaxation}, warnings=solved.warnings)
 
     def bumped_pricer(
-        self, contract: Contract, curve: Callable[[], RelaxedBoundary]
+        self, contract: Contract, boundary: Callable[[], RelaxedBoundary]
     ) -> Callable[[Contract], Estimate] | None:
         """A bump in the rate or yield leaves the fitted case, so neighbours keep this contract's formula."""
         if self.relaxation != "fitted":
@@ -118,19 +118,19 @@ def _finite(amount: float) -> float | None:
     return amount if math.isfinite(amount) else None
 
 
-def _calibrated_curve(contract: Contract) -> RelaxedBoundary:
+def _calibrated_boundary(contract: Contract) -> RelaxedBoundary:
     terms = unit_put(contract)[2]
     relaxation = calibrated_relaxation(_LEAST_RELAXATION, _MOST_RELAXATION, *premium_rule(), *terms)
-    curve = RelaxedBoundary(contract, relaxation)
-    premium, integral = premiums_on_edge(curve.solution, *premium_rule(), *terms)
+    boundary = RelaxedBoundary(contract, relaxation)
+    premium, integral = premiums_on_edge(boundary.solution, *premium_rule(), *terms)
     # Far from expiry λ hardly matters, so a constant that fails to be a root may still close the gap.
     if not abs(integral - premium) <= 1e-4 * premium + 1e-12:
         message = (
             f"no constant from {_LEAST_RELAXATION:g} to {_MOST_RELAXATION:g} makes the premium equal its integral; "
             f"{relaxation:g} comes nearest, and misses by {abs(integral - premium):.2g} of the strike"
         )
-        curve.warnings = (Caution("not_calibrated", message),)
-    return curve
+        boundary.warnings = (Caution("not_calibrated", message),)
+    return boundary
 
 
 def _fitted_yield_share(put: Put) -> float:

@@ -93,17 +93,19 @@ class Series(Engine[SeriesBoundary]):
         put = contract.as_put()
         return SeriesBoundary(contract, self.terms, regime_of(put.rate, put.dividend_yield))
 
-    def price(self, contract: Contract, curve: Callable[[], SeriesBoundary]) -> Estimate:
-        series = curve()
+    def price(self, contract: Contract, boundary: Callable[[], SeriesBoundary]) -> Estimate:
+        series = boundary()
         course = _course(contract, series)
         if course.stops_at_once:
             return Estimate(contract.intrinsic_value, None, series.details, series.warnings)
         solution = pde.solve(course)
         return Estimate(_price(contract, solution.premium), None, series.details, series.warnings + solution.warnings)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SeriesBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(
+        self, contract: Contract, boundary: Callable[[], SeriesBoundary]
+    ) -> Callable[[Contract], Estimate]:
         """Neighbours keep this contract's grid, and its formula, which would jump as the rate passes the yield."""
-        series = curve()
+        series = boundary()
         held = pde.solve(_course(contract, series))
 
         def price(moved: Contract) -> Estimate:
@@ -124,8 +126,8 @@ class Series(Engine[SeriesBoundary]):
         return 3e-3 + 1e-6 * points
 
 
-def _course(contract: Contract, curve: SeriesBoundary) -> Course:
-    return course_of(contract, rule_of_curve(contract, curve)[0])
+def _course(contract: Contract, boundary: SeriesBoundary) -> Course:
+    return course_of(contract, rule_of_curve(contract, boundary)[0])
 
 
 def _price(contract: Contract, premium: float) -> float:

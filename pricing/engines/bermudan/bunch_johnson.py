@@ -27,7 +27,7 @@ class BunchJohnson(Engine[ExerciseBoundary]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
         european = european_put(*contract.as_put())
         times = [contract.expiry * eighth / 8 for eighth in _EIGHTHS]
         best, time = max((solve(contract, np.array([time, contract.expiry])).value(contract), time) for time in times)

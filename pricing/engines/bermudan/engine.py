@@ -61,8 +61,8 @@ class Bermudan(Engine[BermudanBoundary]):
     two_boundaries = True
     has_boundary = True
 
-    def price(self, contract: Contract, curve: Callable[[], BermudanBoundary]) -> Estimate:
-        held = curve().solution.value(contract)
+    def price(self, contract: Contract, boundary: Callable[[], BermudanBoundary]) -> Estimate:
+        held = boundary().solution.value(contract)
         price = max(held, contract.intrinsic_value) if contract.may_exercise_now else held
         return Estimate(price, details={"continuation_value": held})
 

@@ -38,7 +38,7 @@ class ExponentialSmoothing(Engine[ExerciseBoundary]):
         if self.max_dates < (unknowns := 2 * self.terms + 1):
             raise InvalidRequest("settings.max_dates", f"must be at least {unknowns} to fit {self.terms} terms")
 
-    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
         counts = range(1, self.max_dates + 1)
         values = [max(solve_evenly(contract, dates).value(contract), contract.intrinsic_value) for dates in counts]
         details: dict[str, Any] = {"dates": list(counts), "bermudan_values": values}

@@ -111,8 +111,8 @@ class GeskeJohnson(Engine[ExtrapolatedBoundary]):
         Rule(_COUNTS.schema, _parse_counts),
     )
 
-    def price(self, contract: Contract, curve: Callable[[], ExtrapolatedBoundary]) -> Estimate:
-        values = [solution.value(contract) for solution in curve().solutions]
+    def price(self, contract: Contract, boundary: Callable[[], ExtrapolatedBoundary]) -> Estimate:
+        values = [solution.value(contract) for solution in boundary().solutions]
         details = {"dates": list(self.dates), "bermudan_values": values, "weights": richardson_weights(self.dates)}
         price = richardson(self.dates, values)
         return Estimate(price, None, details, extrapolation_cautions(contract, self.dates[-1], price, values))

@@ -25,7 +25,7 @@ class HoStapletonSubrahmanyam(Engine[ExerciseBoundary]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
         put = contract.as_put()
         european = european_put(*put)
         # The earlier date adds less than an option that expires on it, a bound that holds where rounding would not.

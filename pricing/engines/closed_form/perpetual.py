@@ -15,7 +15,7 @@ from pricing.numerics import Array
 
 
 class LevelBoundary(ExerciseBoundary):
-    """Time does not matter, so the curve is one level, shown by default at the single time 0."""
+    """Time does not matter, so the boundary is one level, shown by default at the single time 0."""
 
     def __init__(self, contract: Contract) -> None:
         self._near, self._far = perpetual_edges(contract)
@@ -37,7 +37,7 @@ class Perpetual(Engine[LevelBoundary]):
     two_boundaries = True
     has_boundary = True
 
-    def price(self, contract: Contract, curve: Callable[[], LevelBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], LevelBoundary]) -> Estimate:
         put = contract.as_put()
         lower, upper = put_exponents(contract)
         if not lower < 0:

@@ -57,7 +57,7 @@ class BrennanSchwartz(Engine[SampledBoundary]):
         if self.max_spot is not None and self.max_spot <= max(contract.spot, contract.strike):
             raise UnsupportedContract("settings.max_spot", "must lie above the spot and the strike; raise or remove it")
 
-    def price(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SampledBoundary]) -> Estimate:
         grid = self._around_spot(contract)
         coarseness = _coarseness(contract, grid, min(contract.spot / contract.strike, 1.0))
         if coarseness > _BLIND:
@@ -89,7 +89,9 @@ class BrennanSchwartz(Engine[SampledBoundary]):
         spacing = self._around_spot(contract).log_spacing(contract.spot / contract.strike)
         return Steps(spacing, 2e-3, on_nodes=True)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(
+        self, contract: Contract, boundary: Callable[[], SampledBoundary]
+    ) -> Callable[[Contract], Estimate]:
         grid = self._around_spot(contract)
         reach = 5 * grid.log_spacing(contract.spot / contract.strike)
 
@@ -98,7 +100,7 @@ class BrennanSchwartz(Engine[SampledBoundary]):
             changes = (moved.volatility / contract.volatility - 1, moved.expiry / contract.expiry - 1)
             shifts = (moved.rate - contract.rate, moved.dividend_yield - contract.dividend_yield)
             is_near = abs(math.log(moved.spot / contract.spot)) <= reach and max(map(abs, changes + shifts)) < 0.01
-            return Estimate(grid.value(moved, self.time_steps)) if is_near else self.price(moved, curve)
+            return Estimate(grid.value(moved, self.time_steps)) if is_near else self.price(moved, boundary)
 
         return price
 

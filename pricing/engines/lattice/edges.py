@@ -1,4 +1,4 @@
-"""Critical prices from the nodes of a tree or grid: where to look, where they lie between nodes, and their curve."""
+"""Critical prices from the nodes of a tree or grid: where to look, where they lie between nodes, and their boundary."""
 
 import math
 from collections.abc import Callable

@@ -65,7 +65,7 @@ class TreeEngine(Engine[SampledBoundary]):
         if not limit_of(contract):
             self._require_steps(contract.as_put(), self.steps)
 
-    def price(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], SampledBoundary]) -> Estimate:
         return self._price(contract, self.steps)
 
     def solve(self, contract: Contract) -> SampledBoundary:
@@ -83,7 +83,9 @@ class TreeEngine(Engine[SampledBoundary]):
         spacing = self._tree(contract.as_put(), self.steps, 1).lattice.spacing
         return Steps(spacing, min(self.scheme.period / self.steps, 0.05), on_nodes=True)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], SampledBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(
+        self, contract: Contract, boundary: Callable[[], SampledBoundary]
+    ) -> Callable[[Contract], Estimate]:
         """The number of steps follows the total variance, so the nodes keep their places beside the strike."""
         period = self.scheme.period
 

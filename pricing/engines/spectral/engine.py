@@ -9,7 +9,7 @@ import numpy as np
 from pricing.engines.base import Differences, Engine, Estimate
 from pricing.engines.settings import ACCURACY, setting
 from pricing.engines.spectral.greeks import differences_on
-from pricing.engines.spectral.pieces import CURVE_ROWS, DEPTH, LOG_START, TRUSTED
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.engines.spectral.plan import HIGH, LEVEL_OF
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
 from pricing.errors import NotConverged
@@ -20,7 +20,7 @@ from pricing.numerics.simd import WIDTH
 
 
 def _solved(contract: Contract, level: int) -> Array:
-    pieces = np.empty(CURVE_ROWS * WIDTH)
+    pieces = np.empty(BOUNDARY_ROWS * WIDTH)
     size = solve_into(pieces, *contract.as_put()[2:], level)
     if not size:
         raise NotConverged("method", "spectral found no converged boundary for this contract; use finite_difference")

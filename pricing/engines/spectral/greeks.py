@@ -14,9 +14,9 @@ from pricing.engines.closed_form.differences import (
     european_leg,
     with_spot_moved,
 )
-from pricing.engines.spectral.march import linearise, shift_curve
-from pricing.engines.spectral.pieces import CURVE_ROWS, DEPTH, HORIZON, LOG_START
-from pricing.engines.spectral.plan import MOST_PIECES, Market
+from pricing.engines.spectral.march import linearise, shift_boundary
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, HORIZON, LOG_START
+from pricing.engines.spectral.plan import MOST_PIECES, Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover, premium, retabulate
 from pricing.numerics import Array
 from pricing.numerics.jit import inlined, kernel, subroutine
@@ -31,25 +31,25 @@ _CUTOFF = 5.5
 
 @kernel
 def differences_on(
-    curve: Array, is_call: bool, S: float, K: float, T: float, r: float, q: float, sigma: float
+    boundary: Array, is_call: bool, S: float, K: float, T: float, r: float, q: float, sigma: float
 ) -> Figures:
     """For a spot outside the exercise region."""
-    table, steps, market = scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), Market(T, r, q, sigma)
+    table, steps, params = scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), Parameters(T, r, q, sigma)
     table[COUNT] = 0
-    linearise(from_row(curve, 0), market, steps)
-    return put_differences(table, from_row(curve, 0), steps, market, is_call, S, K)
+    linearise(from_row(boundary, 0), params, steps)
+    return put_differences(table, from_row(boundary, 0), steps, params, is_call, S, K)
 
 
 @subroutine
 def put_differences(
-    table: Memory, curve: Memory, steps: Memory, market: Market, is_call: bool, S: float, K: float
+    table: Memory, boundary: Memory, steps: Memory, params: Parameters, is_call: bool, S: float, K: float
 ) -> Figures:
-    T, r, q, sigma = market
-    log_edge = curve[LOG_START] - curve[DEPTH]
+    T, r, q, sigma = params
+    log_edge = boundary[LOG_START] - boundary[DEPTH]
     gap = max(math.log(S / K) - log_edge, 0.0)
     forward = gap + (r - q) * T
     to_kink = min(gap, abs(forward), abs(forward + log_edge))
-    bend = min(sigma * math.sqrt(T), max(2.0 * curve[DEPTH], gap) - curve[LOG_START])
+    bend = min(sigma * math.sqrt(T), max(2.0 * boundary[DEPTH], gap) - boundary[LOG_START])
     bend = min(max(bend, FLAT_SHARE * to_kink, 1e-7), 1.0)
     nearness = min(gap / (_NEAREST * bend), 1.0)
     if nearness < 1.0:
@@ -63,7 +63,7 @@ def put_differences(
         is_call, S, K, T, r, q, sigma, spot_step, share
     )
 
-    count = cover(table, curve, market, x - min(SPOT_STEP * bend, 0.5 * gap), _CUTOFF)
+    count = cover(table, boundary, params, x - min(SPOT_STEP * bend, 0.5 * gap), _CUTOFF)
     up = _premium_at(table, count, *with_spot_moved(is_call, S, K, h))
     down = _premium_at(table, count, *with_spot_moved(is_call, S, K, -h))
     delta += (up - down) / (2.0 * h) if count else math.nan
@@ -71,10 +71,10 @@ def put_differences(
 
     h_r = min(h_rate, share * bend * max(r, -q * math.exp(log_edge)))
     h_q = min(h_rate, share * bend * max(r, abs(q)))
-    vega += K * premium_slope(table, count, curve, steps, market, Market(0.0, 0.0, 0.0, h_sigma), x)
-    theta -= K * premium_slope(table, count, curve, steps, market, Market(h_T, 0.0, 0.0, 0.0), x)
-    by_r = K * premium_slope(table, count, curve, steps, market, Market(0.0, h_r, 0.0, 0.0), x)
-    by_q = K * premium_slope(table, count, curve, steps, market, Market(0.0, 0.0, h_q, 0.0), x)
+    vega += K * premium_slope(table, count, boundary, steps, params, Parameters(0.0, 0.0, 0.0, h_sigma), x)
+    theta -= K * premium_slope(table, count, boundary, steps, params, Parameters(h_T, 0.0, 0.0, 0.0), x)
+    by_r = K * premium_slope(table, count, boundary, steps, params, Parameters(0.0, h_r, 0.0, 0.0), x)
+    by_q = K * premium_slope(table, count, boundary, steps, params, Parameters(0.0, 0.0, h_q, 0.0), x)
     rho, dividend_rho = (rho + by_q, dividend_rho + by_r) if is_call else (rho + by_r, dividend_rho + by_q)
 
     # At the boundary each first derivative is the payoff's, and it leaves that value linearly.
@@ -91,15 +91,15 @@ def _premium_at(table: Memory, count: int, S: float, K: float) -> float:
 
 @subroutine
 def premium_slope(
-    table: Memory, count: int, curve: Memory, steps: Memory, market: Market, bump: Market, x: float
+    table: Memory, count: int, boundary: Memory, steps: Memory, params: Parameters, bump: Parameters, x: float
 ) -> float:
     """The central difference of the premium along `bump`, which moves one parameter."""
-    shifted, moved_table = scratch(CURVE_ROWS), scratch(TABLE_ROWS)
-    T, r, q, sigma = market
+    shifted, moved_table = scratch(BOUNDARY_ROWS), scratch(TABLE_ROWS)
+    T, r, q, sigma = params
     moneyness, change = math.exp(x), 0.0
     for side in (1.0, -1.0):
-        moved = Market(T + side * bump.T, r + side * bump.r, q + side * bump.q, sigma + side * bump.sigma)
-        shift_curve(shifted, curve, steps, moved, curve[HORIZON] * (moved.T / T))
+        moved = Parameters(T + side * bump.T, r + side * bump.r, q + side * bump.q, sigma + side * bump.sigma)
+        shift_boundary(shifted, boundary, steps, moved, boundary[HORIZON] * (moved.T / T))
         retabulate(moved_table, table, count, shifted, moved)
         change += side * premium(moved_table, count, x, moneyness)
     return change / (2.0 * (bump.T + bump.r + bump.q + bump.sigma))

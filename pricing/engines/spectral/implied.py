@@ -4,9 +4,9 @@ import math
 
 from pricing.engines.closed_form.differences import PARAMETER_STEP
 from pricing.engines.spectral.greeks import JACOBIAN_ROWS, premium_slope
-from pricing.engines.spectral.march import linearise, solve_curve
-from pricing.engines.spectral.pieces import CURVE_ROWS, DEPTH, LOG_START
-from pricing.engines.spectral.plan import Market
+from pricing.engines.spectral.march import linearise, solve_boundary
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START
+from pricing.engines.spectral.plan import Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover
 from pricing.engines.spectral.price import put_price
 from pricing.engines.volatility_search import FAILED, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
@@ -23,7 +23,7 @@ def put_volatility(
     price: float, S: float, K: float, T: float, r: float, q: float, is_american: bool, level: int
 ) -> tuple[int, float, float]:
     """The search's status; the volatility, or the broken bound; and vega."""
-    curve, table = scratch(CURVE_ROWS), scratch(TABLE_ROWS)
+    boundary, table = scratch(BOUNDARY_ROWS), scratch(TABLE_ROWS)
     receive, pay = K * math.exp(-r * T), S * math.exp(-q * T)
     lowest, highest = max(receive - pay, 0.0), receive
     if is_american:
@@ -31,34 +31,34 @@ def put_volatility(
     has_premium = is_american and not never_pays(r, q)
     quote = Quote(price, lowest, highest, ROUNDING * max(K, price), receive, pay, T)
     search, x = begin(quote), math.log(S / K)
-    market, gap = Market(T, r, q, search.volatility), 0.0
+    params, gap = Parameters(T, r, q, search.volatility), 0.0
     while search.status == SEARCHING:
-        market = Market(T, r, q, search.volatility)
-        value, shortfall = european_put(S, K, T, r, q, market.sigma), math.nan
+        params = Parameters(T, r, q, search.volatility)
+        value, shortfall = european_put(S, K, T, r, q, params.sigma), math.nan
         if has_premium:
-            if not solve_curve(curve, market, level):
+            if not solve_boundary(boundary, params, level):
                 return FAILED, math.nan, math.nan
             table[COUNT] = 0
-            value = put_price(table, curve, market, S, K, x, value)
-            gap = x - curve[LOG_START] + curve[DEPTH]
+            value = put_price(table, boundary, params, S, K, x, value)
+            gap = x - boundary[LOG_START] + boundary[DEPTH]
             if price <= K - S + quote.rounding:
                 # The largest volatility that fits puts the boundary on the spot, which the gap shows more sharply.
                 value, shortfall = lowest + K * (1e3 * max(gap, 0.0)) ** 2, -1e3 * gap * math.sqrt(K)
             elif gap < 0.0:
                 # Beside the boundary, price − payoff = ½ΓΔS² with Γ = 2(rK − qB)/(σB)².
-                shortfall = -gap * math.sqrt(K * (r - q * math.exp(x - gap))) / market.sigma
+                shortfall = -gap * math.sqrt(K * (r - q * math.exp(x - gap))) / params.sigma
         search = advance(search, quote, value, shortfall)
     if search.status != FOUND:
         return search.status, search.volatility if search.status == NOT_UNIQUE else search.bound, math.nan
 
     # At the last trial, which is within 1e-5 of the answer.
-    sigma = market.sigma
+    sigma = params.sigma
     vega = pay * pdf(d1(S, K, T, r, q, sigma)) * math.sqrt(T)
     if has_premium:
         steps = scratch(JACOBIAN_ROWS)
-        linearise(curve, market, steps)
-        bump = Market(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / curve[DEPTH], 1e-8)))
-        vega += K * premium_slope(table, cover(table, curve, market, x, 0.0), curve, steps, market, bump, x)
+        linearise(boundary, params, steps)
+        bump = Parameters(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / boundary[DEPTH], 1e-8)))
+        vega += K * premium_slope(table, cover(table, boundary, params, x, 0.0), boundary, steps, params, bump, x)
     return FOUND, search.volatility, max(vega, 0.0)
 
 

@@ -1,6 +1,6 @@
 """How a solved boundary is held: pieces that grow geometrically in z, each a polynomial through eight nodes.
 
-A curve is a header row, then two rows a piece: the depths at its nodes, and its coefficients.
+A boundary is a header row, then two rows a piece: the depths at its nodes, and its coefficients.
 """
 
 import math
@@ -30,7 +30,7 @@ from pricing.numerics.simd import (
 
 # Places in the header. DEPTH is today's, y(T); no critical price is reported at a depth past TRUSTED.
 HORIZON, PIECES, LEVEL, LOG_START, DEPTH, TRUSTED = range(6)
-CURVE_ROWS = 1 + 2 * MOST_PIECES
+BOUNDARY_ROWS = 1 + 2 * MOST_PIECES
 MOST_POINTS = max(level.points for level in LEVELS)
 ROWS_PER_POINT = 2 + WIDTH
 
@@ -81,39 +81,39 @@ def stencil(level: int, piece: int) -> Memory:
 
 
 @inlined
-def node_depths(curve: Memory, piece: int) -> Lanes:
-    return load(curve, 1 + 2 * piece)
+def node_depths(boundary: Memory, piece: int) -> Lanes:
+    return load(boundary, 1 + 2 * piece)
 
 
 @inlined
-def left_depth(curve: Memory, piece: int) -> float:
-    return curve[2 * piece * WIDTH - 1] if piece > 0 else 0.0
+def left_depth(boundary: Memory, piece: int) -> float:
+    return boundary[2 * piece * WIDTH - 1] if piece > 0 else 0.0
 
 
 @inlined
-def set_piece(curve: Memory, piece: int, y: Lanes) -> None:
+def set_piece(boundary: Memory, piece: int, y: Lanes) -> None:
     """Pieces are set in order, so the last one leaves today's depth in the header."""
-    rise = y - left_depth(curve, piece)
+    rise = y - left_depth(boundary, piece)
     coefficients = splat(0.0)
     for j in range(WIDTH):
         coefficients = fma(load(_TO_COEFFICIENTS, (piece > 0) * WIDTH + j), lane(rise, j), coefficients)
-    store(curve, 1 + 2 * piece, y)
-    store(curve, 2 + 2 * piece, coefficients)
-    curve[DEPTH] = lane(y, WIDTH - 1)
+    store(boundary, 1 + 2 * piece, y)
+    store(boundary, 2 + 2 * piece, coefficients)
+    boundary[DEPTH] = lane(y, WIDTH - 1)
 
 
 @inlined
-def depth_at(curve: Memory, top: int, z: Lanes) -> Lanes:
+def depth_at(boundary: Memory, top: int, z: Lanes) -> Lanes:
     """The depth at z, in units where piece `top` ends at 1. Beyond that end it is level."""
-    ratio = PIECE_RATIO[int(curve[LEVEL])]
+    ratio = PIECE_RATIO[int(boundary[LEVEL])]
     stretch = 1.0 / (ratio - 1.0)
     z = at_most(z, 1.0)
     y = splat(0.0)
     for piece in range(top, -1, -1):
         s = fma(z, ratio, -1.0) * stretch if piece > 0 else z
-        c = from_row(curve, 2 + 2 * piece)
+        c = from_row(boundary, 2 + 2 * piece)
         shape = polynomial(fma(s, 2.0, -1.0), (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]))
-        y = where(z <= 1.0, fma(s, shape, left_depth(curve, piece)), y)
+        y = where(z <= 1.0, fma(s, shape, left_depth(boundary, piece)), y)
         z = z * ratio
         if not some(z <= 1.0):
             break

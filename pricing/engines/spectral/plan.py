@@ -8,7 +8,7 @@ import numpy as np
 from pricing.numerics.jit import inlined
 
 
-class Market(NamedTuple):
+class Parameters(NamedTuple):
     T: float
     r: float
     q: float
@@ -53,28 +53,28 @@ TRUSTED_DEPTH = 18.0
 
 
 @inlined
-def stiffness(market: Market) -> float:
+def stiffness(params: Parameters) -> float:
     """Below about 1, drift, discounting and variance all stay mild over the option's life."""
-    T, r, q, sigma = market
+    T, r, q, sigma = params
     root = math.sqrt(T)
     return max(abs(r - q) * root / sigma, max(r, abs(q)) * T * 2.0, sigma * root * 0.6)
 
 
 @inlined
-def _stake(tau: float, market: Market) -> float:
+def _stake(tau: float, params: Parameters) -> float:
     """The size of the premium earned within τ of expiry, on strike 1. Errors in the price scale with it."""
-    _, r, q, sigma = market
-    spread = sigma * math.sqrt(tau)
-    return max(r, r - q) * tau * min(spread + max(r - q, 0.0) * tau / spread, 1.0)
+    _, r, q, sigma = params
+    total_vol = sigma * math.sqrt(tau)
+    return max(r, r - q) * tau * min(total_vol + max(r - q, 0.0) * tau / total_vol, 1.0)
 
 
 @inlined
-def first_level(market: Market, log_start: float, settled: float, asked: int) -> int:
+def first_level(params: Parameters, log_start: float, settled: float, asked: int) -> int:
     """The level asked for, raised as far as the contract needs."""
-    T, _, q, sigma = market
-    stiff, stake, spread = stiffness(market), _stake(T, market), sigma * math.sqrt(T)
+    T, _, q, sigma = params
+    stiff, stake, total_vol = stiffness(params), _stake(T, params), sigma * math.sqrt(T)
     if stiff > 2.5:
-        return FINEST if asked >= HIGH or min(spread, settled) > 6.0 else HIGH
+        return FINEST if asked >= HIGH or min(total_vol, settled) > 6.0 else HIGH
     if asked >= HIGH:
         return asked
     if asked == FAST:
@@ -83,11 +83,11 @@ def first_level(market: Market, log_start: float, settled: float, asked: int) ->
     if log_start < 0.0:
         # With q > r the boundary bends sharply once the strike comes within about `reach` standard deviations.
         distance, reach = (
-            -log_start / spread,
-            max(math.sqrt(max(-2.0 * math.log(q * T), 0.0)) + 0.5 * spread - 1.8, 1.2),
+            -log_start / total_vol,
+            max(math.sqrt(max(-2.0 * math.log(q * T), 0.0)) + 0.5 * total_vol - 1.8, 1.2),
         )
         bend = (
-            max(math.sqrt(stake), 0.1 * spread)
+            max(math.sqrt(stake), 0.1 * total_vol)
             * min(2.5 * distance, 1.0)
             / (1.0 + 4.0 * max(distance - reach, 0.0) ** 2)
         )
@@ -110,9 +110,9 @@ def solved_rate(r: float, q: float) -> float:
 
 
 @inlined
-def settled_depth(market: Market, log_start: float) -> float:
+def settled_depth(params: Parameters, log_start: float) -> float:
     """The depth of the perpetual boundary, formed without cancelling when it is tiny."""
-    _, r, q, sigma = market
+    _, r, q, sigma = params
     r, variance = solved_rate(r, q), sigma * sigma
     # With a = q and carry q − r when X < 1, both cases are 1/γ for the root γ of one quadratic.
     a, drift = (q, q - r - 0.5 * variance) if log_start < 0.0 else (r, r - q - 0.5 * variance)
@@ -121,9 +121,9 @@ def settled_depth(market: Market, log_start: float) -> float:
 
 
 @inlined
-def horizon(market: Market, settled: float) -> float:
+def horizon(params: Parameters, settled: float) -> float:
     """The gap to the perpetual level decays like e^(−λτ), after the time the boundary needs to travel there."""
-    T, r, q, sigma = market
+    T, r, q, sigma = params
     drift = (r - q) / sigma - 0.5 * sigma
     travel = -drift / sigma * settled if drift < 0.0 else 0.0
     enough = (18.0 + travel) / (r + 0.5 * drift * drift)
@@ -131,12 +131,12 @@ def horizon(market: Market, settled: float) -> float:
 
 
 @inlined
-def piece_count(market: Market, H: float, level: int) -> int:
+def piece_count(params: Parameters, H: float, level: int) -> int:
     """From HIGH on, pieces are added until the first, which is the least accurate, is too short to matter."""
     pieces = LEAST_PIECES[level]
     if level >= HIGH:
         shrink = PIECE_RATIO[level] ** -4.0
         tau = H * shrink ** (pieces - 1)
-        while pieces < MOST_PIECES and max(_stake(tau, market), 0.03 * market.sigma * math.sqrt(tau)) > 1e-4:
+        while pieces < MOST_PIECES and max(_stake(tau, params), 0.03 * params.sigma * math.sqrt(tau)) > 1e-4:
             pieces, tau = pieces + 1, tau * shrink
     return pieces

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pricing.engines.spectral.pieces import DEPTH, HORIZON, LEVEL, LOG_START, PIECES, depth_at
-from pricing.engines.spectral.plan import CUTOFF, HIGH, LATE_PANELS, PANEL_RATIO, Market, stiffness
+from pricing.engines.spectral.plan import CUTOFF, HIGH, LATE_PANELS, PANEL_RATIO, Parameters, stiffness
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.quadrature import gauss_legendre
 from pricing.numerics.simd import (
@@ -34,7 +34,7 @@ from pricing.numerics.simd_math import exp, mills_pair, pdf
 _GAUSS = np.array(gauss_legendre(WIDTH))
 # A table is a header row (its count of panels), then these rows for each panel.
 COUNT = 0
-_ENDS, _INVERSE_SPREAD, _SHIFT, _SPREAD, _ON_STRIKE, _ON_SPOT, _ON_EDGE, _PANEL_ROWS = range(8)
+_ENDS, _INVERSE_TOTAL_VOL, _SHIFT, _TOTAL_VOL, _ON_STRIKE, _ON_SPOT, _ON_EDGE, _PANEL_ROWS = range(8)
 _MOST_PANELS = 400
 TABLE_ROWS = 1 + _MOST_PANELS * _PANEL_ROWS
 # Below this √(t/T) lies 1e-18 of the option's life.
@@ -47,10 +47,10 @@ def _panel(table: Memory, index: int) -> Memory:
 
 
 @subroutine
-def _tabulate(panel: Memory, low: float, high: float, is_late: bool, curve: Memory, market: Market) -> None:
+def _tabulate(panel: Memory, low: float, high: float, is_late: bool, boundary: Memory, params: Parameters) -> None:
     """The panel from `low` to `high` in √(τ/H) if it is late, else in √(t/T)."""
-    T, r, q, sigma = market
-    H = curve[HORIZON]
+    T, r, q, sigma = params
+    H = boundary[HORIZON]
     panel[0], panel[1], panel[2] = low, high, is_late
     v = fma(load(_GAUSS, 0), high - low, low)
     if is_late:
@@ -60,61 +60,61 @@ def _tabulate(panel: Memory, low: float, high: float, is_late: bool, curve: Memo
         t, weight = T * v * v, 2.0 * T * (high - low)
         root_t, z = math.sqrt(T) * v, sqrt(sqrt((T - t) * (1.0 / H)))
     weights = weight * v * load(_GAUSS, 1)
-    log_edge = curve[LOG_START] - depth_at(curve, int(curve[PIECES]) - 1, z)
+    log_edge = boundary[LOG_START] - depth_at(boundary, int(boundary[PIECES]) - 1, z)
     inverse = 1.0 / (sigma * root_t)
-    store(panel, _INVERSE_SPREAD, inverse)
+    store(panel, _INVERSE_TOTAL_VOL, inverse)
     store(panel, _SHIFT, fma(r - q - 0.5 * sigma * sigma, t, -log_edge) * inverse)
-    store(panel, _SPREAD, sigma * root_t)
+    store(panel, _TOTAL_VOL, sigma * root_t)
     store(panel, _ON_STRIKE, r * weights * exp(-r * t))
     store(panel, _ON_SPOT, q * weights * exp(-q * t))
     store(panel, _ON_EDGE, q * weights * exp(fma(-r, t, log_edge)))
 
 
 @subroutine
-def cover(table: Memory, curve: Memory, market: Market, x: float, least_cutoff: float) -> int:
+def cover(table: Memory, boundary: Memory, params: Parameters, x: float, least_cutoff: float) -> int:
     """How many panels a spot above the boundary needs, adding any that are missing.
 
-    Set `table[COUNT]` to 0 for a new curve. Returns 0 if the table cannot hold them.
+    Set `table[COUNT]` to 0 for a new boundary. Returns 0 if the table cannot hold them.
     """
-    T = market.T
-    level, H = int(curve[LEVEL]), curve[HORIZON]
+    T = params.T
+    level, H = int(boundary[LEVEL]), boundary[HORIZON]
     late = LATE_PANELS[level]
     late_end = min(1.0, 0.75 * T / H)
     if table[COUNT] == 0:
         high = math.sqrt(late_end)
         for index in range(late):
             low = high * _late_share(index, late)
-            _tabulate(_panel(table, index), low, high, True, curve, market)
+            _tabulate(_panel(table, index), low, high, True, boundary, params)
             high = low
         table[COUNT] = late
-    gap = x - curve[LOG_START] + curve[DEPTH]
+    gap = x - boundary[LOG_START] + boundary[DEPTH]
     count, high, shrink = late, math.sqrt(1.0 - late_end * H / T), 1.0 / PANEL_RATIO[level]
     least = _LEAST_ROOT if level >= HIGH else 1e-5
-    reach, approach = _closing(curve, market, least_cutoff)
+    reach, approach = _closing(boundary, params, least_cutoff)
     while gap < high * (reach + high * approach) and high > least:
         low = high * (shrink if count > late or level < HIGH else math.sqrt(shrink))
         if count == table[COUNT]:
-            _tabulate(_panel(table, count), low, high, False, curve, market)
+            _tabulate(_panel(table, count), low, high, False, boundary, params)
             table[COUNT] += 1
         count, high = count + 1, low
-    if not suits_one_spot(curve, market):
+    if not suits_one_spot(boundary, params):
         return count
     table[COUNT] = 0
-    return _refine(table, count, curve, market, x)
+    return _refine(table, count, boundary, params, x)
 
 
 @inlined
-def _closing(curve: Memory, market: Market, least_cutoff: float) -> tuple[float, float]:
+def _closing(boundary: Memory, params: Parameters, least_cutoff: float) -> tuple[float, float]:
     """By √(t/T) = v, chance can close a gap of v·reach, and the drift and the rising boundary v²·approach more."""
-    T, r, q, sigma = market
-    reach = max(CUTOFF[int(curve[LEVEL])], least_cutoff) * sigma * math.sqrt(T)
-    return reach, max(q - r + 0.5 * sigma * sigma, 0.0) * T + curve[DEPTH]
+    T, r, q, sigma = params
+    reach = max(CUTOFF[int(boundary[LEVEL])], least_cutoff) * sigma * math.sqrt(T)
+    return reach, max(q - r + 0.5 * sigma * sigma, 0.0) * T + boundary[DEPTH]
 
 
 @inlined
-def suits_one_spot(curve: Memory, market: Market) -> bool:
+def suits_one_spot(boundary: Memory, params: Parameters) -> bool:
     """Whether `cover` refines its panels around the spot, so that the next spot starts afresh."""
-    return curve[LEVEL] >= HIGH and stiffness(market) >= 1.0
+    return boundary[LEVEL] >= HIGH and stiffness(params) >= 1.0
 
 
 @inlined
@@ -124,24 +124,24 @@ def _late_share(index: int, late: int) -> float:
 
 
 @inlined
-def _refine(table: Memory, count: int, curve: Memory, market: Market, x: float) -> int:
+def _refine(table: Memory, count: int, boundary: Memory, params: Parameters, x: float) -> int:
     """Halves panels across which d or a discount factor moves too far, as when drift carries the spot over the edge."""
-    T, r, q, sigma = market
+    T, r, q, sigma = params
     index = 0
     while index < count:
         panel = _panel(table, index)
-        d, spread = fma(x, load(panel, _INVERSE_SPREAD), load(panel, _SHIFT)), load(panel, _SPREAD)
+        d, total_vol = fma(x, load(panel, _INVERSE_TOTAL_VOL), load(panel, _SHIFT)), load(panel, _TOTAL_VOL)
         first, last = lane(d, 0), lane(d, WIDTH - 1)
         margin = 0.1 * abs(last - first)
-        widest = max(lane(spread, 0), lane(spread, WIDTH - 1))
+        widest = max(lane(total_vol, 0), lane(total_vol, WIDTH - 1))
         matters = min(first, last) - margin < 8.0 and max(first, last) + margin > -8.0 - widest
-        years = abs(lane(spread, 0) ** 2 - lane(spread, WIDTH - 1) ** 2) / (sigma * sigma)
+        years = abs(lane(total_vol, 0) ** 2 - lane(total_vol, WIDTH - 1) ** 2) / (sigma * sigma)
         if ((matters and margin > 0.2) or years * max(r, abs(q)) > 2.5) and years > 1e-11 * T:
             if count == _MOST_PANELS:
                 return 0
             low, high, is_late = panel[0], panel[1], panel[2] != 0.0
-            _tabulate(panel, low, 0.5 * (low + high), is_late, curve, market)
-            _tabulate(_panel(table, count), 0.5 * (low + high), high, is_late, curve, market)
+            _tabulate(panel, low, 0.5 * (low + high), is_late, boundary, params)
+            _tabulate(_panel(table, count), 0.5 * (low + high), high, is_late, boundary, params)
             count += 1
         else:
             index += 1
@@ -149,11 +149,11 @@ def _refine(table: Memory, count: int, curve: Memory, market: Market, x: float) 
 
 
 @subroutine
-def retabulate(target: Memory, table: Memory, count: int, curve: Memory, market: Market) -> None:
-    """The same panels for a bumped curve and market."""
+def retabulate(target: Memory, table: Memory, count: int, boundary: Memory, params: Parameters) -> None:
+    """The same panels for a bumped boundary and params."""
     for index in range(count):
         panel = _panel(table, index)
-        _tabulate(_panel(target, index), panel[0], panel[1], panel[2] != 0.0, curve, market)
+        _tabulate(_panel(target, index), panel[0], panel[1], panel[2] != 0.0, boundary, params)
 
 
 @inlined
@@ -162,28 +162,28 @@ def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
     sums = splat(0.0)
     for index in range(count):
         panel = _panel(table, index)
-        place = load(panel, _INVERSE_SPREAD), load(panel, _SHIFT), load(panel, _SPREAD)
+        place = load(panel, _INVERSE_TOTAL_VOL), load(panel, _SHIFT), load(panel, _TOTAL_VOL)
         sums += _term(x, moneyness, *place, load(panel, _ON_STRIKE), load(panel, _ON_SPOT), load(panel, _ON_EDGE))
     return total(sums)
 
 
 @subroutine
-def premiums(table: Memory, count: int, curve: Memory, market: Market, x: Lanes, moneyness: Lanes) -> Lanes:
+def premiums(table: Memory, count: int, boundary: Memory, params: Parameters, x: Lanes, moneyness: Lanes) -> Lanes:
     """For eight spots in the lanes, where `count` covers the nearest. Each equals its `premium` to the last bit."""
     sums = scratch(WIDTH)
     for point in range(WIDTH):
         store(sums, point, splat(0.0))
-    gap = x - curve[LOG_START] + curve[DEPTH]
-    reach, approach = _closing(curve, market, 0.0)
+    gap = x - boundary[LOG_START] + boundary[DEPTH]
+    reach, approach = _closing(boundary, params, 0.0)
     for index in range(count):
         panel = _panel(table, index)
         high, is_late = panel[1], panel[2] != 0.0
         is_used = gap < (math.inf if is_late else high * (reach + high * approach))
         for point in range(WIDTH):
             place = (
-                panel[_INVERSE_SPREAD * WIDTH + point],
+                panel[_INVERSE_TOTAL_VOL * WIDTH + point],
                 panel[_SHIFT * WIDTH + point],
-                panel[_SPREAD * WIDTH + point],
+                panel[_TOTAL_VOL * WIDTH + point],
             )
             weights = (
                 panel[_ON_STRIKE * WIDTH + point],
@@ -202,13 +202,13 @@ def _term(
     moneyness: Lanes,
     inverse: Lanes,
     shift: Lanes,
-    spread: Lanes,
+    total_vol: Lanes,
     on_strike: Lanes,
     on_spot: Lanes,
     on_edge: Lanes,
 ) -> Lanes:
     d_minus = fma(x, inverse, shift)
-    d_plus = d_minus + spread
+    d_plus = d_minus + total_vol
     # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
     ratio_minus, ratio_plus = mills_pair(d_minus, d_plus)
     edge_tail = where(d_plus > 0.0, -on_edge, on_edge) * ratio_plus

@@ -2,9 +2,9 @@
 
 import math
 
-from pricing.engines.spectral.march import solve_curve
+from pricing.engines.spectral.march import solve_boundary
 from pricing.engines.spectral.pieces import DEPTH, HORIZON, LOG_START, PIECES, depth_at
-from pricing.engines.spectral.plan import Market
+from pricing.engines.spectral.plan import Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover, premium, premiums, suits_one_spot
 from pricing.model.black_scholes import european_put
 from pricing.numerics import Array
@@ -18,44 +18,48 @@ BLOCK_ROWS = _BLOCK_END // WIDTH
 
 
 @kernel
-def solve_into(curve: Array, T: float, r: float, q: float, sigma: float, level: int) -> int:
-    """Returns how many of the curve's doubles are in use, or 0 if it did not converge."""
-    if not solve_curve(from_row(curve, 0), Market(T, r, q, sigma), level):
+def solve_into(boundary: Array, T: float, r: float, q: float, sigma: float, level: int) -> int:
+    """Returns how many of the boundary's doubles are in use, or 0 if it did not converge."""
+    if not solve_boundary(from_row(boundary, 0), Parameters(T, r, q, sigma), level):
         return 0
-    return (1 + 2 * int(curve[PIECES])) * WIDTH
+    return (1 + 2 * int(boundary[PIECES])) * WIDTH
 
 
 @kernel
-def depths_into(depths: Array, curve: Array) -> None:
+def depths_into(depths: Array, boundary: Array) -> None:
     """Replaces times to expiry by the depths there. Their number must be a multiple of eight."""
     for row in range(len(depths) // WIDTH):
-        z = sqrt(sqrt(load(depths, row) / curve[HORIZON]))
-        store(depths, row, depth_at(from_row(curve, 0), int(curve[PIECES]) - 1, z))
+        z = sqrt(sqrt(load(depths, row) / boundary[HORIZON]))
+        store(depths, row, depth_at(from_row(boundary, 0), int(boundary[PIECES]) - 1, z))
 
 
 @kernel
-def price_on(curve: Array, S: float, K: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
+def price_on(boundary: Array, S: float, K: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
     """The American and European put."""
     table = scratch(TABLE_ROWS)
     table[COUNT] = 0
     european = european_put(S, K, T, r, q, sigma)
-    return put_price(table, from_row(curve, 0), Market(T, r, q, sigma), S, K, math.log(S / K), european), european
+    return put_price(
+        table, from_row(boundary, 0), Parameters(T, r, q, sigma), S, K, math.log(S / K), european
+    ), european
 
 
 @subroutine
-def put_price(table: Memory, curve: Memory, market: Market, S: float, K: float, x: float, european: float) -> float:
+def put_price(
+    table: Memory, boundary: Memory, params: Parameters, S: float, K: float, x: float, european: float
+) -> float:
     """NaN if the premium integral cannot be resolved."""
-    if x <= curve[LOG_START] - curve[DEPTH]:
+    if x <= boundary[LOG_START] - boundary[DEPTH]:
         return max(K - S, european)
-    count = cover(table, curve, market, x, 0.0)
+    count = cover(table, boundary, params, x, 0.0)
     return max(european + K * premium(table, count, x, S / K), european, K - S) if count else math.nan
 
 
 @inlined
-def price_block(block: Memory, count: int, table: Memory, curve: Memory, market: Market) -> None:
+def price_block(block: Memory, count: int, table: Memory, boundary: Memory, params: Parameters) -> None:
     """Eight at a time as far as they go, and the rest one by one."""
-    log_edge = curve[LOG_START] - curve[DEPTH]
-    rows = 0 if suits_one_spot(curve, market) else count // WIDTH
+    log_edge = boundary[LOG_START] - boundary[DEPTH]
+    rows = 0 if suits_one_spot(boundary, params) else count // WIDTH
     for row in range(rows):
         eight = from_row(block, row)
         S, K = load(eight, SPOT // WIDTH), load(eight, STRIKE // WIDTH)
@@ -65,10 +69,10 @@ def price_block(block: Memory, count: int, table: Memory, curve: Memory, market:
             nearest = min(nearest, lane(x, index)) if lane(x, index) > log_edge else nearest
         held = european
         if nearest < math.inf:
-            extra = premiums(table, cover(table, curve, market, nearest, 0.0), curve, market, x, S / K)
+            extra = premiums(table, cover(table, boundary, params, nearest, 0.0), boundary, params, x, S / K)
             held = at_least(where(x > log_edge, european + K * extra, european), european)
         store(eight, PRICE // WIDTH, at_least(held, K - S))
     for i in range(rows * WIDTH, count):
         block[PRICE + i] = put_price(
-            table, curve, market, block[SPOT + i], block[STRIKE + i], block[LOG_MONEYNESS + i], block[EUROPEAN + i]
+            table, boundary, params, block[SPOT + i], block[STRIKE + i], block[LOG_MONEYNESS + i], block[EUROPEAN + i]
         )

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pricing.engines.closed_form.differences import european_differences
 from pricing.engines.spectral.greeks import JACOBIAN_ROWS, put_differences
 from pricing.engines.spectral.implied import put_volatility
-from pricing.engines.spectral.march import linearise, solve_curve
-from pricing.engines.spectral.pieces import CURVE_ROWS, DEPTH, LOG_START, TRUSTED
-from pricing.engines.spectral.plan import Market
+from pricing.engines.spectral.march import linearise, solve_boundary
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
+from pricing.engines.spectral.plan import Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS
 from pricing.engines.spectral.price import BLOCK, BLOCK_ROWS, EUROPEAN, LOG_MONEYNESS, PRICE, SPOT, STRIKE, price_block
 from pricing.model.black_scholes import exchange
@@ -49,19 +49,24 @@ PRICE_FIGURES = ("price", "european_price", "intrinsic_value", "critical_price",
 
 
 @inlined
-def _as_put(book: Columns, row: int) -> tuple[float, float, Market]:
+def _as_put(book: Columns, row: int) -> tuple[float, float, Parameters]:
     S, K, r, q = book.spot[row], book.strike[row], book.rate[row], book.dividend_yield[row]
     if book.is_call[row]:
         S, K, r, q = K, S, q, r
-    return S, K, Market(book.expiry[row], r, q, book.volatility[row])
+    return S, K, Parameters(book.expiry[row], r, q, book.volatility[row])
 
 
 @kernel
 def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
     """Writes `PRICE_FIGURES`, then the Greeks and their steps, as far as `out` has room."""
-    curve, table, steps, block = scratch(CURVE_ROWS), scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), scratch(BLOCK_ROWS)
+    curve, table, steps, block = (
+        scratch(BOUNDARY_ROWS),
+        scratch(TABLE_ROWS),
+        scratch(JACOBIAN_ROWS),
+        scratch(BLOCK_ROWS),
+    )
     wants_greeks = len(out) > len(PRICE_FIGURES)
-    held, is_solved, start = Market(math.nan, 0.0, 0.0, 0.0), False, 0
+    held, is_solved, start = Parameters(math.nan, 0.0, 0.0, 0.0), False, 0
     while start < len(rows):
         market, is_american = _as_put(book, rows[start])[2], book.is_american[rows[start]]
         T, r, q, sigma = market
@@ -88,7 +93,7 @@ def value_rows(book: Columns, rows: Indices, level: int, out: Array) -> None:
         if has_premium:
             if market != held:
                 held, table[COUNT] = market, 0
-                is_solved = solve_curve(curve, market, level) and curve[DEPTH] <= curve[TRUSTED]
+                is_solved = solve_boundary(curve, market, level) and curve[DEPTH] <= curve[TRUSTED]
                 if is_solved and wants_greeks:
                     linearise(curve, market, steps)
             if not is_solved:
