@@ -97,6 +97,6 @@ def load_settings(**overrides: Any) -> Settings:
 
 def unknown_variables() -> list[str]:
     """Messages about variables that look like settings but are not."""
-    known = [f"{PREFIX}{name}".lower() for name in Settings.model_fields]
+    known = [f"{PREFIX}{name}".lower() for name in (*Settings.model_fields, "bounds_check")]
     names = [name for name in os.environ if name.upper().startswith(PREFIX) and name.lower() not in known]
     return [f"{name} is not a setting and is ignored; {suggestion(name, known)}" for name in names]

@@ -30,7 +30,7 @@ def _printable(text: str) -> str:
 def configure_logging(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
-    for logger in (LOGGER, logging.getLogger("uvicorn"), logging.getLogger("py.warnings")):
+    for logger in (LOGGER, *map(logging.getLogger, ("pricing", "uvicorn", "py.warnings"))):
         logger.handlers, logger.propagate = [handler], False
         logger.setLevel(level.upper())
     # Uvicorn's access log would repeat ours, with the query string.

@@ -11,25 +11,25 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from pricing.numerics.kernel_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+BOUNDS_CHECK = os.environ.get("PRICER_BOUNDS_CHECK") == "1"
+"""For tests: an index outside its array raises IndexError. Such code is slower, and is cached apart."""
+
 _PACKAGE_PARENT = Path(__file__).resolve().parents[2]
-_INNER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "boundscheck": BOUNDS_CHECK}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (pricing[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compiles `function` on first call. Division by zero gives infinity or NaN, as in NumPy."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(**_OPTIONS, nogil=True)(function)
     if root := cache_root():
         # Numba notices a change only in the function's own file, so the folder names all that it imports.
-        shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _fingerprint(function.__module__))
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            pass  # No source file or no room: compile at every start instead.
-        finally:
-            numba.config.CACHE_DIR = shared
+        keep_on_disk(dispatcher, root / _fingerprint(function.__module__))
     return cast(Function, dispatcher)
 
 
@@ -77,7 +77,8 @@ def _fingerprint(module: str) -> str:
         if name not in seen:
             seen.add(name)
             waiting.extend(_imports(name))
-    return hashlib.blake2b("".join(map(_source, sorted(seen))).encode(), digest_size=8).hexdigest()
+    sources = "".join(map(_source, sorted(seen)))
+    return hashlib.blake2b(f"{BOUNDS_CHECK}{sources}".encode(), digest_size=8).hexdigest()
 
 
 @cache
