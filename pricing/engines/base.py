@@ -1,14 +1,16 @@
 """What a pricing method provides. An engine is a frozen dataclass whose fields are the method's settings."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
+from pricing.engines.columns import ColumnPricer
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.model.contract import Contract, Style
 from pricing.model.exercise_boundary import ExerciseBoundary
+from pricing.model.market import Market
 from pricing.results import Caution
 
 BoundaryType = TypeVar("BoundaryType", bound=ExerciseBoundary)
@@ -79,6 +81,10 @@ class Engine(ABC, Generic[BoundaryType]):
     @abstractmethod
     def work(self, contract: Contract) -> float:
         """Rough seconds of one core for an uncached price with today's critical price, from the inputs alone."""
+
+    def in_columns(self, markets: Sequence[Market]) -> ColumnPricer | None:
+        """What prices a book's rows on these shared markets. None leaves each row to the single-contract path."""
+        return None
 
     def solve(self, contract: Contract) -> BoundaryType:
         """The exercise boundary of a normalised contract. Called only if `has_boundary`."""
