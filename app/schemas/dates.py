@@ -56,6 +56,9 @@ def years(time: float | date, field: str, valuation_date: date | None, day_count
         message = f"is required because {field} is a date, and the server's clock never enters a price; add it"
         raise InvalidRequest("valuation_date", message)
     if isinstance(time, datetime) != isinstance(valuation_date, datetime):
-        message = "mixes a date-time with a plain date; write it and valuation_date both as dates or both as date-times"
+        message = (
+            "mixes a date-time with a plain date; write it and valuation_date both as dates or both as date-times, "
+            "or set calendar to XNYS"
+        )
         raise InvalidRequest(field, message)
     return float(years_of(microseconds(time) - microseconds(valuation_date), DAYS_PER_YEAR[day_count]))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, Tag, WithJsonSchema
 
+from app.schemas.clock import calendar_name
 from app.schemas.dates import parse_moment, parse_time
 from pricing.analytics.boundary import DEFAULT_POINTS, MOST_POINTS
 from pricing.analytics.policy_value import DEFAULT_PATHS, MOST_PATHS
@@ -48,6 +49,11 @@ Rate = Annotated[float, _within("rate")]
 Volatility = Annotated[float, _within("volatility")]
 Whole = Annotated[int, BeforeValidator(_whole)]
 MethodName = Annotated[str, BeforeValidator(as_word), _documented(enum=list(METHODS))]
+Calendar = Annotated[
+    str | None,
+    PlainValidator(calendar_name),
+    WithJsonSchema({"anyOf": [{"type": "string", "enum": ["XNYS", "none"]}, {"type": "null"}]}),
+]
 _TIME = "years from now, or an ISO date or date-time"
 
 
@@ -111,6 +117,11 @@ class Terms(Strict):
     )
     day_count: Annotated[Literal["act/365", "act/360"], BeforeValidator(as_word)] = Field(
         "act/365", description="Turns dates into years: actual days over 365 or 360."
+    )
+    calendar: Calendar = Field(
+        None,
+        description="`XNYS` reads plain dates on the New York Stock Exchange's clock: a day means its close, and an "
+        "ex-date 90 minutes after the close before it. With `none`, dates are whole days apart.",
     )
     rate: RateOrCurve = Field(
         description="The interest rate as a continuously compounded decimal per year (5% is 0.05), or a list of "
