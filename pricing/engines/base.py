@@ -1,5 +1,6 @@
 """What a pricing method provides. An engine is a frozen dataclass whose fields are the method's settings."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -51,6 +52,25 @@ class Differences(NamedTuple):
     time_step: float
     rate_step: float
     dividend_yield_step: float
+    # Only for order 2.
+    vanna: float = math.nan
+    volga: float = math.nan
+    charm: float = math.nan
+
+    @classmethod
+    def of_payoff(cls, delta: float) -> Self:
+        """For an option that is worth its payoff, where only the spot matters and no step is taken."""
+        return cls(**dict.fromkeys(cls._fields, 0.0) | {"delta": delta})
+
+
+class Inversion(NamedTuple):
+    """The end of a search for an implied volatility."""
+
+    status: int
+    """One of those in `volatility_search`."""
+    figure: float
+    """The volatility to expiry; or the bound that the quote broke; or the largest volatility that fits."""
+    vega: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -86,6 +106,14 @@ class Engine(ABC, Generic[BoundaryType]):
         """What prices a book's rows on these shared markets. None leaves each row to the single-contract path."""
         return None
 
+    def greeks_work(self, contract: Contract, order: int) -> float | None:
+        """Like `work`, for the price and `differences` together. None where those are left to bumped prices."""
+        return None
+
+    def implied_volatility_work(self, contract: Contract) -> float | None:
+        """Like `work`, for `implied_volatility`. None where that is left to the general search."""
+        return None
+
     def solve(self, contract: Contract) -> BoundaryType:
         """The exercise boundary of a normalised contract. Called only if `has_boundary`."""
         raise NotImplementedError
@@ -114,8 +142,19 @@ class Engine(ABC, Generic[BoundaryType]):
         """Prices near neighbours of `contract` on its own discretisation, if `price` would choose another."""
         return None
 
-    def differences(self, contract: Contract, boundary: Callable[[], BoundaryType]) -> Differences | None:
-        """All the central differences in one compiled call, for methods that have one."""
+    def differences(self, contract: Contract, boundary: Callable[[], BoundaryType], order: int) -> Differences | None:
+        """All the central differences in one compiled call. None leaves them to bumped prices.
+
+        With `order` 2, vanna, volga and charm too; if those are left NaN, they alone come from bumped prices.
+        """
+        return None
+
+    def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
+        """The method's own search, with vega at the answer. None leaves it to the general one.
+
+        The contract's volatility gives only the shape of the curve. Unlike the other methods, this one also sees
+        contracts with no time left, or with a right that is never used.
+        """
         return None
 
     @property

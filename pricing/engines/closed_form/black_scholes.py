@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pricing.engines.base import Differences, Engine, Estimate
+from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.closed_form.differences import european_differences
+from pricing.engines.spectral.inversion import flat_inversion
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import ExerciseBoundary
@@ -25,10 +26,13 @@ class BlackScholes(Engine[ExerciseBoundary]):
         price = european_put(*contract.as_put())
         return Estimate(price, price)
 
-    def differences(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Differences | None:
+    def differences(self, contract: Contract, curve: Callable[[], ExerciseBoundary], order: int) -> Differences | None:
         if not contract.is_flat:
             return None
         return Differences(*european_differences(contract.type == "call", *contract.as_put()))
+
+    def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
+        return flat_inversion(contract, price)
 
     def work(self, contract: Contract) -> float:
         return 1e-6

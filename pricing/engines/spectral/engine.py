@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.engines.base import Differences, Engine, Estimate
+from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.settings import ACCURACY, setting
 from pricing.engines.spectral.greeks import differences_on
+from pricing.engines.spectral.inversion import flat_inversion
 from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.engines.spectral.plan import HIGH, LEVEL_OF
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
@@ -84,8 +85,11 @@ class Spectral(Engine[SpectralBoundary]):
     def price(self, contract: Contract, curve: Callable[[], SpectralBoundary]) -> Estimate:
         return Estimate(*price_on(curve().pieces, *contract.as_put()))
 
-    def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary]) -> Differences:
+    def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary], order: int) -> Differences:
         return Differences(*differences_on(curve().pieces, contract.type == "call", *contract.as_put()))
+
+    def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
+        return flat_inversion(contract, price, self.level)
 
     def work(self, contract: Contract) -> float:
         return 6e-5 if self.accuracy == "high" else 5e-6
