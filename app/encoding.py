@@ -9,7 +9,7 @@ from typing import Any, cast
 import orjson
 
 from pricing.errors import InvalidRequest, field_name
-from pricing.results import Answer
+from pricing.results import ON_REQUEST, Answer
 
 
 class NotJson(ValueError):
@@ -57,15 +57,21 @@ def _plain(value: Any) -> Any:
 
 
 @cache
-def _names(kind: Any) -> tuple[str, ...]:
-    """The answer's own figures first, then what every answer carries."""
+def _names(kind: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The answer's own figures and then what every answer carries; and those of them that come only on request."""
     common = [item.name for item in fields(Answer)]
     own = [item.name for item in fields(kind) if item.name not in common]
-    return (*own, *(name for name in common if name != "cache"))
+    on_request = tuple(item.name for item in fields(kind) if item.metadata == ON_REQUEST)
+    return (*own, *(name for name in common if name != "cache")), on_request
 
 
 def as_dict(answer: Answer) -> dict[str, Any]:
-    return {name: getattr(answer, name) for name in _names(cast(Hashable, type(answer)))}
+    names, on_request = _names(cast(Hashable, type(answer)))
+    members = {name: getattr(answer, name) for name in names}
+    for name in on_request:
+        if members[name] is None:
+            del members[name]
+    return members
 
 
 def to_json(value: Any) -> bytes:

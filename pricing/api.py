@@ -1,6 +1,6 @@
 """The library's front door. Times are years; rates, yields and volatility are decimals per year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, MappingView, Sequence
 from typing import Any, Literal, Required, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest, suggestion
 from pricing.model.contract import Contract
-from pricing.model.market_validation import Points
+from pricing.model.market_validation import Points, listed
 from pricing.model.validation import make_contract, spot_for_boundary
 from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
 
@@ -47,6 +47,7 @@ _DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {
     "dividend_model": "spot",
     "method": "auto",
 }
+_LISTS = ("volatility", "volatility_shape", "rate", "dividend_yield", "dividends", "exercise_times")
 
 
 def price(
@@ -62,24 +63,41 @@ def price(
 
 def greeks(
     *,
-    volatility: ArrayLike | Points,
+    volatility: ArrayLike | Points | None = None,
+    price: ArrayLike | None = None,
+    volatility_shape: Points | None = None,
+    order: Literal[1, 2] = 1,
     units: Units = "raw",
     bumps: Mapping[str, float] | None = None,
     on_error: OnError = "raise",
     threads: int | None = None,
     **terms: Unpack[Terms],
 ) -> Greeks[Any]:
-    """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Arrays as in `price`."""
+    """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Arrays as in `price`.
+
+    A quoted `price` stands in place of `volatility`, which is then implied and returned. `order` 2 adds vanna,
+    volga and charm.
+    """
+    stated = {"volatility": volatility, "price": price, "volatility_shape": volatility_shape}
     return broadcast.answer(
-        ALL_GREEKS, _filled(terms, volatility=volatility, units=units, bumps=bumps), on_error, threads
+        ALL_GREEKS, _filled(terms, **stated, order=order, units=units, bumps=bumps), on_error, threads
     )
 
 
 def implied_volatility(
-    *, price: ArrayLike, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
+    *,
+    price: ArrayLike,
+    volatility_shape: Points | None = None,
+    on_error: OnError = "raise",
+    threads: int | None = None,
+    **terms: Unpack[Terms],
 ) -> ImpliedVolatility[Any]:
-    """The volatility at which the method gives `price`, and vega there. Arrays as in `price`."""
-    return broadcast.answer(VOLATILITY, _filled(terms, price=price), on_error, threads)
+    """The volatility to expiry at which the method gives `price`, and vega there. Arrays as in `price`.
+
+    `volatility_shape` is a volatility curve, which is scaled by one factor to fit.
+    """
+    stated = _filled(terms, price=price, volatility_shape=volatility_shape)
+    return broadcast.answer(VOLATILITY, stated, on_error, threads)
 
 
 def boundary(
@@ -91,7 +109,9 @@ def boundary(
 ) -> Boundary:
     """Critical prices against time to expiry. They do not depend on `spot`, which may be left out."""
     spot = spot_for_boundary(terms.get("spot"))
-    return trace(*_stated(terms, volatility=volatility, spot=spot), times_to_expiry, points)
+    return trace(
+        *_stated(terms, volatility=volatility, spot=spot), _rereadable("times_to_expiry", times_to_expiry), points
+    )
 
 
 def compare(*, volatility: float | Points, methods: Sequence[str] | None = None, **terms: Unpack[Terms]) -> Comparison:
@@ -121,7 +141,16 @@ def policy_value(
 def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
     for name in terms.keys() - _DEFAULTS.keys():
         raise InvalidRequest(name, f"is not an argument here; {suggestion(name, _DEFAULTS)}")
-    return {**_DEFAULTS, **terms, **extras}
+    filled = {**_DEFAULTS, **terms, **extras}
+    for name in _LISTS:
+        if (given := filled.get(name)) is not None and type(given) is not float:
+            filled[name] = _rereadable(name, given)
+    return filled
+
+
+def _rereadable(name: str, given: Any) -> Any:
+    """An iterator, or a view such as a dictionary's items, as a list: every row of an array reads it anew."""
+    return listed(name, iter(given)) if isinstance(given, Iterator | MappingView | range) else given
 
 
 def _stated(terms: Terms, **extras: Any) -> tuple[Contract, Engine]:

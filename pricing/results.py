@@ -5,6 +5,8 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 Value = TypeVar("Value")
 Units = Literal["raw", "desk"]
+# Marks a figure that is None, and left out of JSON, unless it was asked for.
+ON_REQUEST = {"on_request": True}
 
 
 class Caution(NamedTuple):
@@ -55,6 +57,14 @@ class Greeks(Answer, Generic[Value]):
     units: Units
     bumps: dict[str, float]
     """The absolute steps taken in spot, volatility, time, rate and dividend_yield. Empty for arrays."""
+    volatility: Value | None = field(default=None, metadata=ON_REQUEST)
+    """To expiry, where it was implied from a quoted price."""
+    vanna: Value | None = field(default=None, metadata=ON_REQUEST)
+    """With `order` 2: delta by volatility."""
+    volga: Value | None = field(default=None, metadata=ON_REQUEST)
+    """With `order` 2: vega by volatility."""
+    charm: Value | None = field(default=None, metadata=ON_REQUEST)
+    """With `order` 2: delta as calendar time passes."""
 
 
 @dataclass(slots=True, kw_only=True)

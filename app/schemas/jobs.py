@@ -5,11 +5,12 @@ from typing import Any
 
 from app.schemas.clock import Clock
 from app.schemas.requests import BoundaryRequest, GreeksRequest, ImpliedVolatilityRequest, PriceRequest, Terms
-from pricing.batch.tasks import ALL_GREEKS, PRICE, TYPICAL_VOLATILITY, VOLATILITY, Job
+from pricing.analytics.quoted_contract import stated_contract
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job
 from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest
 from pricing.model.contract import Contract
-from pricing.model.validation import make_contract, spot_for_boundary
+from pricing.model.validation import spot_for_boundary
 from pricing.results import Caution
 
 REQUEST_OF: dict[str, type[Terms]] = {
@@ -29,15 +30,15 @@ def job_of(request: Terms) -> Job:
             "expiry", f"{expiry} is before valuation_date {request.valuation_date}; the option has expired"
         )
     is_boundary = type(request) is BoundaryRequest
-    contract = make_contract(
+    contract = stated_contract(
         type=request.type,
         style=request.style,
         spot=spot_for_boundary(request.spot) if is_boundary else request.spot,
         strike=request.strike,
         expiry=years_left,
-        volatility=in_years(clock, fields["volatility"], "volatility")
-        if "volatility" in fields
-        else TYPICAL_VOLATILITY,
+        price=fields.get("price"),
+        volatility=in_years(clock, fields.get("volatility"), "volatility"),
+        volatility_shape=in_years(clock, fields.get("volatility_shape"), "volatility_shape"),
         rate=in_years(clock, request.rate, "rate"),
         dividend_yield=in_years(clock, request.dividend_yield, "dividend_yield"),
         cost_of_carry=request.cost_of_carry,
@@ -55,6 +56,7 @@ def job_of(request: Terms) -> Job:
         bumps.model_dump(exclude_none=True) if bumps else None,
         clock.days_per_year,
         () if request.valuation_date is None else _cautions(clock, request, contract),
+        fields.get("order", 1),
     )
 
 

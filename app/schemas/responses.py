@@ -40,8 +40,18 @@ class GreeksAnswer(Answer):
     dividend_rho: float | None = Field(
         description="Per 1.00 of yield, or per point. Null if the method takes no yield."
     )
-    units: Units = Field(description="The units of vega, theta and the rhos.")
+    units: Units = Field(description="The units of every Greek but delta and gamma.")
     bumps: dict[str, float] = Field(description="The absolute steps taken; empty where the option is its payoff.")
+    volatility: float | None = Field(None, description="Only with a quoted `price`: the implied volatility to expiry.")
+    vanna: float | None = Field(
+        None, description="Only with `order` 2: the change in delta per 1.00 of volatility, or per point."
+    )
+    volga: float | None = Field(
+        None, description="Only with `order` 2: the change in vega per 1.00 of volatility, or per point squared."
+    )
+    charm: float | None = Field(
+        None, description="Only with `order` 2: the change in delta per year as calendar time passes, or per day."
+    )
 
 
 class BoundaryAnswer(Answer):
@@ -52,7 +62,7 @@ class BoundaryAnswer(Answer):
 
 
 class ImpliedVolatilityAnswer(Answer):
-    volatility: float = Field(description="A decimal per year.")
+    volatility: float = Field(description="A decimal per year; with `volatility_shape`, the one to expiry.")
     vega: float = Field(description="Per 1.00 of volatility. Where it is small, the quote says little.")
 
 
@@ -93,7 +103,12 @@ class Method(BaseModel):
     types: list[OptionType]
     styles: list[Style]
     cash_dividends: bool
+    proportional_dividends: bool
+    escrowed_dividends: bool = Field(description="Takes `dividend_model: escrowed`.")
     rate_curves: bool
+    yield_curves: bool
+    volatility_curves: bool = Field(description="Takes a curve as `volatility`, and `volatility_shape`.")
+    earliest_exercise: bool
     negative_rates: bool = Field(description="Takes a rate or yield below zero.")
     two_boundaries: bool
     boundary: bool = Field(description="Works on /boundary and /policy-value.")

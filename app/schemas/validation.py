@@ -90,6 +90,8 @@ def _message(model: type[BaseModel], fault: ErrorDetails) -> str:
         synonym = _SYNONYMS.get(name.lower(), "")
         if name == "volatility":
             return "is what this route finds; remove it and give price"
+        if name == "volatility_shape" and owner is model:
+            return "applies only with a quoted price; give this curve as volatility"
         return (
             f"is not a field here; {suggestion(synonym if synonym in owner.model_fields else name, owner.model_fields)}"
         )

@@ -78,7 +78,12 @@ def beside_edge(contract: Contract, engine: Engine, gap: float, bumps: Mapping[s
 
 def is_resolved(contract: Contract, found: Differences, gap: float) -> bool:
     """Outside the exercise region, delta has left the payoff's, and volatility is worth something."""
-    return (found.delta - contract.sign) * gap > 0 and found.vega != 0 and math.isfinite(sum(found[:5]))
+    return (found.delta - contract.sign) * gap > 0 and found.vega != 0 and has_figures(found)
+
+
+def has_figures(found: Differences) -> bool:
+    """Whether it holds the Greeks that every method can give."""
+    return math.isfinite(found.delta + found.gamma + found.vega + found.theta + found.rho)
 
 
 def vega_of(contract: Contract, engine: Engine) -> tuple[float, tuple[Caution, ...]]:

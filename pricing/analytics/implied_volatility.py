@@ -2,55 +2,66 @@
 
 import math
 
-import numpy as np
-
 from pricing.analytics.bumping import vega_of
 from pricing.analytics.price import fresh_price
 from pricing.analytics.volatility_scan import may_fall, scanned
 from pricing.engines import volatility_search as search
-from pricing.engines.base import Engine
-from pricing.engines.closed_form.black_scholes import BlackScholes
-from pricing.engines.spectral.engine import Spectral
-from pricing.engines.spectral.rows import Columns, volatility_rows
+from pricing.engines.base import Engine, Inversion
 from pricing.errors import NotConverged, PriceOutOfBounds, PricingError, VolatilityNotUnique
 from pricing.model import zero_volatility
 from pricing.model.contract import Contract
 from pricing.model.no_arbitrage import ceiling
 from pricing.model.ranges import RANGES, ROUNDING, checked
 from pricing.model.warnings import input_cautions
-from pricing.results import ImpliedVolatility
+from pricing.results import Caution, ImpliedVolatility
 
-# Typical of the general search, with vega.
-PRICES_PER_VOLATILITY = 9
 _GRID_ERROR = 1e-6
-_ONLY_ROW = np.zeros(1, np.int64)
 
 
 def implied(contract: Contract, engine: Engine, price: float) -> ImpliedVolatility[float]:
-    """The contract's own volatility is not used."""
-    price = checked("price", price)
-    in_kernel = _in_kernel(contract, engine, price)
-    status, figure = in_kernel[:2] if in_kernel else _searched(contract, engine, price)
-    if status != search.FOUND:
-        raise refusal(status, figure, price)
-    found = contract.with_volatility(figure)
-    vega, warnings = (in_kernel[2], ()) if in_kernel else vega_of(found, engine)
+    """Of the contract's own volatility only the shape is used: a curve is scaled as a whole."""
+    _, volatility, vega = inverted(contract, engine, price)
+    found = contract.with_volatility(volatility)
+    warnings: tuple[Caution, ...] = ()
+    if math.isnan(vega):
+        vega, warnings = vega_of(found, engine)
     if not math.isfinite(vega):
-        raise refusal(search.FAILED, figure, price)
+        raise refusal(search.FAILED, volatility, price)
     return ImpliedVolatility(
-        volatility=figure,
+        volatility=volatility,
         vega=vega,
         method=engine.name,
         settings=engine.settings,
-        warnings=[*input_cautions(found), *warnings],
+        warnings=[*input_cautions(found, is_volatility_solved=True), *warnings],
         details={},
     )
 
 
-def refusal(status: int, figure: float, price: float) -> PricingError:
+def inverted(contract: Contract, engine: Engine, price: float) -> Inversion:
+    """The volatility that fits, or a refusal. Vega is NaN unless the engine's own search gave it."""
+    price = checked("price", price)
+    # An engine's own search supposes that the price rises with volatility.
+    own = None if may_fall(contract) else engine.implied_volatility(contract, price)
+    found = own or _searched(contract, engine, price)
+    if found.status != search.FOUND:
+        raise refusal(found.status, found.figure, price, has_time_left=contract.expiry > 0)
+    return found
+
+
+def refusal(status: int, figure: float, price: float, has_time_left: bool = True) -> PricingError:
     """For a search that found no single volatility. `figure` is the bound, or the largest volatility that fits."""
+    if not has_time_left and status != search.FAILED:
+        mend = "check the expiry, or give it and the valuation date as date-times to count the hours that remain"
+        if status == search.NOT_UNIQUE:
+            message = f"no time is left, so every volatility gives the payoff, {price:.10g}; {mend}"
+            return VolatilityNotUnique("price", message, largest_volatility=figure)
+        message = f"no time is left, so every volatility gives the payoff, {figure:.10g}, and none {price:.10g}; {mend}"
+        return PriceOutOfBounds("price", message, bound=figure)
     if status == search.BELOW_BOUND:
-        message = f"{price:.10g} is below {figure:.10g}, the value with no volatility; check the quote and the spot"
+        message = (
+            f"{price:.10g} is below {figure:.10g}, the value with no volatility; that floor rests on the rate, "
+            "the dividends and the yield as well as the spot, so check those, and that the quote is as recent"
+        )
         return PriceOutOfBounds("price", message, bound=figure)
     if status == search.ABOVE_BOUND:
         message = (
@@ -66,29 +77,18 @@ def refusal(status: int, figure: float, price: float) -> PricingError:
     return NotConverged("price", f"the method's price does not pass smoothly through {price:.10g}; try another method")
 
 
-def _in_kernel(contract: Contract, engine: Engine, price: float) -> tuple[int, float, float] | None:
-    if not isinstance(engine, Spectral | BlackScholes) or not contract.is_flat:
-        return None
-    numbers = (contract.spot, contract.strike, contract.expiry, contract.rate, contract.dividend_yield, price)
-    flags = np.array([[contract.type == "call"], [contract.style == "american"]])
-    out = np.full((3, 1), np.nan)
-    level = engine.level if isinstance(engine, Spectral) else 0
-    volatility_rows(Columns(*flags, *np.array(numbers)[:, None]).read_only(), _ONLY_ROW, level, out)
-    status, figure, vega = out[:, 0].tolist()
-    return None if math.isnan(status) else (int(status), figure, vega)
-
-
-def _searched(contract: Contract, engine: Engine, price: float) -> tuple[int, float]:
+def _searched(contract: Contract, engine: Engine, price: float) -> Inversion:
     def price_at(volatility: float) -> float:
         return fresh_price(contract.with_volatility(float(volatility)), engine)
 
     if may_fall(contract) and (only := scanned(price_at, price, contract.strike)) is not None:
-        return search.FOUND, only
+        return Inversion(search.FOUND, only)
     quote = _quote(contract, engine, price)
     state = search.begin(quote)
     while state.status == search.SEARCHING:
         state = search.advance(state, quote, price_at(state.volatility), math.nan)
-    return state.status, state.volatility if state.status in (search.FOUND, search.NOT_UNIQUE) else state.bound
+    has_volatility = state.status in (search.FOUND, search.NOT_UNIQUE)
+    return Inversion(state.status, state.volatility if has_volatility else state.bound)
 
 
 def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:

@@ -21,7 +21,9 @@ _FURTHER_REGION = Caution(
 )
 
 
-def value(contract: Contract, engine: Engine, boundary: BoundarySource | None = None) -> Valuation[float]:
+def value(
+    contract: Contract, engine: Engine, boundary: BoundarySource | None = None, is_volatility_solved: bool = False
+) -> Valuation[float]:
     """`engine` comes from `registry.engine_for`, which has checked that it takes the contract."""
     boundary = boundary or BoundarySource(engine, contract)
     try:
@@ -47,7 +49,7 @@ def value(contract: Contract, engine: Engine, boundary: BoundarySource | None = 
         critical_price=near if 0 < near < math.inf else None,
         method=engine.name,
         settings=engine.settings,
-        warnings=[*input_cautions(contract), *warnings, *doubts],
+        warnings=[*input_cautions(contract, is_volatility_solved), *warnings, *doubts],
         details={**details, "second_critical_price": far} if 0 < far < math.inf else dict(details),
         cache=cache_use(engine, boundary),
     )

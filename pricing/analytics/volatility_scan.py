@@ -13,11 +13,15 @@ from pricing.model.contract import Contract
 from pricing.model.ranges import RANGES
 
 _VOLATILITIES = np.concatenate([[0.0], np.geomspace(0.02, RANGES["volatility"].high, 28)])
+# The samples, and where the price does fall, the searches for its two extremes.
+PRICES_PER_SCAN = len(_VOLATILITIES) + 15
 # The grid's error, as a share of the strike.
 _NOISE = 2e-6
 
 
 def may_fall(contract: Contract) -> bool:
+    if not contract.dividends:
+        return False
     paid = sum(amount for _, amount, _ in contract.dividends)
     return contract.type == "put" and paid * max(contract.strike, contract.spot) > 0.2 * contract.spot**2
 

@@ -1,5 +1,6 @@
 """Rough seconds of one core for an answer, from the inputs alone, and the limit on them."""
 
+from pricing.analytics.volatility_scan import PRICES_PER_SCAN, may_fall
 from pricing.engines.base import Engine
 from pricing.engines.degenerate import limit_of
 from pricing.errors import TooMuchWork
@@ -8,6 +9,10 @@ from pricing.model.contract import Contract
 # The interpreter's share of one price, and of each date in it, in seconds.
 _OVERHEAD = 1.5e-5
 _OVERHEAD_PER_DATE = 3e-5
+# By order: a price and a pair for each of five inputs; then three spots at each of two volatilities and two times.
+_PRICES_PER_GREEKS = {1: 11, 2: 17}
+# Typical of the general search, with vega.
+_PRICES_PER_VOLATILITY = 9
 
 
 def price_work(contract: Contract, engine: Engine) -> float:
@@ -18,6 +23,22 @@ def price_work(contract: Contract, engine: Engine) -> float:
     # At zero volatility today's critical price is found by a search over the dates.
     search = 1e-3 + 30 * _OVERHEAD_PER_DATE * dates if limit == "zero_volatility" else 0.0
     return _OVERHEAD + _OVERHEAD_PER_DATE * dates + search + (0.0 if limit else engine.work(contract))
+
+
+def greeks_work(contract: Contract, engine: Engine, order: int = 1, has_own_bumps: bool = False) -> float:
+    limit, prices = limit_of(contract), _PRICES_PER_GREEKS[2 if order == 2 else 1]
+    if limit == "zero_volatility":
+        # Vega is taken at a volatility above zero, where the method itself must run.
+        return prices * (price_work(contract, engine) + engine.work(contract.with_volatility(1e-3)))
+    compiled = None if limit or has_own_bumps else engine.greeks_work(contract, order)
+    return prices * price_work(contract, engine) if compiled is None else 2 * _OVERHEAD + compiled
+
+
+def implied_volatility_work(contract: Contract, engine: Engine) -> float:
+    if may_fall(contract):
+        return (PRICES_PER_SCAN + _PRICES_PER_VOLATILITY) * price_work(contract, engine)
+    compiled = None if limit_of(contract) else engine.implied_volatility_work(contract)
+    return _PRICES_PER_VOLATILITY * price_work(contract, engine) if compiled is None else 2 * _OVERHEAD + compiled
 
 
 def boundary_work(contract: Contract, engine: Engine, points: int) -> float:

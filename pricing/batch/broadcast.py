@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pricing.analytics.greeks import UNITS
+from pricing.analytics.greeks import ORDER, UNITS
+from pricing.analytics.quoted_contract import stated_contract
 from pricing.batch.cores import available_cores
 from pricing.batch.evaluate import GENERAL, Book, Outcome, evaluate, kernel_level
-from pricing.batch.tasks import ALL_GREEKS, PRICE, TYPICAL_VOLATILITY, VOLATILITY, Job, Task
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task, greeks_figures
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice, count
 from pricing.engines.spectral.rows import Columns
 from pricing.errors import InvalidRequest, PricingError
-from pricing.model.validation import STYLE_NAMES, TYPE_NAMES, make_contract
+from pricing.model.validation import STYLE_NAMES, TYPE_NAMES
 from pricing.results import Answer, Greeks, ImpliedVolatility, Valuation
 
 _NUMBERS = ("spot", "strike", "expiry", "rate", "dividend_yield", "cost_of_carry", "volatility", "price")
@@ -38,7 +39,7 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
     book = _book(task, terms, arrays, math.prod(shape))
     threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
     with ThreadPoolExecutor(threads) as pool:
-        outcome = evaluate(book, pool=pool if threads > 1 else None)
+        outcome = evaluate(book, pool=pool if threads > 1 else None, in_full=bool(_on_request(task, terms)))
     if outcome.refusals and on_error == "raise":
         row = min(outcome.refusals)
         code, field, message, facts = outcome.refusals[row]
@@ -72,10 +73,16 @@ def _array(name: str, value: Any) -> np.ndarray:
 def _job(task: Task, terms: Mapping[str, Any]) -> Job:
     rest = dict(terms)
     method, settings = rest.pop("method"), rest.pop("settings")
-    extras = {name: rest.pop(name) for name in ("price", "units", "bumps") if name in rest}
-    rest.setdefault("volatility", TYPICAL_VOLATILITY)
-    contract = make_contract(**rest)
-    return Job(contract, engine_for(contract, method, settings), **extras)
+    extras = {name: rest.pop(name) for name in ("units", "bumps", "order") if name in rest}
+    contract = stated_contract(**rest)
+    return Job(contract, engine_for(contract, method, settings), rest.get("price"), **extras)
+
+
+def _on_request(task: Task, terms: Mapping[str, Any]) -> list[str]:
+    if task is not ALL_GREEKS:
+        return []
+    figures = greeks_figures(ORDER.parse("order", terms["order"]), terms["price"] is not None)
+    return [name for name in figures if name not in task.figures]
 
 
 def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray], size: int) -> Book:
@@ -98,6 +105,7 @@ def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     levels = np.full(size, GENERAL, np.int8)
     holds_carry = terms["cost_of_carry"] is not None
     is_flat = all(terms.get(name) is None for name in ("dividends", "exercise_times", "earliest_exercise", "bumps"))
+    is_flat &= terms.get("volatility_shape") is None and not _on_request(task, terms)
     if is_flat and not (holds_carry and terms["dividend_yield"] is not None):
         levels[is_american] = kernel_level(terms["method"], terms["settings"], "american")
         levels[named("style", STYLE_NAMES, "european")] = kernel_level(terms["method"], terms["settings"], "european")
@@ -117,6 +125,9 @@ def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 
 def _gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mapping[str, Any]) -> Answer:
     figures: dict[str, Any] = {name: column.reshape(shape) for name, column in outcome.figures.items()}
+    for name in _on_request(book.task, terms):
+        figures[name] = np.full(shape, np.nan)
+        figures[name].flat[list(outcome.answers)] = [getattr(row, name) for row in outcome.answers.values()]
     if book.task is PRICE:
         figures["exercise_now"] = figures["exercise_now"] == 1
     if book.task is ALL_GREEKS:

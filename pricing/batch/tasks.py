@@ -3,17 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from pricing.analytics.greeks import GREEKS, PRICES_PER_GREEKS, sensitivities
-from pricing.analytics.implied_volatility import PRICES_PER_VOLATILITY, implied
+from pricing.analytics.greeks import GREEKS, greek_names, sensitivities
+from pricing.analytics.implied_volatility import implied
 from pricing.analytics.price import value
-from pricing.analytics.work import price_work
+from pricing.analytics.work import greeks_work, implied_volatility_work, price_work
 from pricing.engines.base import Engine
-from pricing.engines.degenerate import limit_of
 from pricing.model.contract import Contract
 from pricing.results import Answer, Caution
-
-# Stands in for the volatility while a method is chosen, and its work estimated, for a quoted price.
-TYPICAL_VOLATILITY = 0.3
 
 
 class Job(NamedTuple):
@@ -27,46 +23,49 @@ class Job(NamedTuple):
     days_per_year: float = 365.0
     cautions: tuple[Caution, ...] = ()
     """Warnings about how the contract was stated."""
+    order: int = 1
 
 
 class Task(NamedTuple):
     name: str
     figures: tuple[str, ...]
-    """The numeric fields of the answer."""
+    """The numeric fields of every answer."""
     compute: Callable[[Job], Answer]
-    prices: int
-    """About how many prices one answer costs."""
+    work: Callable[[Job], float]
+    """Rough seconds of one core, from the inputs alone."""
 
     def run(self, job: Job) -> Answer:
         answer = self.compute(job)
         answer.warnings += job.cautions
         return answer
 
-    def work(self, job: Job) -> float:
-        """Rough seconds of one core, from the inputs alone."""
-        contract = job.contract
-        if self.prices > 1 and limit_of(contract) == "zero_volatility":
-            # Vega is taken at a volatility above zero, where the method itself must run.
-            return self.prices * (price_work(contract, job.engine) + job.engine.work(contract.with_volatility(1e-3)))
-        return self.prices * price_work(contract, job.engine)
+
+def greeks_figures(order: int, is_quoted: bool) -> tuple[str, ...]:
+    """The numeric fields of Greeks with those that come only on request."""
+    return ("price", *(("volatility",) if is_quoted else ()), *greek_names(order))
+
+
+def _greeks_work(job: Job) -> float:
+    search = 0.0 if job.price is None else implied_volatility_work(job.contract, job.engine)
+    return search + greeks_work(job.contract, job.engine, job.order, bool(job.bumps))
 
 
 PRICE = Task(
     "price",
     ("price", "european_price", "early_exercise_premium", "intrinsic_value", "exercise_now", "critical_price"),
     lambda job: value(job.contract, job.engine),
-    1,
+    lambda job: price_work(job.contract, job.engine),
 )
 ALL_GREEKS = Task(
     "greeks",
     ("price", *GREEKS),
-    lambda job: sensitivities(job.contract, job.engine, job.units, job.bumps, job.days_per_year),
-    PRICES_PER_GREEKS,
+    lambda job: sensitivities(job.contract, job.engine, job.units, job.bumps, job.days_per_year, job.order, job.price),
+    _greeks_work,
 )
 VOLATILITY = Task(
     "implied-volatility",
     ("volatility", "vega"),
     lambda job: implied(job.contract, job.engine, job.price),
-    PRICES_PER_VOLATILITY,
+    lambda job: implied_volatility_work(job.contract, job.engine),
 )
 TASKS = {task.name: task for task in (PRICE, ALL_GREEKS, VOLATILITY)}
