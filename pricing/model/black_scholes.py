@@ -12,12 +12,12 @@ def d1(S: float, K: float, T: float, r: float, q: float, sigma: float) -> float:
 
 
 @kernel
-def exchange(receive: float, pay: float, log_ratio: float, spread: float) -> float:
-    """The right to swap two present values, given ln(receive/pay) and its standard deviation."""
-    if spread <= 0.0:
+def exchange(receive: float, pay: float, log_ratio: float, total_vol: float) -> float:
+    """The right to swap two present values, given ln(receive/pay) and its standard deviation, σ√T."""
+    if total_vol <= 0.0:
         return max(receive - pay, 0.0)
-    d = log_ratio / spread + 0.5 * spread
-    return max(receive * cdf(d) - pay * cdf(d - spread), receive - pay, 0.0)
+    d = log_ratio / total_vol + 0.5 * total_vol
+    return max(receive * cdf(d) - pay * cdf(d - total_vol), receive - pay, 0.0)
 
 
 @kernel

@@ -1,10 +1,10 @@
-"""What every method shares at the two ends of a put's life. Strike 1, rate r, yield q."""
+"""A put's critical price at expiry and with unlimited time, which bound it at all times. Strike 1, rate r, yield q."""
 
 import math
 
 from pricing.numerics.jit import kernel
 
-# A smaller gain from exercise, per year on strike 1, is nothing in any price and would underflow in the boundary's.
+# The least gain from exercise that counts, per year on strike 1. Less changes no price, and underflows in the solvers.
 LEAST_FLOW = 1e-60
 
 
@@ -24,13 +24,13 @@ def exponents(r: float, q: float, sigma: float, discount: float) -> tuple[float,
 
 @kernel
 def edge_at_expiry(r: float, q: float) -> float:
-    """The limit of the near edge as the time to expiry falls to zero."""
+    """The limit of the critical price as the time to expiry falls to zero."""
     return r / q if q > r > 0.0 else 1.0
 
 
 @kernel
 def perpetual_edge(r: float, q: float, sigma: float) -> float:
-    """The near edge with unlimited time: 0 if the holder waits for ever."""
+    """The critical price with unlimited time: 0 if the holder waits for ever."""
     gamma = exponents(r, q, sigma, r)[0]
     return 1.0 / (1.0 - 1.0 / gamma) if gamma < 0.0 else 0.0
 

@@ -22,6 +22,7 @@ class Search(NamedTuple):
     fa: float
     b: float
     fb: float
+    """The root lies between a and b, where f has these values."""
 
 
 @kernel
@@ -48,6 +49,7 @@ def narrow(search: Search, fx: float, tolerance: float) -> Search:
     least = (2.3e-16 * abs(best) + 0.5 * tolerance + 1e-300) / abs(b - a)
     if fx == 0.0 or least > 0.5:
         return Search(best, True, a, fa, b, fb)
+    # Inverse quadratic interpolation where the three points allow it, and otherwise bisection.
     xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
     t = 0.5
     if phi * phi < xi and (1.0 - phi) ** 2 < 1.0 - xi:

@@ -117,17 +117,21 @@ def cdf(x: Lanes, density: Lanes) -> Lanes:
 
 @inlined
 def factorise(columns: Memory) -> None:
-    """Replaces an 8 × 8 matrix by its Gauss–Jordan steps. There is no pivoting, so check what `solve` gives."""
+    """Replaces an 8 × 8 matrix, held with column k in row k of memory, by the multipliers of Gauss–Jordan elimination.
+
+    There is no pivoting, so check that what `solve` gives is finite.
+    """
     for k in range(WIDTH):
         pivot_row = load(LANE, 0) == k
-        step = where(pivot_row, 1.0, -load(columns, k)) * (1.0 / columns[k * WIDTH + k])
-        store(columns, k, step)
+        multipliers = where(pivot_row, 1.0, -load(columns, k)) * (1.0 / columns[k * WIDTH + k])
+        store(columns, k, multipliers)
         for j in range(k + 1, WIDTH):
-            store(columns, j, fma(step, columns[j * WIDTH + k], where(pivot_row, 0.0, load(columns, j))))
+            store(columns, j, fma(multipliers, columns[j * WIDTH + k], where(pivot_row, 0.0, load(columns, j))))
 
 
 @inlined
-def solve(steps: Memory, right: Lanes) -> Lanes:
+def solve(factors: Memory, right: Lanes) -> Lanes:
+    """The solution of the system that `factorise` was given, for one right-hand side."""
     for k in range(WIDTH):
-        right = fma(load(steps, k), lane(right, k), where(load(LANE, 0) == k, 0.0, right))
+        right = fma(load(factors, k), lane(right, k), where(load(LANE, 0) == k, 0.0, right))
     return right

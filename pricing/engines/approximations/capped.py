@@ -44,7 +44,7 @@ class Bounds(NamedTuple):
         return (self.lower - self.european) / self.spot
 
     @property
-    def has_room(self) -> bool:
+    def beats_simple_rules(self) -> bool:
         """Whether the lower bound beats both holding to expiry and exercising now. If not, it is the price."""
         return self.european > 0 and self.lower > max(self.european, 1.0 - self.spot) + _ROUNDING
 
@@ -62,13 +62,13 @@ class CappedOption(Approximation):
 
     def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
         bounds = _bounds(contract, boundary())
-        return self._estimate(contract, boundary(), bounds, bounds.has_room)
+        return self._estimate(contract, boundary(), bounds, bounds.beats_simple_rules)
 
     def bumped_pricer(
         self, contract: Contract, boundary: Callable[[], SolvedBoundary]
     ) -> Callable[[Contract], Estimate]:
         """The price jumps where the regression sets in, so neighbours stay on this contract's side of that."""
-        regresses = _bounds(contract, boundary()).has_room
+        regresses = _bounds(contract, boundary()).beats_simple_rules
 
         def price(moved: Contract) -> Estimate:
             solved = self.solve(moved.normalised())
@@ -105,6 +105,7 @@ def _simpson_rule() -> tuple[Array, Array]:
 
 @cache
 def _shares() -> Array:
+    """The layout of a solution: the boundary at the premium integral's points, at Simpson's, and today."""
     return np.concatenate([premium_rule()[0], _simpson_rule()[0], [0.0]])
 
 

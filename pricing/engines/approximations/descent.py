@@ -2,7 +2,7 @@
 
 As in `pricing.numerics.roots`, the caller drives the loop:
 
-    search = descend(top, step)
+    search = start_root_search(top, step)
     while not search.done:
         search = towards_root(search, f(search.x))
 """
@@ -16,15 +16,15 @@ from pricing.numerics.roots import Search, bracket, narrow
 # A logarithm far below that of any accepted spot. A search that ends here found that exercise never pays.
 LOWEST = -690.0
 
-_RUNGS = 11
+_SCAN_POINTS = 11
 _GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
-# A smaller gain is rounding, which on the plateau of barriers too low to touch would lead the search astray.
+# A smaller gain is rounding. All barriers too low to touch have one value, whose noise must not steer the search.
 _LEAST_GAIN = 1e-15
 
 
 @kernel
-def descend(top: float, step: float) -> Search:
-    """Begins a search for the point below `top` where f turns positive. Until it is bracketed, `fb` holds the step."""
+def start_root_search(top: float, step: float) -> Search:
+    """Seeks the point below `top` where f turns positive, in doubling steps. Until then, `fb` holds the step."""
     return Search(top, False, math.nan, math.nan, math.nan, step)
 
 
@@ -41,7 +41,7 @@ def towards_root(search: Search, fx: float) -> Search:
     return Search(max(x - step, LOWEST), False, x, fx, b, 2.0 * step)
 
 
-class Climb(NamedTuple):
+class PeakSearch(NamedTuple):
     x: float
     """The next point to try."""
     done: bool
@@ -53,33 +53,33 @@ class Climb(NamedTuple):
     """With `low`, the bracket around `best`."""
     top: float
     scale: float
-    rung: int
-    """How many rungs were tried, or -1 once they are finished."""
+    scanned: int
+    """How many points the opening scan has tried, or -1 once it is over."""
 
 
 @kernel
-def climb(top: float, scale: float) -> Climb:
+def start_peak_search(top: float, scale: float) -> PeakSearch:
     """Begins a search for the maximum of f at or below `top`, expected within a few times `scale` of it."""
-    return Climb(top, False, top, -math.inf, top, top, top, scale, 0)
+    return PeakSearch(top, False, top, -math.inf, top, top, top, scale, 0)
 
 
 @kernel
-def towards_peak(search: Climb, fx: float) -> Climb:
-    """Takes f(search.x). Tries rungs of doubling depth, as f may have two peaks, then cuts golden sections."""
-    x, _, best, height, low, high, top, scale, rung = search
-    gains = fx > height + _LEAST_GAIN
-    if rung >= 0:
-        below = max(top - scale * 2.0 ** (rung - 3), LOWEST)
-        if gains:
+def towards_peak(search: PeakSearch, fx: float) -> PeakSearch:
+    """Takes f(search.x). As f may have two peaks, scans at doubling depths first; then a golden-section search."""
+    x, _, best, height, low, high, top, scale, scanned = search
+    improves = fx > height + _LEAST_GAIN
+    if scanned >= 0:
+        below = max(top - scale * 2.0 ** (scanned - 3), LOWEST)
+        if improves:
             best, height, low = x, fx, below
-            high = top if rung < 2 else 0.5 * (top + x)
-        if x > LOWEST and (gains or rung < _RUNGS):
-            return Climb(below, False, best, height, low, high, top, scale, rung + 1)
-    elif gains:
+            high = top if scanned < 2 else 0.5 * (top + x)
+        if x > LOWEST and (improves or scanned < _SCAN_POINTS):
+            return PeakSearch(below, False, best, height, low, high, top, scale, scanned + 1)
+    elif improves:
         low, high = (low, best) if x < best else (best, high)
         best, height = x, fx
     else:
         low, high = (x, high) if x < best else (low, x)
     wider = low if best - low > high - best else high
     done = not high - low > 1e-7 * scale + 1e-15 * abs(best)
-    return Climb(best + _GOLDEN * (wider - best), done, best, height, low, high, top, scale, -1)
+    return PeakSearch(best + _GOLDEN * (wider - best), done, best, height, low, high, top, scale, -1)

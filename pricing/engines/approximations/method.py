@@ -18,7 +18,10 @@ from pricing.numerics import Array
 from pricing.results import Caution
 
 Solver = Callable[[float, float, float, float], Array]
-"""From T, r, q and σ to all that a price needs beyond the spot, ending with the logarithm of the critical price."""
+"""From T, r, q and σ to an array of whatever the method can work out without the spot.
+
+The last entry is the logarithm of the critical price.
+"""
 
 
 class SolvedBoundary(PointwiseBoundary):

@@ -87,7 +87,7 @@ def _residual(a: Array, order: int, r: float, q: float, sigma: float) -> float:
     total = np.zeros(_POINTS)
     for sign, y, rate in ((1.0, a[: order + 1, None], q), (-1.0, 0.0, r)):
         d = (drift_free + (powers == 1) * (r - q + 0.5 * sign * sigma**2) * u) / (sigma * np.sqrt(u))
-        total += sign * _product(_exp(y - (powers == 2) * rate * u), _upper_tail(d))[order]
+        total += sign * _product(_exp_series(y - (powers == 2) * rate * u), _normal_tail_series(d))[order]
     return float(weights @ total)
 
 
@@ -96,10 +96,10 @@ def _slope(first: float, order: int) -> float:
     u, weights = root_ended(_POINTS)
     d = first * (1.0 - np.sqrt(1.0 - u)) / np.sqrt(u)
     density = np.exp(-0.5 * d * d) / ROOT_TWO_PI
-    return float(weights @ (_tail(d) + density * (1.0 - (1.0 - u) ** (order / 2)) * (d - first / np.sqrt(u))))
+    return float(weights @ (_normal_tail(d) + density * (1.0 - (1.0 - u) ** (order / 2)) * (d - first / np.sqrt(u))))
 
 
-def _tail(d: Array) -> Array:
+def _normal_tail(d: Array) -> Array:
     return np.array([0.5 * math.erfc(value / math.sqrt(2.0)) for value in d.tolist()])
 
 
@@ -107,19 +107,19 @@ def _product(f: Array, g: Array) -> Array:
     return np.array([(f[: k + 1] * g[k::-1]).sum(axis=0) for k in range(len(f))])
 
 
-def _chained(f: Array, outer_slope: Array, k: int) -> Array:
+def _chain_rule(f: Array, outer_slope: Array, k: int) -> Array:
     """Row k of g(f), from the rows below k of g′(f)."""
     return np.arange(1, k + 1) @ (f[1 : k + 1] * outer_slope[k - 1 :: -1]) / k
 
 
-def _exp(f: Array) -> Array:
+def _exp_series(f: Array) -> Array:
     result = np.exp(f[0]) * np.ones_like(f)
     for k in range(1, len(f)):
-        result[k] = _chained(f, result, k)
+        result[k] = _chain_rule(f, result, k)
     return result
 
 
-def _upper_tail(d: Array) -> Array:
+def _normal_tail_series(d: Array) -> Array:
     """Φ(−d)."""
-    slope = -_exp(-0.5 * _product(d, d)) / ROOT_TWO_PI
-    return np.array([_tail(d[0]), *(_chained(d, slope, k) for k in range(1, len(d)))])
+    slope = -_exp_series(-0.5 * _product(d, d)) / ROOT_TWO_PI
+    return np.array([_normal_tail(d[0]), *(_chain_rule(d, slope, k) for k in range(1, len(d)))])

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pricing.engines.approximations.descent import descend, towards_root
+from pricing.engines.approximations.descent import start_root_search, towards_root
 from pricing.numerics import Array
 from pricing.numerics.jit import kernel
 from pricing.numerics.normal import cdf
@@ -18,7 +18,7 @@ PREMIUM_POINTS = 48
 def premium_rule() -> tuple[Array, Array]:
     """Shares of the time to expiry, and their weights.
 
-    Both ends behave like a square root. The start is crowded more, for the thin layer of a spot beside the boundary.
+    Both ends behave like √t. Points crowd more at the start, where a spot beside the boundary needs them.
     """
     nodes, weights = gauss_legendre(PREMIUM_POINTS)
     theta = 0.5 * np.pi * nodes**2
@@ -28,13 +28,13 @@ def premium_rule() -> tuple[Array, Array]:
 @kernel
 def d_pair(x: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
     """Black and Scholes's d₁ and d₂."""
-    spread = sigma * math.sqrt(T)
-    middle = (x + (r - q) * T) / spread
-    return middle + 0.5 * spread, middle - 0.5 * spread
+    total_vol = sigma * math.sqrt(T)
+    middle = (x + (r - q) * T) / total_vol
+    return middle + 0.5 * total_vol, middle - 0.5 * total_vol
 
 
 @kernel
-def _forgone(d: float, growth: float) -> float:
+def _one_less_discounted_cdf(d: float, growth: float) -> float:
     """1 − exp(−growth)·Φ(−d), in the form that does not cancel."""
     if d > 0.0:
         return 1.0 - math.exp(-growth) * cdf(-d)
@@ -45,7 +45,7 @@ def _forgone(d: float, growth: float) -> float:
 def exercise_legs(b: float, T: float, r: float, q: float, sigma: float) -> tuple[float, float]:
     """What exercise at b gains in cash and gives up in stock, against holding a European put."""
     d1, d2 = d_pair(b, T, r, q, sigma)
-    return _forgone(d2, r * T), math.exp(b) * _forgone(d1, q * T)
+    return _one_less_discounted_cdf(d2, r * T), math.exp(b) * _one_less_discounted_cdf(d1, q * T)
 
 
 @kernel
@@ -81,7 +81,7 @@ def stepped_edges(steps: int, T: float, r: float, q: float, sigma: float) -> Arr
     h = T / steps
     edges = np.empty(steps)
     for i in range(1, steps + 1):
-        search = descend(0.0, sigma * math.sqrt(i * h))
+        search = start_root_search(0.0, sigma * math.sqrt(i * h))
         while not search.done:
             cash, stock = exercise_legs(search.x, i * h, r, q, sigma)
             search = towards_root(search, cash - stock - stepped_premium(search.x, edges, i, h, r, q, sigma))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricing.engines.approximations.descent import LOWEST, descend, towards_root
+from pricing.engines.approximations.descent import LOWEST, start_root_search, towards_root
 from pricing.engines.approximations.premium import d_pair, exercise_legs, premium_integral
 from pricing.model.perpetual_put import exponents
 from pricing.numerics import Array
@@ -23,7 +23,7 @@ def _growth_rate(interest: float, T: float) -> float:
 def quadratic_solution(interest: float, T: float, r: float, q: float, sigma: float) -> Array:
     """Barone-Adesi and Whaley's A, γ and b, for a premium that grows with T as 1 − exp(−interest·T)."""
     gamma = exponents(r, q, sigma, r + _growth_rate(interest, T))[0]
-    search = descend(0.0, sigma * math.sqrt(T))
+    search = start_root_search(0.0, sigma * math.sqrt(T))
     while not search.done:
         cash, stock = exercise_legs(search.x, T, r, q, sigma)
         search = towards_root(search, cash - stock + stock / gamma)
@@ -32,7 +32,7 @@ def quadratic_solution(interest: float, T: float, r: float, q: float, sigma: flo
 
 
 @kernel
-def _european_decay(b: float, T: float, r: float, q: float, sigma: float) -> float:
+def _european_time_slope(b: float, T: float, r: float, q: float, sigma: float) -> float:
     """∂p/∂T of the European put."""
     d1, d2 = d_pair(b, T, r, q, sigma)
     stock = math.exp(b - q * T)
@@ -52,7 +52,7 @@ def corrected_solution(interest: float, T: float, r: float, q: float, sigma: flo
     g, D = _growth_rate(interest, T), sigma * sigma * (gamma - 0.5) + r - q
     # g′ = −g·(g + interest), and that sum is g at the opposite rate.
     curvature = -0.5 * g * _growth_rate(-interest, T) / (D * D)
-    slope = -(_european_decay(b, T, r, q, sigma) / premium + g + sigma * sigma * curvature) / D
+    slope = -(_european_time_slope(b, T, r, q, sigma) / premium + g + sigma * sigma * curvature) / D
     return np.array([curvature, slope if premium > 0.0 else 0.0, premium, gamma, b])
 
 
@@ -64,14 +64,17 @@ def relaxed_edge(relaxation: float, T: float, r: float, q: float, sigma: float) 
     one equation in b, which can be bracketed where the paper's iteration fails.
     """
     half_variance = 0.5 * sigma * sigma
-    search = descend(0.0, sigma * math.sqrt(T))
+    search = start_root_search(0.0, sigma * math.sqrt(T))
     while not search.done:
         cash, stock = exercise_legs(search.x, T, r, q, sigma)
         cash = max(cash, 1e-300)
-        given = min(max(stock / cash, 0.0), 1.0)
-        kept = 1.0 - given
-        decay = relaxation * _european_decay(search.x, T, r, q, sigma) / cash
-        excess = kept * ((r - q - half_variance) * given + r * kept - decay) - half_variance * given * given
+        stock_share = min(max(stock / cash, 0.0), 1.0)
+        premium_share = 1.0 - stock_share
+        decay = relaxation * _european_time_slope(search.x, T, r, q, sigma) / cash
+        excess = (
+            premium_share * ((r - q - half_variance) * stock_share + r * premium_share - decay)
+            - half_variance * stock_share * stock_share
+        )
         search = towards_root(search, excess)
     is_sound = search.x <= LOWEST or exercise_legs(search.x, T, r, q, sigma)[1] >= 0.0
     return search.x if is_sound else math.nan

@@ -15,7 +15,7 @@ def extrapolate(values: Sequence[float]) -> float:
 
 
 def extrapolated_edge(log_edges: Sequence[float]) -> float:
-    """In logarithms, where the result cannot fall to zero. It is held to the strike."""
+    """Extrapolates in logarithms, so that the critical price stays positive, and caps it at the strike."""
     return LOWEST if min(log_edges) <= LOWEST else min(extrapolate(log_edges), 0.0)
 
 

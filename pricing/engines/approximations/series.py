@@ -106,13 +106,13 @@ class Series(Engine[SeriesBoundary]):
     ) -> Callable[[Contract], Estimate]:
         """Neighbours keep this contract's grid, and its formula, which would jump as the rate passes the yield."""
         series = boundary()
-        held = pde.solve(_course(contract, series))
+        centre = pde.solve(_course(contract, series))
 
         def price(moved: Contract) -> Estimate:
             course = _course(moved, SeriesBoundary(moved, self.terms, series.regime))
             if course.stops_at_once:
                 return Estimate(moved.intrinsic_value)
-            return Estimate(_price(moved, pde.premium_like(held, course)))
+            return Estimate(_price(moved, pde.premium_like(centre, course)))
 
         return price
 

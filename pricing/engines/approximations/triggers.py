@@ -12,7 +12,7 @@ from pricing.numerics.quadrature import gauss_legendre
 
 _GAUSS = np.array(gauss_legendre(16))
 # In standard deviations of the log spot: how far the integral runs each way, and its widest panel.
-_REACH, _WIDEST = 8.5, 5.0
+_CUTOFF, _WIDEST = 8.5, 5.0
 
 
 @kernel
@@ -41,17 +41,17 @@ def two_trigger_put(
     touched it. The paper writes that integral as twenty bivariate normal probabilities times powers of the spot,
     which overflow or cancel at low volatility; here it is taken by Gauss–Legendre panels.
     """
-    std_dev = sigma * math.sqrt(switch)
+    total_vol = sigma * math.sqrt(switch)
     mean = x + (r - q - 0.5 * sigma * sigma) * switch
-    z_first, z_second, distance = (first - mean) / std_dev, (second - mean) / std_dev, (x - first) / std_dev
+    z_first, z_second, distance = (first - mean) / total_vol, (second - mean) / total_vol, (x - first) / total_vol
     # The integrand turns fastest just above each trigger, so panels start narrow there and then widen.
-    narrowest = _WIDEST / min(max(1.0, distance, std_dev, abs(mean - x) / std_dev), 1e9)
-    untouched, low, width = 0.0, max(z_first, -_REACH), narrowest
-    while low < _REACH:
-        high = min(low + width, _REACH, z_second if low < z_second else math.inf)
+    narrowest = _WIDEST / min(max(1.0, distance, total_vol, abs(mean - x) / total_vol), 1e9)
+    untouched, low, width = 0.0, max(z_first, -_CUTOFF), narrowest
+    while low < _CUTOFF:
+        high = min(low + width, _CUTOFF, z_second if low < z_second else math.inf)
         for node in range(_GAUSS.shape[1]):
             z = low + (high - low) * _GAUSS[0, node]
-            later = mean + std_dev * z
+            later = mean + total_vol * z
             value = -math.expm1(later)
             if z > z_second:
                 value = barrier_put(later, second, second, T - switch, r, q, sigma)[0]

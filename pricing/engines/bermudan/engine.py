@@ -62,9 +62,9 @@ class Bermudan(Engine[BermudanBoundary]):
     has_boundary = True
 
     def price(self, contract: Contract, boundary: Callable[[], BermudanBoundary]) -> Estimate:
-        held = boundary().solution.value(contract)
-        price = max(held, contract.intrinsic_value) if contract.may_exercise_now else held
-        return Estimate(price, details={"continuation_value": held})
+        continuation = boundary().solution.value(contract)
+        price = max(continuation, contract.intrinsic_value) if contract.may_exercise_now else continuation
+        return Estimate(price, details={"continuation_value": continuation})
 
     def solve(self, contract: Contract) -> BermudanBoundary:
         return BermudanBoundary(contract)
@@ -76,6 +76,6 @@ class Bermudan(Engine[BermudanBoundary]):
         return self.work(contract)
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
-        # The value bends on the scale of the spread to the next date, however far off the expiry is.
+        # The value bends on the scale of σ√t to the next date, however far off the expiry is.
         wait = next((time for time in contract.exercise_times if time > 0), 0.0)
         return super().steps_for_greeks(contract._replace(expiry=max(wait, 1e-6 * contract.expiry)))

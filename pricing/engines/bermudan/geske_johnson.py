@@ -27,7 +27,7 @@ _ROUGH = Caution(
     "these are the spots at which the extrapolated value first meets the payoff, which can be far from the best "
     "exercise rule; use spectral for that",
 )
-_NO_MEETING = Caution("boundary_not_found", "the extrapolated value stays above the payoff, so has no critical price")
+_NO_CROSSING = Caution("boundary_not_found", "the extrapolated value stays above the payoff, so has no critical price")
 
 
 def _parse_counts(field: str, value: Any) -> tuple[int, ...]:
@@ -56,7 +56,7 @@ class ExtrapolatedBoundary(PointwiseBoundary):
 
     @property
     def doubts_today(self) -> tuple[Caution, ...]:
-        return (_NO_MEETING,) if math.isnan(self.put_edge_today) else ()
+        return (_NO_CROSSING,) if math.isnan(self.put_edge_today) else ()
 
     @property
     def nbytes(self) -> int:
@@ -66,29 +66,31 @@ class ExtrapolatedBoundary(PointwiseBoundary):
         contract = self._contract._replace(expiry=time_to_expiry)
         put = contract.as_put()
         highest = edge_at_expiry(put.rate, put.dividend_yield)
-        spread = put.volatility * math.sqrt(time_to_expiry)
-        if spread < 1e-9:
+        total_vol = put.volatility * math.sqrt(time_to_expiry)
+        if total_vol < 1e-9:
             return highest
         is_today = time_to_expiry == self._contract.expiry
         solutions = self.solutions if is_today else [solve_evenly(contract, dates) for dates in self._counts]
-        return math.exp(self._first_meeting(solutions, math.log(highest), min(spread, 1.0)))
+        return math.exp(self._highest_crossing(solutions, math.log(highest), min(total_vol, 1.0)))
 
-    def _first_meeting(self, solutions: list[Solution], start: float, scale: float) -> float:
+    def _highest_crossing(self, solutions: list[Solution], start: float, scale: float) -> float:
         """Walks down from ln(spot) = `start`, since the extrapolated value may meet the payoff more than once."""
 
-        def excess(x: float) -> float:
-            terms = [weight * solution.excess(x) for weight, solution in zip(self._weights, solutions, strict=True)]
+        def holding_gain(x: float) -> float:
+            terms = [
+                weight * solution.holding_gain(x) for weight, solution in zip(self._weights, solutions, strict=True)
+            ]
             # Deep in the money the terms cancel to rounding, which counts as meeting.
             return math.fsum(terms) - ERROR * sum(map(abs, terms))
 
-        above, at_above = start, excess(start)
+        above, at_above = start, holding_gain(start)
         if at_above <= 0:
             return start
         for x in (start - scale * np.cumsum(0.04 * 1.03 ** np.arange(200))).tolist():
-            if (at_x := excess(x)) <= 0:
+            if (at_x := holding_gain(x)) <= 0:
                 search = bracket(x, at_x, above, at_above)
                 while not search.done:
-                    search = narrow(search, excess(search.x), 1e-13)
+                    search = narrow(search, holding_gain(search.x), 1e-13)
                 return search.x
             above, at_above = x, at_x
         return math.nan

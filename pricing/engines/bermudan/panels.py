@@ -1,7 +1,7 @@
 """A function of x held as polynomials on panels, and its expectation under a normal distribution.
 
-A panel is one row of a table: its two ends, its coefficients in u, which runs from -1 to 1 across it, and its
-values at the Gauss–Lobatto nodes. Rows are in rising order, and the function is zero where there is no panel.
+Layout: a panel is one row of a table, with its two ends, its coefficients in u, which runs from -1 to 1 across it,
+and its values at the Gauss–Lobatto nodes. Rows are in rising order, and the function is zero where there is no panel.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def fit(panel: Array) -> float:
     """Fills in the coefficients from the values, and returns an estimate of the polynomial's error."""
     for power in range(POINTS):
         panel[COEFFICIENTS + power] = 0.0
-    # Going through Legendre's basis, less a constant, keeps rounding from growing in the powers.
+    # Converting through Legendre's basis, with the first value taken out, keeps rounding in the coefficients small.
     level = panel[COEFFICIENTS] = panel[VALUES]
     error = 0.0
     for degree in range(POINTS):
@@ -49,21 +49,21 @@ def fit(panel: Array) -> float:
 
 
 @kernel
-def expectation(panels: Array, mean: float, spread: float, reach: float) -> float:
-    """Ignores whatever lies more than `reach` standard deviations from the mean."""
+def expectation(panels: Array, mean: float, std_dev: float, cutoff: float) -> float:
+    """Ignores whatever lies more than `cutoff` standard deviations from the mean."""
     first, last = 0, len(panels)
     while first < last:
         middle = (first + last) // 2
-        if panels[middle, RIGHT] < mean - reach * spread:
+        if panels[middle, RIGHT] < mean - cutoff * std_dev:
             first = middle + 1
         else:
             last = middle
     total = 0.0
     for row in range(first, len(panels)):
         left, right = panels[row, LEFT], panels[row, RIGHT]
-        if left > mean + reach * spread:
+        if left > mean + cutoff * std_dev:
             break
-        low, high = (left - mean) / spread, (right - mean) / spread
+        low, high = (left - mean) / std_dev, (right - mean) / std_dev
         if high - low < 2.0:
             # The density is smooth across so narrow a panel, and the recurrence below would be unstable.
             half = 0.5 * (high - low)
@@ -72,9 +72,9 @@ def expectation(panels: Array, mean: float, spread: float, reach: float) -> floa
             continue
         # The moments of u over the panel, each from the two before it through integration by parts.
         half = 0.5 * (right - left)
-        centre, scale = (mean - left) / half - 1.0, spread / half
-        low_tail, low_density = (cdf(-abs(low)), scale * pdf(low)) if low > -reach else (0.0, 0.0)
-        high_tail, high_density = (cdf(-abs(high)), scale * pdf(high)) if high < reach else (0.0, 0.0)
+        centre, scale = (mean - left) / half - 1.0, std_dev / half
+        low_tail, low_density = (cdf(-abs(low)), scale * pdf(low)) if low > -cutoff else (0.0, 0.0)
+        high_tail, high_density = (cdf(-abs(high)), scale * pdf(high)) if high < cutoff else (0.0, 0.0)
         moment = 1.0 - low_tail - high_tail if low < 0.0 < high else abs(low_tail - high_tail)
         earlier = 0.0
         for power in range(POINTS):

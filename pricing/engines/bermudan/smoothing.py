@@ -1,6 +1,6 @@
 """The least-squares fit of k − Σ αᵢ·exp(−βᵢ·n) to values at n = 1, 2, …
 
-For given decay rates β the rest is linear, so only they are searched: on a grid, then from its best hollows.
+For given decay rates β the rest is linear, so only they are searched: on a grid, then from its best local minima.
 """
 
 from itertools import combinations
@@ -63,5 +63,5 @@ def _starts(values: Array, terms: int) -> Array:
     costs = np.sum((np.einsum("cnk,ck->cn", bases, values @ bases) - values) ** 2, axis=1)
     surface = np.full((len(_GRID),) * terms, np.inf)
     surface[*cells.T] = costs
-    hollows = np.flatnonzero(costs == minimum_filter(surface, size=3, mode="nearest")[*cells.T])
-    return _GRID[cells[hollows[np.argsort(costs[hollows])[:_STARTS]]]]
+    minima = np.flatnonzero(costs == minimum_filter(surface, size=3, mode="nearest")[*cells.T])
+    return _GRID[cells[minima[np.argsort(costs[minima])[:_STARTS]]]]

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.engines.bermudan.backward import AS_GOOD_AS_ZERO, MOST_FITS, Extent, excess, holding_value, induct
+from pricing.engines.bermudan.backward import (
+    LOG_ZERO_SPOT,
+    MOST_FITS,
+    Domain,
+    backward_induction,
+    holding_gain,
+    holding_value,
+)
 from pricing.engines.bermudan.period import Period, make_period
 from pricing.errors import TooMuchWork, UnsupportedContract
 from pricing.model.black_scholes import european_put
@@ -30,30 +37,30 @@ class Solution:
     first_period: Period
     time_value: Array
     """Panels at the first date."""
-    reach: float
-    most: float
+    cutoff: float
+    ceiling: float
     """The value on strike 1 at a spot of zero."""
 
     @property
     def nbytes(self) -> int:
         return 800 + 2 * self.near.nbytes + self.time_value.nbytes
 
-    def excess(self, x: float) -> float:
+    def holding_gain(self, x: float) -> float:
         """The symmetric put's value less its payoff, on strike 1."""
-        return excess(x, self.first_period, self.time_value, self.reach)
+        return holding_gain(x, self.first_period, self.time_value, self.cutoff)
 
     def value(self, contract: Contract) -> float:
         put = contract.as_put()
-        value = holding_value(math.log(put.spot / put.strike), self.first_period, self.time_value, self.reach)
+        value = holding_value(math.log(put.spot / put.strike), self.first_period, self.time_value, self.cutoff)
         # Both bounds are exact, so only rounding can pass them.
-        return max(put.strike * min(value, self.most), european_put(*put))
+        return max(put.strike * min(value, self.ceiling), european_put(*put))
 
 
 def solve(contract: Contract, dates: Array) -> Solution:
     """`dates` are above zero and rise to the expiry. The contract's own exercise times are not read."""
     curves = (contract.market.rates, contract.market.yields)
     rates, yields = (_integrals(curve, dates) for curve in (curves if contract.type == "put" else curves[::-1]))
-    spreads = contract.volatility * np.sqrt(np.diff(dates, prepend=0.0))
+    total_vols = contract.volatility * np.sqrt(np.diff(dates, prepend=0.0))
     growth, spot_growth = -np.minimum(rates, 0.0).sum(), -np.minimum(yields, 0.0).sum()
     if max(growth, spot_growth) > _MOST_GROWTH:
         raise UnsupportedContract("rate", "the curve's negative forward rates compound past the range of the numbers")
@@ -61,15 +68,15 @@ def solve(contract: Contract, dates: Array) -> Solution:
     log_discounts = -np.cumsum(np.append(0.0, rates))
     size = min(max(contract.volatility * math.sqrt(dates[-1]), 1e-2), 1.0)
     scales = size * np.exp(np.minimum.accumulate(log_discounts) - log_discounts)
-    reach = math.sqrt(2.0 * (35.0 + growth))
-    extent = Extent(AS_GOOD_AS_ZERO - spot_growth, reach, min(np.abs(rates).sum(), 1.0))
+    cutoff = math.sqrt(2.0 * (35.0 + growth))
+    domain = Domain(LOG_ZERO_SPOT - spot_growth, cutoff, min(np.abs(rates).sum(), 1.0))
     near, far = np.empty(len(dates)), np.empty(len(dates))
-    time_value, finished = induct(np.column_stack([rates, yields, spreads]), scales, extent, near, far)
+    time_value, finished = backward_induction(np.column_stack([rates, yields, total_vols]), scales, domain, near, far)
     if not finished:
         message = "at this volatility and these rates, so many dates are past the limit on work; use fewer"
         raise TooMuchWork("exercise_times" if contract.style == "bermudan" else "settings", message)
-    first_period = make_period(rates[0], yields[0], spreads[0])
-    return Solution(near, far, first_period, time_value, reach, math.exp(log_discounts[1:].max()))
+    first_period = make_period(rates[0], yields[0], total_vols[0])
+    return Solution(near, far, first_period, time_value, cutoff, math.exp(log_discounts[1:].max()))
 
 
 def solve_evenly(contract: Contract, count: int) -> Solution:
@@ -80,7 +87,7 @@ def solve_evenly(contract: Contract, count: int) -> Solution:
 def seconds(contract: Contract, count: int) -> float:
     """The rough cost of `count` dates."""
     put = contract.as_put()
-    # A date leaves a kink in the value of every earlier one until diffusion has spread it as far as drift parts them.
+    # Each date's kink needs panels at earlier dates too, until diffusion smooths it faster than drift carries it off.
     drift = abs(put.dividend_yield - put.rate) * math.sqrt(put.expiry / count)
     has_kinks = put.dividend_yield > put.rate or put.rate < 0 or not contract.is_flat
     kinks = min(count / 2, min(drift / max(put.volatility, 1e-12), 1e3) ** 2) if has_kinks else 0.0

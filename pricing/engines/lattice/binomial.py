@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from pricing.engines.bermudan.extrapolated import extrapolation_cautions
-from pricing.engines.lattice.steps import COX_ROSS_RUBINSTEIN, VARIANCE_MATCHED
-from pricing.engines.lattice.tree_engine import TreeEngine, Variant, Walk
+from pricing.engines.lattice.branching import COX_ROSS_RUBINSTEIN, VARIANCE_MATCHED
+from pricing.engines.lattice.tree_engine import TreeEngine, Variant, WeightedTree
 from pricing.engines.settings import choice, setting
 from pricing.errors import InvalidRequest
 from pricing.model.contract import Contract, Put
@@ -18,26 +18,28 @@ _BOUNDARY_OF_LATTICE = Caution(
 )
 
 
-def _averaged(steps: int) -> tuple[Walk, ...]:
-    return Walk(0.5, steps), Walk(0.5, steps + 1)
+def _averaged(steps: int) -> tuple[WeightedTree, ...]:
+    return WeightedTree(0.5, steps), WeightedTree(0.5, steps + 1)
 
 
-def _extrapolated_in_steps(steps: int) -> tuple[Walk, ...]:
+def _extrapolated_in_steps(steps: int) -> tuple[WeightedTree, ...]:
     counts = (steps // 2, steps)
-    return tuple(map(Walk, richardson_weights(counts), counts))
+    return tuple(map(WeightedTree, richardson_weights(counts), counts))
 
 
-def _extrapolated_in_dates(steps: int) -> tuple[Walk, ...]:
+def _extrapolated_in_dates(steps: int) -> tuple[WeightedTree, ...]:
     weights = richardson_weights(_ACCELERATED_DATES)
-    return tuple(Walk(weight, steps, steps // dates) for weight, dates in zip(weights, _ACCELERATED_DATES, strict=True))
+    return tuple(
+        WeightedTree(weight, steps, steps // dates) for weight, dates in zip(weights, _ACCELERATED_DATES, strict=True)
+    )
 
 
 _VARIANTS = {
     "crr": Variant(COX_ROSS_RUBINSTEIN),
     "average": Variant(COX_ROSS_RUBINSTEIN, _averaged),
     "bbs": Variant(COX_ROSS_RUBINSTEIN, smooth_end=True),
-    "bbsr": Variant(COX_ROSS_RUBINSTEIN, _extrapolated_in_steps, smooth_end=True, period=4),
-    "accelerated": Variant(VARIANCE_MATCHED, _extrapolated_in_dates, period=12),
+    "bbsr": Variant(COX_ROSS_RUBINSTEIN, _extrapolated_in_steps, smooth_end=True, realigning_steps=4),
+    "accelerated": Variant(VARIANCE_MATCHED, _extrapolated_in_dates, realigning_steps=12),
 }
 
 
@@ -60,7 +62,9 @@ class Binomial(TreeEngine):
 
     def __post_init__(self) -> None:
         if self.variant == "bbsr" and self.steps < 2:
-            raise InvalidRequest("settings.steps", "must be at least 2 for bbsr, which also walks half as many")
+            raise InvalidRequest(
+                "settings.steps", "must be at least 2 for bbsr, which also uses a tree of half as many"
+            )
         if self.variant == "accelerated" and self.steps % 6:
             mend = self.steps + -self.steps % 6
             raise InvalidRequest("settings.steps", f"must be a multiple of 6 for accelerated, such as {mend}")

@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 
 from pricing.engines.base import Engine, Estimate, Steps
-from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, watched_levels
+from pricing.engines.lattice.branching import log_drift
+from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, sampled_levels
 from pricing.engines.lattice.grids import Grid
 from pricing.engines.lattice.placement import around_boundary, around_spot
 from pricing.engines.lattice.resolution import long_step_cautions
-from pricing.engines.lattice.steps import log_drift
 from pricing.engines.settings import choice, count, number, setting
 from pricing.errors import TooMuchWork, UnsupportedContract
 from pricing.model.contract import Contract
@@ -22,9 +22,9 @@ from pricing.results import Caution
 
 _MOST_NODES = 400_000_000
 _SECONDS_PER_NODE = 6e-9
-_VISIBLE = 1e-5  # A share of the strike.
-# Nodes should lie within this share of the distance over which the value bends; past the second, they see nothing.
-_COARSE, _BLIND = 0.15, 1.0
+_VISIBLE = 1e-5  # A change in price worth a warning, as a share of the strike.
+# Past the first `_coarseness` gives a warning, and past the second a refusal.
+_COARSE, _UNRESOLVED = 0.15, 1.0
 
 
 @dataclass(frozen=True)
@@ -60,25 +60,25 @@ class BrennanSchwartz(Engine[SampledBoundary]):
     def price(self, contract: Contract, boundary: Callable[[], SampledBoundary]) -> Estimate:
         grid = self._around_spot(contract)
         coarseness = _coarseness(contract, grid, min(contract.spot / contract.strike, 1.0))
-        if coarseness > _BLIND:
+        if coarseness > _UNRESOLVED:
             raise UnsupportedContract("settings.space_steps", self._too_coarse(coarseness))
         price = grid.value(contract, self.time_steps)
-        warnings = (*self._resolution_cautions(contract, coarseness), *self._ceiling_cautions(contract, grid, price))
+        warnings = (*self._resolution_cautions(contract, coarseness), *self._max_spot_cautions(contract, grid, price))
         lowest, highest = (contract.strike * math.exp(min(x, 400.0)) for x in grid.log_spots()[[0, -1]])
         return Estimate(price, None, {"min_spot": lowest * (self.grid == "log"), "max_spot": highest}, warnings)
 
     def solve(self, contract: Contract) -> SampledBoundary:
         grid, coarseness = self._around_boundary(contract)
         warnings = self._resolution_cautions(contract, coarseness)
-        if self.max_spot is not None and coarseness <= _BLIND:
-            warnings += self._ceiling_cautions(contract, grid, grid.value(contract, self.time_steps))
+        if self.max_spot is not None and coarseness <= _UNRESOLVED:
+            warnings += self._max_spot_cautions(contract, grid, grid.value(contract, self.time_steps))
         return SampledBoundary(contract, self.time_steps, self._locate, warnings)
 
     def for_unit_strike(self, strike: float) -> Self:
         return self if self.max_spot is None else replace(self, max_spot=self.max_spot / strike)
 
     def work(self, contract: Contract) -> float:
-        # A ceiling is checked on a grid twice the size.
+        # The effect of max_spot is checked on a grid twice the size.
         grids = 1 if self.grid == "log" and self.max_spot is None else 3
         return grids * self._seconds_per_grid + self.boundary_work(contract, 1)
 
@@ -119,17 +119,19 @@ class BrennanSchwartz(Engine[SampledBoundary]):
 
     def _locate(self, contract: Contract, time_steps: int) -> Array:
         grid, coarseness = self._around_boundary(contract)
-        # Near expiry any price grid is coarser than the spread, and still finds the edge to within a node.
-        is_blind = coarseness > _BLIND and self.grid == "log"
-        return np.full((len(watched_levels(time_steps)), 2), np.nan) if is_blind else grid.edges(contract, time_steps)
+        # Near expiry any price grid is coarser than σ√τ, and still finds the edge to within a node.
+        is_unresolved = coarseness > _UNRESOLVED and self.grid == "log"
+        return (
+            np.full((len(sampled_levels(time_steps)), 2), np.nan) if is_unresolved else grid.edges(contract, time_steps)
+        )
 
     def _resolution_cautions(self, contract: Contract, coarseness: float) -> tuple[Caution, ...]:
         coarse = (Caution("coarse_grid", self._too_coarse(coarseness)),) if coarseness > _COARSE else ()
         return (*long_step_cautions(contract.as_put(), self.time_steps, "time_steps"), *coarse)
 
-    def _ceiling_cautions(self, contract: Contract, grid: Grid, price: float) -> tuple[Caution, ...]:
-        """Measures the ceiling's effect by carrying the same nodes on to twice as many."""
-        if not grid.has_ceiling:
+    def _max_spot_cautions(self, contract: Contract, grid: Grid, price: float) -> tuple[Caution, ...]:
+        """Measures the effect of the grid's top by pricing again with as many nodes added above it."""
+        if not grid.has_max_spot:
             return ()
         change = abs(replace(grid, steps=2 * grid.steps).value(contract, self.time_steps) - price) / contract.strike
         if change <= _VISIBLE:
@@ -145,10 +147,10 @@ class BrennanSchwartz(Engine[SampledBoundary]):
 
 
 def _coarseness(contract: Contract, grid: Grid, moneyness: float) -> float:
-    """The node spacing over the shortest of the spread, a unit of ln(spot), and the distance σ²/|μ|.
+    """The node spacing over the shortest of σ√T, a unit of ln(spot), and the distance σ²/|μ|.
 
     Past the last, central differences give neighbours negative weights and the values oscillate.
     """
     put = contract.as_put()
-    bend = max(1 / (put.volatility * math.sqrt(put.expiry)), 1.0, abs(log_drift(put)) / put.volatility**2)
-    return grid.log_spacing(moneyness) * bend
+    inverse_length = max(1 / (put.volatility * math.sqrt(put.expiry)), 1.0, abs(log_drift(put)) / put.volatility**2)
+    return grid.log_spacing(moneyness) * inverse_length

@@ -1,4 +1,4 @@
-"""Critical prices from the nodes of a tree or grid: where to look, where they lie between nodes, and their boundary."""
+"""Critical prices from the nodes of a tree or grid: where to look, where they lie between nodes, and the boundary."""
 
 import math
 from collections.abc import Callable
@@ -12,28 +12,28 @@ from pricing.numerics import Array, Indices
 from pricing.numerics.jit import kernel
 from pricing.results import Caution
 
-_WATCHED_LEVELS = 100
-# In its last few steps a lattice is coarser than the boundary's whole movement, so shorter ones cover the end of the
-# life. Each stage is a share of the life and of the steps.
+_SAMPLED_LEVELS = 100
+# In its last few steps a lattice is coarser than the boundary's whole movement, so lattices for shorter expiries
+# cover the end of the life. Each stage gives its expiry and its steps, as shares of the contract's.
 _STAGES = ((1 / 400, 0.25), (1 / 20, 0.5), (1.0, 1.0))
 _NOT_FOUND = Caution("boundary_not_found", "the nodes miss the critical price where it is null; use spectral")
 
 Locator = Callable[[Contract, int], Array]
-"""For a contract and its number of steps: the symmetric put's near and far edge in x at each watched level."""
+"""For a contract and its number of steps: the symmetric put's near and far edge in x at each sampled level."""
 
 
-def watched_levels(steps: int) -> Indices:
+def sampled_levels(steps: int) -> Indices:
     """The numbers of steps to expiry at which to look, denser near expiry, where the boundary moves fastest."""
-    return np.unique(np.ceil(steps * np.linspace(0.0, 1.0, _WATCHED_LEVELS + 1)[1:] ** 2).astype(np.int64))
+    return np.unique(np.ceil(steps * np.linspace(0.0, 1.0, _SAMPLED_LEVELS + 1)[1:] ** 2).astype(np.int64))
 
 
 def near_edge_range(put: Put) -> tuple[float, float]:
     """The lowest and highest x that the near edge can take in the option's life."""
     highest = math.log(edge_at_expiry(put.rate, put.dividend_yield))
-    spread = put.volatility * math.sqrt(put.expiry)
+    total_vol = put.volatility * math.sqrt(put.expiry)
     perpetual = perpetual_edge(put.rate, put.dividend_yield, put.volatility)
-    # Eight spreads down, the chance of regretting exercise is lost in rounding.
-    lowest = max(highest - spread * (8.0 + spread / 2), math.log(perpetual) if perpetual > 0 else -math.inf)
+    # Eight standard deviations down, the chance of a return to the strike is lost in rounding.
+    lowest = max(highest - total_vol * (8.0 + total_vol / 2), math.log(perpetual) if perpetual > 0 else -math.inf)
     return min(lowest, highest), highest
 
 
@@ -51,16 +51,17 @@ def locate_edges(x: Array, time_values: Array) -> tuple[float, float]:
 
 @kernel
 def _between_nodes(x: Array, time_values: Array, last: int, outward: int) -> float:
-    """By smooth pasting the value leaves K − S as a square, so its root runs straight to zero at the edge.
+    """The edge near the exercised node `last`, by extrapolating √(value − (K − S)) linearly to zero.
 
-    The first held node is skipped: it feels most that exercise is possible only on nodes.
+    By smooth pasting that difference is quadratic in the distance from the edge. The first node that is not
+    exercised is skipped, because it is the most distorted by exercise being possible only on nodes.
     """
     first, second, third = last + outward, last + 2 * outward, last + 3 * outward
     if not 0 <= third < len(x):
         return math.nan
     nearer = math.sqrt(time_values[second] + max(math.expm1(x[second]), 0.0))
     further = math.sqrt(time_values[third] + max(math.expm1(x[third]), 0.0))
-    # In nodes back from the second, from the first held node to one past the last exercised.
+    # The distance back from `second`, in nodes. The edge is kept within one node of `last`.
     back = nearer / (further - nearer) if further > nearer else 1.5
     return x[second] - min(max(back, 1.0), 3.0) * (x[second] - x[first])
 
@@ -75,10 +76,10 @@ class SampledBoundary(ExerciseBoundary):
         lowest, highest = near_edge_range(put)
         times, (near, far) = _sample(contract, steps, locate)
         self._contract, self._roots, self._warnings = contract, np.sqrt(np.append(0.0, times)), warnings
-        self._near, self._far = _falling(np.clip(near, lowest, highest), highest), None
+        self._near, self._far = _made_decreasing(np.clip(near, lowest, highest), highest), None
         if contract.has_two_boundaries:
             at_expiry = math.log(put.rate / put.dividend_yield)
-            self._far = -_falling(-np.maximum(far, at_expiry), -at_expiry)
+            self._far = -_made_decreasing(-np.maximum(far, at_expiry), -at_expiry)
             closed = ~(self._far <= self._near)
             self._near[closed] = self._far[closed] = np.nan
         elif np.isnan(self._near).any():
@@ -104,14 +105,14 @@ def _sample(contract: Contract, steps: int, locate: Locator) -> tuple[Array, Arr
     times, edges, covered = [], [], 0.0
     for life, share_of_steps in _STAGES:
         count = max(round(steps * share_of_steps), min(steps, 50))
-        shares = life * (watched_levels(count) / count)
+        shares = life * (sampled_levels(count) / count)
         edges.append(locate(contract._replace(expiry=life * contract.expiry), count)[shares > covered])
         times.append(contract.expiry * shares[shares > covered])
         covered = life
     return np.concatenate(times), np.concatenate(edges).T
 
 
-def _falling(edges: Array, at_expiry: float) -> Array:
-    """The mean of the falling curves just under and just over the edges: either alone would be biased."""
+def _made_decreasing(edges: Array, at_expiry: float) -> Array:
+    """The mean of the edges' lower and upper monotone envelopes. Either alone would be biased."""
     under, over = np.fmin.accumulate(edges), np.fmax.accumulate(edges[::-1])[::-1]
     return np.append(at_expiry, np.where(np.isnan(edges), np.nan, (under + over) / 2))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.engines.lattice.edges import watched_levels
-from pricing.engines.lattice.implicit import march
-from pricing.engines.lattice.steps import log_drift
+from pricing.engines.lattice.backward_euler import roll_back_grid
+from pricing.engines.lattice.branching import log_drift
+from pricing.engines.lattice.edges import sampled_levels
 from pricing.model.contract import Contract
 from pricing.numerics import Array, Indices
 
@@ -22,8 +22,8 @@ class Grid(ABC):
     bottom: float
     spacing: float
     steps: int
-    has_ceiling: bool
-    """The top is a highest spot, at which a put is taken as worthless."""
+    has_max_spot: bool
+    """The top node is a chosen highest spot, where a put is taken as worthless."""
 
     @property
     def nodes(self) -> Array:
@@ -40,8 +40,8 @@ class Grid(ABC):
     def log_spots(self) -> Array: ...
 
     @abstractmethod
-    def _flows(self, contract: Contract) -> tuple[Array, Array, Array]:
-        """At each node, the yearly weight on the symmetric put's value a spot lower, there, and a spot higher."""
+    def _operator(self, contract: Contract) -> tuple[Array, Array, Array]:
+        """The Black–Scholes operator for the symmetric put: its weights on the node below, the node, and the next."""
 
     def _units(self, contract: Contract, nodes: Indices) -> Array | float:
         """What turns the symmetric put's values at `nodes` into money."""
@@ -49,7 +49,7 @@ class Grid(ABC):
 
     def value(self, contract: Contract, time_steps: int) -> float:
         """Between nodes, a cubic through the nearest four that lie on the spot's side of the boundary."""
-        time_values = self._march(contract, time_steps, np.empty(0, np.int64), np.empty((0, 2)))
+        time_values = self._roll_back(contract, time_steps, np.empty(0, np.int64), np.empty((0, 2)))
         place = (self.coordinate(contract.spot / contract.strike) - self.bottom) / self.spacing
         below = min(max(math.floor(place), 0), self.steps - 1)
         x = -contract.sign * self.log_spots()
@@ -62,21 +62,21 @@ class Grid(ABC):
         return float(np.polynomial.polynomial.polyfit(near - place, values, 3)[0])
 
     def edges(self, contract: Contract, time_steps: int) -> Array:
-        """The symmetric put's near and far edge in x at each of `watched_levels`."""
-        watched = watched_levels(time_steps)
-        edges = np.empty((len(watched), 2))
-        self._march(contract, time_steps, watched, edges)
+        """The symmetric put's near and far edge in x at each of `sampled_levels`."""
+        sampled = sampled_levels(time_steps)
+        edges = np.empty((len(sampled), 2))
+        self._roll_back(contract, time_steps, sampled, edges)
         return edges
 
-    def _march(self, contract: Contract, time_steps: int, watched: Indices, edges: Array) -> Array:
+    def _roll_back(self, contract: Contract, time_steps: int, sampled: Indices, edges: Array) -> Array:
         put = contract.as_put()
         h = put.expiry / time_steps
-        lower, own, higher = self._flows(contract)
-        x, stencil = self.log_spots(), np.array([-h * lower, 1 - h * own, -h * higher])
+        lower, own, higher = self._operator(contract)
+        x, diagonals = self.log_spots(), np.array([-h * lower, 1 - h * own, -h * higher])
         step = (put.rate * h, put.dividend_yield * h, put.volatility * math.sqrt(h))
         if contract.type == "put":
-            return march(x, stencil, step, time_steps, self.has_ceiling, watched, edges)
-        return march(-x[::-1], stencil[::-1, ::-1].copy(), step, time_steps, False, watched, edges)[::-1]
+            return roll_back_grid(x, diagonals, step, time_steps, self.has_max_spot, sampled, edges)
+        return roll_back_grid(-x[::-1], diagonals[::-1, ::-1].copy(), step, time_steps, False, sampled, edges)[::-1]
 
 
 class LogGrid(Grid):
@@ -89,7 +89,7 @@ class LogGrid(Grid):
     def log_spots(self) -> Array:
         return self.nodes
 
-    def _flows(self, contract: Contract) -> tuple[Array, Array, Array]:
+    def _operator(self, contract: Contract) -> tuple[Array, Array, Array]:
         put = contract.as_put()
         diffusion = np.full(self.steps + 1, (put.volatility / self.spacing) ** 2 / 2)
         drift = -contract.sign * log_drift(put) / (2 * self.spacing)
@@ -108,7 +108,7 @@ class PriceGrid(Grid):
     def log_spots(self) -> Array:
         return np.append(_LOG_OF_ZERO, np.log(self.nodes[1:]))
 
-    def _flows(self, contract: Contract) -> tuple[Array, Array, Array]:
+    def _operator(self, contract: Contract) -> tuple[Array, Array, Array]:
         j = np.arange(self.steps + 1.0)
         diffusion, drift = (contract.volatility * j) ** 2 / 2, (contract.rate - contract.dividend_yield) * j / 2
         shrink = 1 / np.maximum(j, 1.0) if contract.type == "call" else 0.0

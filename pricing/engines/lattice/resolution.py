@@ -2,11 +2,11 @@
 
 import math
 
-from pricing.engines.lattice.steps import log_drift
+from pricing.engines.lattice.branching import log_drift
 from pricing.model.contract import Put
 from pricing.results import Caution
 
-# The most that one step should hold of variance, of interest, and of squared drift against variance.
+# Limits for one step Δt: on σ²Δt, on the rate or yield times Δt, and on (μ/σ)²Δt.
 _VARIANCE, _INTEREST, _DRIFT = 0.05, 0.02, 0.02
 
 

@@ -1,4 +1,4 @@
-"""What the binomial and trinomial engines share: a price as a weighted sum of walks, its boundary and its bumps."""
+"""What the binomial and trinomial engines share: a price as a weighted sum of trees, its boundary and its bumps."""
 
 import math
 from abc import abstractmethod
@@ -11,10 +11,10 @@ import numpy as np
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.bermudan.period import make_period
 from pricing.engines.degenerate import limit_of
-from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, watched_levels
+from pricing.engines.lattice.branching import Branching
+from pricing.engines.lattice.edges import SampledBoundary, near_edge_range, sampled_levels
 from pricing.engines.lattice.resolution import long_step_cautions
-from pricing.engines.lattice.steps import Rule
-from pricing.engines.lattice.walker import Tree, walk
+from pricing.engines.lattice.tree import Tree, roll_back
 from pricing.engines.settings import count, setting
 from pricing.errors import UnsupportedContract
 from pricing.model.contract import Contract, Put
@@ -22,7 +22,7 @@ from pricing.numerics import Array
 from pricing.results import Caution
 
 MOST_STEPS = 100_000
-_MOST_MOVE = 10.0  # Of the logarithm of the spot in one step, by spread or by carry.
+_MOST_MOVE = 10.0  # The most that ln(spot) may move in one step, by diffusion or by carry.
 _SECONDS_PER_NODE = 4.5e-10
 _SPARE_NODES = 6
 _BESIDE_BOUNDARY = Caution(
@@ -32,19 +32,19 @@ _BESIDE_BOUNDARY = Caution(
 )
 
 
-class Walk(NamedTuple):
+class WeightedTree(NamedTuple):
     weight: float
     steps: int
     exercise_every: int = 1
 
 
 class Variant(NamedTuple):
-    rule: Rule
-    walks: Callable[[int], tuple[Walk, ...]] = lambda steps: (Walk(1.0, steps),)
+    branching: Branching
+    trees: Callable[[int], tuple[WeightedTree, ...]] = lambda steps: (WeightedTree(1.0, steps),)
     """The trees behind a price with so many steps. Their weights sum to 1."""
     smooth_end: bool = False
-    period: int = 2
-    """This many more steps leave every level that matters on the same nodes."""
+    realigning_steps: int = 2
+    """Adding this many steps keeps the nodes at expiry and on exercise dates in the same places beside the spot."""
 
 
 @dataclass(frozen=True)
@@ -72,27 +72,27 @@ class TreeEngine(Engine[SampledBoundary]):
         return SampledBoundary(contract, self.steps, self._locate, self._boundary_cautions(contract.as_put()))
 
     def work(self, contract: Contract) -> float:
-        walks = sum(part.steps**2 / 2 for part in self.scheme.walks(self.steps))
+        nodes = sum(part.steps**2 / 2 for part in self.scheme.trees(self.steps))
         boundary = 0.0 if contract.style == "european" else self.boundary_work(contract, 1)
-        return self._seconds(walks) + boundary
+        return self._seconds(nodes) + boundary
 
     def boundary_work(self, contract: Contract, points: int) -> float:
         return (1 + contract.has_two_boundaries) * self._seconds(0.7 * self.steps**2 + 10 * self.steps**1.5)
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         spacing = self._tree(contract.as_put(), self.steps, 1).lattice.spacing
-        return Steps(spacing, min(self.scheme.period / self.steps, 0.05), on_nodes=True)
+        return Steps(spacing, min(self.scheme.realigning_steps / self.steps, 0.05), on_nodes=True)
 
     def bumped_pricer(
         self, contract: Contract, boundary: Callable[[], SampledBoundary]
     ) -> Callable[[Contract], Estimate]:
         """The number of steps follows the total variance, so the nodes keep their places beside the strike."""
-        period = self.scheme.period
+        realigning_steps = self.scheme.realigning_steps
 
         def price(moved: Contract) -> Estimate:
             change = (moved.volatility / contract.volatility) ** 2 * moved.expiry / contract.expiry - 1
             # A user's own large bump must not multiply the work, and is not troubled by the nodes anyway.
-            extra = period * round(self.steps * change / period) if abs(change) < 0.25 else 0
+            extra = realigning_steps * round(self.steps * change / realigning_steps) if abs(change) < 0.25 else 0
             return self._price(moved, self.steps + extra)
 
         return price
@@ -100,15 +100,15 @@ class TreeEngine(Engine[SampledBoundary]):
     def _price(self, contract: Contract, steps: int) -> Estimate:
         put = contract.as_put()
         self._require_steps(put, steps)
-        x, walks = math.log(put.spot / put.strike), self.scheme.walks(steps)
+        x, trees = math.log(put.spot / put.strike), self.scheme.trees(steps)
         time_values = []
-        for part in walks:
+        for part in trees:
             tree = self._tree(put, part.steps, part.steps + 1 if contract.style == "european" else part.exercise_every)
-            time_values.append(put.strike * walk(tree, x, 1, np.empty(0, np.int64), np.empty((0, 2))))
+            time_values.append(put.strike * roll_back(tree, x, 1, np.empty(0, np.int64), np.empty((0, 2))))
         payoff = contract.intrinsic_value
-        price = payoff + sum(part.weight * value for part, value in zip(walks, time_values, strict=True))
+        price = payoff + sum(part.weight * value for part, value in zip(trees, time_values, strict=True))
         values = [payoff + value for value in time_values]
-        details = {"tree_values": values, "weights": [part.weight for part in walks]} if len(walks) > 1 else {}
+        details = {"tree_values": values, "weights": [part.weight for part in trees]} if len(trees) > 1 else {}
         return Estimate(price, None, details, self._price_cautions(contract, price, values))
 
     def _locate(self, contract: Contract, steps: int) -> Array:
@@ -138,15 +138,15 @@ class TreeEngine(Engine[SampledBoundary]):
     def _tree(self, put: Put, steps: int, exercise_every: int) -> Tree:
         h = put.expiry / steps
         last_period = make_period(put.rate * h, put.dividend_yield * h, put.volatility * math.sqrt(h))
-        return Tree(self.scheme.rule.lattice(put, h), steps, exercise_every, self.scheme.smooth_end, last_period)
+        return Tree(self.scheme.branching.lattice(put, h), steps, exercise_every, self.scheme.smooth_end, last_period)
 
     def _require_steps(self, put: Put, steps: int) -> None:
         move = max(put.volatility**2 / _MOST_MOVE, abs(put.rate - put.dividend_yield)) * put.expiry / _MOST_MOVE
         least, fault = max(
-            (self.scheme.rule.least_steps(put), "a branch probability lies outside 0 to 1"),
+            (self.scheme.branching.least_steps(put), "a branch probability lies outside 0 to 1"),
             (move, "a single step moves the spot beyond all meaning"),
         )
-        fewest = min(part.steps for part in self.scheme.walks(steps))
+        fewest = min(part.steps for part in self.scheme.trees(steps))
         if fewest < least:
             needed = math.ceil(least) * (steps // fewest)
             mend = (
@@ -165,7 +165,7 @@ def _edges(tree: Tree, lowest: float, highest: float, at_expiry: float) -> Array
         min(math.ceil(distance / spacing), tree.steps) + _SPARE_NODES
         for distance in (at_expiry - lowest, highest - at_expiry)
     )
-    watched = watched_levels(tree.steps)
-    edges = np.empty((len(watched), 2))
-    walk(tree, at_expiry - below * spacing, below + above + 1, watched, edges)
+    sampled = sampled_levels(tree.steps)
+    edges = np.empty((len(sampled), 2))
+    roll_back(tree, at_expiry - below * spacing, below + above + 1, sampled, edges)
     return edges

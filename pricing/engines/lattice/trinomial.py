@@ -5,7 +5,7 @@ AitSahlia and Carr's column does the reverse, pricing each put as the symmetric 
 
 from dataclasses import dataclass
 
-from pricing.engines.lattice.steps import KAMRAD_RITCHKEN, PARKINSON
+from pricing.engines.lattice.branching import KAMRAD_RITCHKEN, PARKINSON
 from pricing.engines.lattice.tree_engine import TreeEngine, Variant
 from pricing.engines.settings import choice, setting
 

@@ -4,8 +4,34 @@ With d the usual d₊ for B(τ)/B(τ−t) over t, and e that for B(τ) over τ:
 
     ∫ e^(−qt) φ(d) (r/B(τ−t) − q) / (σ√t) dt  =  e^(−qτ) Φ(e) + q ∫ e^(−qt) Φ(d) dt
 
-Terms are moved so that both sides are sums of positive parts, and the residual is the logarithm of their ratio.
-That is nearly linear in y even far out in the normal tail, so Newton's method needs no other iteration before it.
+Terms are moved so that both sides are sums of positive parts, and the residual is F = ln(left/right). That is nearly
+linear in y even far out in the normal tail, so Newton's method needs no other iteration before it. For q < 0 the
+last integral moves to the left. Once e^(−qτ) is large the right side cancels, so it is written with Φ = 1 − Φ(−·),
+whose ones add up to 1; then the term in e is on the left and the last integral on the right.
+
+**The Jacobian.** Lane i holds the equation at node τᵢ, and the unknowns are the depths yⱼ at the nodes. At quadrature
+point m, with time t and weight w, the depth Y = y(τᵢ − t) is interpolated, so ∂Y/∂yⱼ = Lₘⱼ, the Lagrange basis there
+(zero if τᵢ − t lies in an earlier piece). Since B = X e^(−y),
+
+    d = (Y − yᵢ)/(σ√t) + …,   e = (ln X − yᵢ)/(σ√τᵢ) + …
+    G = w e^(−qt) φ(d)/(σ√t),   f = G (r e^Y/X − q),   left = Σ f
+
+Raising yᵢ lowers d. By φ′ = −dφ that adds f·d/(σ√t) to the left side, and it takes qG from the right, so F gains
+
+    D = f·d/(σ√t)/left + qG/right
+
+Raising Y does the opposite to d, and through e^Y also adds f + qG to the left side. With the term in e,
+
+    ∂Fᵢ/∂yⱼ = Σₘ Lₘⱼ ((f + qG)/left − D)  +  δᵢⱼ (Σₘ D + e^(−qτ) φ(e)/(σ√τ)/right)
+
+A term that has changed sides has also changed sign, so only its divisor changes, from `right` to `left`.
+
+**Layouts.** Every row has a lane for each node.
+
+    node terms   τ; σ√τ; 1/(σ√τ); (r − q + ½σ²)√τ/σ; e^(−qτ); then for each point, w e^(−qt) and the part of Y
+                 that earlier pieces fix
+    integrands   for each point: G; f; f·d/(σ√t)
+    jacobian     row j is column j of the matrix, as `factorise` leaves it
 """
 
 import math
@@ -19,9 +45,9 @@ from pricing.engines.spectral.pieces import (
     ROWS_PER_POINT,
     depth_at,
     left_depth,
-    stencil,
+    quadrature_table,
 )
-from pricing.engines.spectral.plan import PIECE_RATIO, POINTS, Parameters, solved_rate
+from pricing.engines.spectral.plan import PIECE_RATIO, POINTS, Parameters, floored_rate
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import (
     WIDTH,
@@ -37,94 +63,104 @@ from pricing.numerics.simd import (
 )
 from pricing.numerics.simd_math import LANE, cdf, exp, expm1, factorise, log, pdf
 
-# A frame holds what stays fixed while a piece is solved: these rows, then two for each quadrature point.
 TAU, TOTAL_VOL, _INVERSE_TOTAL_VOL, _DRIFT, _DISCOUNT, _POINT_ROWS = range(6)
-FRAME_ROWS = _POINT_ROWS + 2 * MOST_POINTS
-_SLOPE_ROWS = 3 * MOST_POINTS
+NODE_TERM_ROWS = _POINT_ROWS + 2 * MOST_POINTS
+_INTEGRAND_ROWS = 3 * MOST_POINTS
 
 
 @subroutine
-def set_frame(frame: Memory, boundary: Memory, piece: int, params: Parameters) -> None:
-    """Needs the pieces before this one."""
+def fill_node_terms(node_terms: Memory, boundary: Memory, piece: int, params: Parameters) -> None:
+    """The earlier pieces of `boundary` must be solved already."""
     _, r, q, sigma = params
     level = int(boundary[LEVEL])
-    ratio, table = PIECE_RATIO[level], stencil(level, piece)
+    ratio, quadrature = PIECE_RATIO[level], quadrature_table(level, piece)
     root_end = math.sqrt(boundary[HORIZON])
     for _ in range(piece + 1, int(boundary[PIECES])):
         root_end /= ratio * ratio
-    root_tau = root_end * load(table, 0) * load(table, 0)
+    root_tau = root_end * load(quadrature, 0) * load(quadrature, 0)
     tau = root_tau * root_tau
-    store(frame, TAU, tau)
-    store(frame, TOTAL_VOL, sigma * root_tau)
-    store(frame, _INVERSE_TOTAL_VOL, 1.0 / (sigma * root_tau))
-    store(frame, _DRIFT, ((r - q) / sigma + 0.5 * sigma) * root_tau)
-    store(frame, _DISCOUNT, exp(-q * tau))
+    store(node_terms, TAU, tau)
+    store(node_terms, TOTAL_VOL, sigma * root_tau)
+    store(node_terms, _INVERSE_TOTAL_VOL, 1.0 / (sigma * root_tau))
+    store(node_terms, _DRIFT, ((r - q) / sigma + 0.5 * sigma) * root_tau)
+    store(node_terms, _DISCOUNT, exp(-q * tau))
     for m in range(POINTS[level]):
-        point = from_row(table, 1 + m * ROWS_PER_POINT)
-        store(frame, _POINT_ROWS + 2 * m, point[2] * tau * exp((-q * point[0] * point[0]) * tau))
+        point = from_row(quadrature, 1 + m * ROWS_PER_POINT)
+        store(node_terms, _POINT_ROWS + 2 * m, point[2] * tau * exp((-q * point[0] * point[0]) * tau))
         earlier = depth_at(boundary, piece - 1, load(point, 1) * ratio) if piece > 0 else splat(0.0)
-        store(frame, _POINT_ROWS + 2 * m + 1, earlier)
+        store(node_terms, _POINT_ROWS + 2 * m + 1, earlier)
 
 
 @subroutine
 def residual(
-    frame: Memory, boundary: Memory, piece: int, params: Parameters, y: Lanes, steps: Memory, renew: bool
+    node_terms: Memory,
+    boundary: Memory,
+    piece: int,
+    params: Parameters,
+    y: Lanes,
+    jacobian: Memory,
+    with_jacobian: bool,
 ) -> Lanes:
-    """The residual at depths y; NaN where a side is not positive. With `renew`, factorises the Jacobian in `steps`."""
+    """F at depths y; NaN where a side is not positive. `jacobian` is written only `with_jacobian`."""
     _, r, q, _ = params
     level = int(boundary[LEVEL])
-    table = stencil(level, piece)
-    slopes, rises = scratch(_SLOPE_ROWS), scratch(1)
+    quadrature = quadrature_table(level, piece)
+    integrands, rises = scratch(_INTEGRAND_ROWS), scratch(1)
     store(rises, 0, y - left_depth(boundary, piece))
-    inverse_total_vol, drift = load(frame, _INVERSE_TOTAL_VOL), load(frame, _DRIFT)
-    r_over_X = q if boundary[LOG_START] < 0.0 else solved_rate(r, q)
+    inverse_total_vol, drift = load(node_terms, _INVERSE_TOTAL_VOL), load(node_terms, _DRIFT)
+    r_over_X = q if boundary[LOG_START] < 0.0 else floored_rate(r, q)
 
     e = fma(boundary[LOG_START] - y, inverse_total_vol, drift)
-    # Once e^(−qτ) is large the right side cancels; it is then written with 1 − Φ in place of Φ.
-    flipped = (q * load(frame, TAU) < -1.0) & (e > 0.0)
-    flip = where(flipped, -1.0, 1.0)
+    is_complemented = (q * load(node_terms, TAU) < -1.0) & (e > 0.0)
+    sign = where(is_complemented, -1.0, 1.0)
     density_e = pdf(e)
-    terminal = load(frame, _DISCOUNT) * cdf(flip * e, density_e)
+    terminal = load(node_terms, _DISCOUNT) * cdf(sign * e, density_e)
 
-    gain, held = splat(0.0), splat(0.0)
+    density_integral, cdf_integral = splat(0.0), splat(0.0)
     for m in range(POINTS[level]):
-        point = from_row(table, 1 + m * ROWS_PER_POINT)
-        Y, odd = load(frame, _POINT_ROWS + 2 * m + 1), splat(0.0)
+        point = from_row(quadrature, 1 + m * ROWS_PER_POINT)
+        # Two running sums, so that the processor can overlap their multiplications.
+        Y, odd = load(node_terms, _POINT_ROWS + 2 * m + 1), splat(0.0)
         for j in range(0, WIDTH, 2):
             Y, odd = fma(load(point, 2 + j), rises[j], Y), fma(load(point, 3 + j), rises[j + 1], odd)
         Y += odd
         inverse = inverse_total_vol * point[1]
         d = fma(Y - y, inverse, drift * point[0])
-        weight, density = load(frame, _POINT_ROWS + 2 * m), pdf(d)
+        weight, density = load(node_terms, _POINT_ROWS + 2 * m), pdf(d)
         G = weight * inverse * density
-        gained = G * fma(r_over_X, expm1(Y), r_over_X - q)
-        gain += gained
+        f = G * fma(r_over_X, expm1(Y), r_over_X - q)
+        density_integral += f
         if q != 0.0:
-            held = fma(weight, cdf(flip * d, density), held)
-        store(slopes, 3 * m, G)
-        store(slopes, 3 * m + 1, gained)
-        store(slopes, 3 * m + 2, gained * d * inverse)
+            cdf_integral = fma(weight, cdf(sign * d, density), cdf_integral)
+        store(integrands, 3 * m, G)
+        store(integrands, 3 * m + 1, f)
+        store(integrands, 3 * m + 2, f * d * inverse)
 
-    held *= abs(q)
+    cdf_integral *= abs(q)
     if q >= 0.0:
-        left, right = gain, terminal + held
+        left, right = density_integral, terminal + cdf_integral
     else:
-        left, right = gain + where(flipped, terminal, held), where(flipped, 1.0 + held, terminal)
+        left, right = (
+            density_integral + where(is_complemented, terminal, cdf_integral),
+            where(is_complemented, 1.0 + cdf_integral, terminal),
+        )
     over_left, over_right = 1.0 / left, 1.0 / right
-    if renew:
-        q_over_side = q * (over_right if q >= 0.0 else where(flipped, over_right, over_left))
-        diagonal = load(frame, _DISCOUNT) * density_e * inverse_total_vol * where(flipped, over_left, over_right)
-        _jacobian(steps, table, POINTS[level], slopes, diagonal, over_left, q_over_side, q)
+    if with_jacobian:
+        q_over_side = q * (over_right if q >= 0.0 else where(is_complemented, over_right, over_left))
+        diagonal = (
+            load(node_terms, _DISCOUNT) * density_e * inverse_total_vol * where(is_complemented, over_left, over_right)
+        )
+        _factorise_jacobian(jacobian, quadrature, POINTS[level], integrands, diagonal, over_left, q_over_side, q)
     ratio = left * over_right
     return where((ratio > 0.0) & (ratio < math.inf), log(ratio), math.nan)
 
 
 @inlined
-def _jacobian(
-    steps: Memory,
-    table: Memory,
+def _factorise_jacobian(
+    jacobian: Memory,
+    quadrature: Memory,
     points: int,
-    slopes: Memory,
+    integrands: Memory,
     diagonal: Lanes,
     over_left: Lanes,
     q_over_side: Lanes,
@@ -134,12 +170,12 @@ def _jacobian(
     for j in range(WIDTH):
         store(columns, j, splat(0.0))
     for m in range(points):
-        G = load(slopes, 3 * m)
-        against_d = fma(load(slopes, 3 * m + 2), over_left, G * q_over_side)
-        diagonal += against_d
-        by_Y = fma(fma(G, q, load(slopes, 3 * m + 1)), over_left, -against_d)
+        G = load(integrands, 3 * m)
+        D = fma(load(integrands, 3 * m + 2), over_left, G * q_over_side)
+        diagonal += D
+        by_Y = fma(fma(G, q, load(integrands, 3 * m + 1)), over_left, -D)
         for j in range(WIDTH):
-            store(columns, j, fma(load(table, 3 + m * ROWS_PER_POINT + j), by_Y, load(columns, j)))
+            store(columns, j, fma(load(quadrature, 3 + m * ROWS_PER_POINT + j), by_Y, load(columns, j)))
     for j in range(WIDTH):
-        store(steps, j, load(columns, j) + where(load(LANE, 0) == j, diagonal, 0.0))
-    factorise(steps)
+        store(jacobian, j, load(columns, j) + where(load(LANE, 0) == j, diagonal, 0.0))
+    factorise(jacobian)

@@ -7,7 +7,7 @@ from pricing.engines.spectral.greeks import JACOBIAN_ROWS, premium_slope
 from pricing.engines.spectral.march import linearise, solve_boundary
 from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START
 from pricing.engines.spectral.plan import Parameters
-from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover
+from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels
 from pricing.engines.spectral.price import put_price
 from pricing.engines.volatility_search import FAILED, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
 from pricing.model.black_scholes import d1, european_put
@@ -27,7 +27,7 @@ def put_volatility(
     receive, pay = K * math.exp(-r * T), S * math.exp(-q * T)
     lowest, highest = max(receive - pay, 0.0), receive
     if is_american:
-        lowest, highest = max(lowest, K - S, _best_wait(S, K, T, r, q)), max(highest, K)
+        lowest, highest = max(lowest, K - S, _zero_volatility_peak(S, K, T, r, q)), max(highest, K)
     has_premium = is_american and not never_pays(r, q)
     quote = Quote(price, lowest, highest, ROUNDING * max(K, price), receive, pay, T)
     search, x = begin(quote), math.log(S / K)
@@ -42,7 +42,7 @@ def put_volatility(
             value = put_price(table, boundary, params, S, K, x, value)
             gap = x - boundary[LOG_START] + boundary[DEPTH]
             if price <= K - S + quote.rounding:
-                # The largest volatility that fits puts the boundary on the spot, which the gap shows more sharply.
+                # Every low volatility fits this quote. The largest puts the boundary on the spot, so solve gap = 0.
                 value, shortfall = lowest + K * (1e3 * max(gap, 0.0)) ** 2, -1e3 * gap * math.sqrt(K)
             elif gap < 0.0:
                 # Beside the boundary, price − payoff = ½ΓΔS² with Γ = 2(rK − qB)/(σB)².
@@ -55,15 +55,17 @@ def put_volatility(
     sigma = params.sigma
     vega = pay * pdf(d1(S, K, T, r, q, sigma)) * math.sqrt(T)
     if has_premium:
-        steps = scratch(JACOBIAN_ROWS)
-        linearise(boundary, params, steps)
+        jacobian = scratch(JACOBIAN_ROWS)
+        linearise(boundary, params, jacobian)
         bump = Parameters(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / boundary[DEPTH], 1e-8)))
-        vega += K * premium_slope(table, cover(table, boundary, params, x, 0.0), boundary, steps, params, bump, x)
+        vega += K * premium_slope(
+            table, extend_panels(table, boundary, params, x, 0.0), boundary, jacobian, params, bump, x
+        )
     return FOUND, search.volatility, max(vega, 0.0)
 
 
 @inlined
-def _best_wait(S: float, K: float, T: float, r: float, q: float) -> float:
-    """Without volatility, the payoff at the turn where qS = rK, if that comes before expiry."""
+def _zero_volatility_peak(S: float, K: float, T: float, r: float, q: float) -> float:
+    """Without volatility, the discounted payoff peaks when qS = rK. That value if it comes before expiry, else 0."""
     wait = math.log(r * K / (q * S)) / (r - q) if q > r > 0.0 else 0.0
     return K * math.exp(-r * wait) - S * math.exp(-q * wait) if 0.0 < wait < T else 0.0

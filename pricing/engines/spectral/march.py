@@ -2,7 +2,8 @@
 
 import math
 
-from pricing.engines.spectral.equation import FRAME_ROWS, TAU, TOTAL_VOL, residual, set_frame
+from pricing.engines.spectral.equation import NODE_TERM_ROWS, TAU, TOTAL_VOL, fill_node_terms, residual
+from pricing.engines.spectral.first_guess import FITTED, first_guess
 from pricing.engines.spectral.pieces import (
     DEPTH,
     HORIZON,
@@ -19,10 +20,10 @@ from pricing.engines.spectral.plan import (
     TRUSTED_DEPTH,
     Parameters,
     first_level,
+    floored_rate,
     horizon,
+    perpetual_depth,
     piece_count,
-    settled_depth,
-    solved_rate,
 )
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import (
@@ -37,12 +38,11 @@ from pricing.numerics.simd import (
     lane,
     load,
     scratch,
-    sqrt,
     store,
 )
-from pricing.numerics.simd_math import log, solve
+from pricing.numerics.simd_math import solve
 
-_MOST_STEPS = 60
+_MOST_ITERATIONS = 60
 
 
 @subroutine
@@ -50,87 +50,75 @@ def solve_boundary(boundary: Memory, params: Parameters, asked: int) -> bool:
     """Fills `boundary` at the level asked for or a finer one. False if none converges."""
     _, r, q, _ = params
     log_start = math.log(r / q) if q > r else 0.0
-    settled = settled_depth(params, log_start)
-    H = horizon(params, settled)
-    boundary[TRUSTED] = TRUSTED_DEPTH if solved_rate(r, q) > r else 400.0
-    frame, steps = scratch(FRAME_ROWS), scratch(WIDTH)
-    for level in range(first_level(params, log_start, settled, asked), FINEST + 1):
+    deepest = perpetual_depth(params, log_start)
+    H = horizon(params, deepest)
+    boundary[TRUSTED] = TRUSTED_DEPTH if floored_rate(r, q) > r else 400.0
+    node_terms, jacobian = scratch(NODE_TERM_ROWS), scratch(WIDTH)
+    for level in range(first_level(params, log_start, deepest, asked), FINEST + 1):
         pieces = piece_count(params, H, level)
         boundary[HORIZON], boundary[PIECES], boundary[LEVEL], boundary[LOG_START] = H, pieces, level, log_start
-        piece, last_guess = 0, 0.0
+        piece, guess_at_left = 0, 0.0
         while piece < pieces:
-            set_frame(frame, boundary, piece, params)
-            guess = _guess(frame, params, log_start, settled)
-            y = guess if piece == 0 else at_most(guess * (boundary[DEPTH] / last_guess), settled)
-            if not _newton(frame, boundary, piece, params, y, steps):
+            fill_node_terms(node_terms, boundary, piece, params)
+            tau, total_vol = load(node_terms, TAU), load(node_terms, TOTAL_VOL)
+            guess = first_guess(FITTED, tau, total_vol, params, log_start, deepest)
+            # A later piece scales the guess to meet the depth already solved at its left end.
+            y = guess if piece == 0 else at_most(guess * (boundary[DEPTH] / guess_at_left), deepest)
+            if not _newton(node_terms, boundary, piece, params, y, jacobian):
                 break
-            piece, last_guess = piece + 1, lane(guess, WIDTH - 1)
-        if piece == pieces and boundary[DEPTH] <= settled * 1.001:
-            boundary[DEPTH] = min(boundary[DEPTH], settled)
+            piece, guess_at_left = piece + 1, lane(guess, WIDTH - 1)
+        if piece == pieces and boundary[DEPTH] <= deepest * 1.001:
+            boundary[DEPTH] = min(boundary[DEPTH], deepest)
             return True
     return False
 
 
 @inlined
-def _guess(frame: Memory, params: Parameters, log_start: float, settled: float) -> Lanes:
-    """The two near-expiry forms of Evans, Kuske and Keller (2002), blended and bent towards the perpetual level.
-
-    The constants are a least-squares fit to solved boundaries. They set the number of Newton steps, not the answer.
-    """
-    _, r, q, sigma = params
-    total_vol, tau = load(frame, TOTAL_VOL), load(frame, TAU)
-    pull = fma(total_vol, max(r - q, 0.0) / (sigma * sigma), 0.793 * r * tau)
-    squared = fma(log(1.0 + 1.303 / at_least(pull, 1e-150)), 1.543, -0.935)
-    from_strike = fma(total_vol, fma(total_vol, 0.229, sqrt(at_least(squared, 0.2))), 1.03 * log_start)
-    from_start = 0.64 * total_vol
-    gap, blend = from_strike - from_start, 0.473 * total_vol
-    y = fma(at_least(gap + sqrt(fma(gap, gap, blend * blend)), 0.0), 0.5, from_start)
-    u = y * (1.0 / settled)
-    return at_most(y / fma(u, fma(u, 0.03 / fma(u, 0.03, 1.0), 0.366), 1.0), settled)
-
-
-@inlined
-def _newton(frame: Memory, boundary: Memory, piece: int, params: Parameters, y: Lanes, steps: Memory) -> bool:
+def _newton(node_terms: Memory, boundary: Memory, piece: int, params: Parameters, y: Lanes, jacobian: Memory) -> bool:
+    """Iterates from the guess y, and stores the piece in `boundary` if that converges."""
     _, r, q, _ = params
     tolerance = NEWTON_TOLERANCE[int(boundary[LEVEL])]
-    # A relative step δ leaves an error near δ², which reaches prices through the flow rτ and the depth itself.
-    flow = 3.0 * max(r, -q) * load(frame, TAU)
-    before = y
-    for attempt in range(_MOST_STEPS):
+    # A relative step δ leaves an error near δ². Its effect on prices grows with the interest rτ and with the depth.
+    interest = 3.0 * max(r, -q) * load(node_terms, TAU)
+    previous = y
+    for iteration in range(_MOST_ITERATIONS):
         over_y = 1.0 / y
-        step = solve(steps, residual(frame, boundary, piece, params, y, steps, True)) * over_y
+        step = solve(jacobian, residual(node_terms, boundary, piece, params, y, jacobian, True)) * over_y
         if not every(abs(step) < math.inf):
-            y = 0.5 * (y + before)
+            # The residual is undefined here, so go half way back.
+            y = 0.5 * (y + previous)
             continue
         # Full steps can cycle across a sharp bend, so late ones are kept short.
-        longest = 1.0 if attempt < 8 else 0.15
-        before, y = y, y * (1.0 - at_most(at_least(step, -longest), 0.5 * longest))
-        if every(step * step * fma(y, 0.1, flow) < tolerance) and abs(lane(step, WIDTH - 1)) < 0.03:
+        longest = 1.0 if iteration < 8 else 0.15
+        previous, y = y, y * (1.0 - at_most(at_least(step, -longest), 0.5 * longest))
+        if every(step * step * fma(y, 0.1, interest) < tolerance) and abs(lane(step, WIDTH - 1)) < 0.03:
             set_piece(boundary, piece, y)
             return True
     return False
 
 
 @subroutine
-def linearise(boundary: Memory, params: Parameters, steps: Memory) -> None:
-    """Keeps each piece's factorised Jacobian in `steps`, for `shift_boundary`."""
-    frame = scratch(FRAME_ROWS)
+def linearise(boundary: Memory, params: Parameters, jacobian: Memory) -> None:
+    """Keeps each piece's factorised Jacobian in `jacobian`, for `shift_boundary`."""
+    node_terms = scratch(NODE_TERM_ROWS)
     for piece in range(int(boundary[PIECES])):
-        set_frame(frame, boundary, piece, params)
-        residual(frame, boundary, piece, params, node_depths(boundary, piece), from_row(steps, piece * WIDTH), True)
+        fill_node_terms(node_terms, boundary, piece, params)
+        residual(
+            node_terms, boundary, piece, params, node_depths(boundary, piece), from_row(jacobian, piece * WIDTH), True
+        )
 
 
 @subroutine
-def shift_boundary(shifted: Memory, boundary: Memory, steps: Memory, params: Parameters, H: float) -> None:
-    """The boundary for a slightly bumped params, by one Newton step with the base Jacobian.
+def shift_boundary(shifted: Memory, boundary: Memory, jacobian: Memory, params: Parameters, H: float) -> None:
+    """The boundary for slightly bumped parameters, by one Newton step with the base Jacobian.
 
-    What the step leaves is the same on both sides of a central difference, and so cancels.
+    The step's error is of second order in the bump, so it cancels in a central difference.
     """
     _, r, q, _ = params
-    frame = scratch(FRAME_ROWS)
+    node_terms = scratch(NODE_TERM_ROWS)
     store(shifted, 0, load(boundary, 0))
     shifted[HORIZON], shifted[LOG_START] = H, math.log(r / q) if q > r else 0.0
     for piece in range(int(boundary[PIECES])):
-        set_frame(frame, shifted, piece, params)
-        y, own = node_depths(boundary, piece), from_row(steps, piece * WIDTH)
-        set_piece(shifted, piece, y - solve(own, residual(frame, shifted, piece, params, y, own, False)))
+        fill_node_terms(node_terms, shifted, piece, params)
+        y, factors = node_depths(boundary, piece), from_row(jacobian, piece * WIDTH)
+        set_piece(shifted, piece, y - solve(factors, residual(node_terms, shifted, piece, params, y, factors, False)))

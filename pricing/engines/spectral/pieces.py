@@ -1,6 +1,14 @@
 """How a solved boundary is held: pieces that grow geometrically in z, each a polynomial through eight nodes.
 
-A boundary is a header row, then two rows a piece: the depths at its nodes, and its coefficients.
+**Layouts**, in rows of eight doubles:
+
+    boundary           a header (HORIZON … TRUSTED below); then for each piece, the depths at its nodes and the
+                       coefficients of its polynomial
+    quadrature table   the nodes' z, in units where the piece ends at 1; then for each point u = t/τ of the
+                       equation's integrals: (√u, 1/√u, weight); z at τ − t; and eight rows, the Lagrange basis of
+                       each node there
+
+There is a constant quadrature table for the first piece of each level, and one for all its later pieces.
 """
 
 import math
@@ -47,7 +55,7 @@ def _nodes(beta: int) -> Array:
     return np.append(np.sort(power_series.polyroots(series).real), 1.0)
 
 
-# The first piece counts for less the nearer it is to expiry, as dτ = 4z³dz.
+# For the first piece, then for later ones. The first weighs times near expiry less, since dτ = 4z³dz.
 _NODES = (_nodes(5), _nodes(1))
 # On a piece, y = y_left + s·P(2s − 1) for s in (0, 1). Row j holds what node j's rise adds to P's coefficients.
 _TO_COEFFICIENTS = np.ascontiguousarray(
@@ -55,8 +63,7 @@ _TO_COEFFICIENTS = np.ascontiguousarray(
 )
 
 
-def _stencil(level: Level, is_later: int) -> Array:
-    """A piece's nodes in z, then for each quadrature point u = t/τ: (√u, 1/√u, weight), its z, and its basis."""
+def _quadrature_table(level: Level, is_later: int) -> Array:
     left = is_later / level.piece_ratio
     z = left + (1 - left) * _NODES[is_later]
     rows = np.zeros((1 + MOST_POINTS * ROWS_PER_POINT, WIDTH))
@@ -70,14 +77,14 @@ def _stencil(level: Level, is_later: int) -> Array:
     return rows[: 1 + level.points * ROWS_PER_POINT]
 
 
-_BLOCKS = [_stencil(level, is_later) for level in LEVELS for is_later in (0, 1)]
-_STENCILS = np.concatenate(_BLOCKS)
-_STENCIL_STARTS = np.cumsum([0, *map(len, _BLOCKS)])
+_BLOCKS = [_quadrature_table(level, is_later) for level in LEVELS for is_later in (0, 1)]
+_TABLES = np.concatenate(_BLOCKS)
+_TABLE_STARTS = np.cumsum([0, *map(len, _BLOCKS)])
 
 
 @inlined
-def stencil(level: int, piece: int) -> Memory:
-    return from_row(_STENCILS, _STENCIL_STARTS[2 * level + (piece > 0)])
+def quadrature_table(level: int, piece: int) -> Memory:
+    return from_row(_TABLES, _TABLE_STARTS[2 * level + (piece > 0)])
 
 
 @inlined
@@ -87,6 +94,7 @@ def node_depths(boundary: Memory, piece: int) -> Lanes:
 
 @inlined
 def left_depth(boundary: Memory, piece: int) -> float:
+    """The depth where the piece begins: the last node of the piece before, or zero at expiry."""
     return boundary[2 * piece * WIDTH - 1] if piece > 0 else 0.0
 
 
@@ -104,7 +112,7 @@ def set_piece(boundary: Memory, piece: int, y: Lanes) -> None:
 
 @inlined
 def depth_at(boundary: Memory, top: int, z: Lanes) -> Lanes:
-    """The depth at z, in units where piece `top` ends at 1. Beyond that end it is level."""
+    """The depth at z, in units where piece `top` ends at 1. Beyond that end it is constant."""
     ratio = PIECE_RATIO[int(boundary[LEVEL])]
     stretch = 1.0 / (ratio - 1.0)
     z = at_most(z, 1.0)

@@ -9,6 +9,8 @@ from pricing.numerics.jit import inlined
 
 
 class Parameters(NamedTuple):
+    """All that the boundary of a put on strike 1 depends on."""
+
     T: float
     r: float
     q: float
@@ -16,22 +18,25 @@ class Parameters(NamedTuple):
 
 
 class Level(NamedTuple):
+    """One resolution, for both the boundary and the premium integral."""
+
     piece_ratio: float
-    """Of z at the two ends of each piece after the first."""
+    """The ratio of z at the two ends of each piece after the first."""
     points: int
-    """In each integral of the boundary equation."""
+    """Quadrature points in each integral of the boundary equation."""
     newton_tolerance: float
     pieces: int
-    """From HIGH on, the least number."""
+    """How many pieces the boundary has. From HIGH on, `piece_count` may add more."""
     late_panels: int
     """Eight-point panels of the premium integral that cover the last part of the option's life."""
     panel_ratio: float
-    """Of √t at the two ends of each other panel."""
+    """The ratio of √t at the two ends of each other panel."""
     cutoff: float
-    """Standard deviations past which exercise is out of reach."""
+    """Standard deviations from the boundary past which the chance of exercise is ignored."""
 
 
-# The levels and the thresholds below were set against FINEST on random books, to use under half of each allowance.
+# These, and the thresholds in `first_level`, are chosen to keep errors under half of what each accuracy promises.
+# `benchmarks.calibrate_levels` measures that against FINEST.
 LEVELS = (
     Level(2.0, 4, 1e-4, 1, 1, 4.0, 3.0),
     Level(2.0, 6, 1e-5, 1, 1, 3.0, 3.5),
@@ -43,12 +48,14 @@ LEVELS = (
     Level(2.0**0.5, 40, 1e-10, 6, 6, 1.6, 7.0),
     Level(2.0**0.25, 64, 1e-12, 12, 8, 1.4, 8.0),
 )
+# LONG is for a large premium. The next three are for a boundary with a bend, ever sharper, which needs more pieces.
 FAST, FAST_LONG, STANDARD, LONG, TURNING, BENT, SHARPLY_BENT, HIGH, FINEST = range(len(LEVELS))
 LEVEL_OF = {"fast": FAST, "standard": STANDARD, "high": HIGH}
 PIECE_RATIO, POINTS, NEWTON_TOLERANCE, LEAST_PIECES, LATE_PANELS, PANEL_RATIO, CUTOFF = (
     np.array(column) for column in zip(*LEVELS, strict=True)
 )
 MOST_PIECES = 48
+# Where `floored_rate` raises the rate, depths past this are its artefact and are not reported.
 TRUSTED_DEPTH = 18.0
 
 
@@ -61,7 +68,7 @@ def stiffness(params: Parameters) -> float:
 
 
 @inlined
-def _stake(tau: float, params: Parameters) -> float:
+def _premium_scale(tau: float, params: Parameters) -> float:
     """The size of the premium earned within τ of expiry, on strike 1. Errors in the price scale with it."""
     _, r, q, sigma = params
     total_vol = sigma * math.sqrt(tau)
@@ -69,38 +76,38 @@ def _stake(tau: float, params: Parameters) -> float:
 
 
 @inlined
-def first_level(params: Parameters, log_start: float, settled: float, asked: int) -> int:
+def first_level(params: Parameters, log_start: float, deepest: float, asked: int) -> int:
     """The level asked for, raised as far as the contract needs."""
     T, _, q, sigma = params
-    stiff, stake, total_vol = stiffness(params), _stake(T, params), sigma * math.sqrt(T)
+    stiff, premium_scale, total_vol = stiffness(params), _premium_scale(T, params), sigma * math.sqrt(T)
     if stiff > 2.5:
-        return FINEST if asked >= HIGH or min(total_vol, settled) > 6.0 else HIGH
+        return FINEST if asked >= HIGH or min(total_vol, deepest) > 6.0 else HIGH
     if asked >= HIGH:
         return asked
     if asked == FAST:
-        return FAST if stake < 0.06 and stiff < 1.0 else FAST_LONG if stiff < 1.5 else LONG
+        return FAST if premium_scale < 0.06 and stiff < 1.0 else FAST_LONG if stiff < 1.5 else LONG
     bend = distance = 0.0
     if log_start < 0.0:
-        # With q > r the boundary bends sharply once the strike comes within about `reach` standard deviations.
-        distance, reach = (
+        # With q > r the boundary bends sharply once the strike comes within about `bend_distance` standard deviations.
+        distance, bend_distance = (
             -log_start / total_vol,
             max(math.sqrt(max(-2.0 * math.log(q * T), 0.0)) + 0.5 * total_vol - 1.8, 1.2),
         )
         bend = (
-            max(math.sqrt(stake), 0.1 * total_vol)
+            max(math.sqrt(premium_scale), 0.1 * total_vol)
             * min(2.5 * distance, 1.0)
-            / (1.0 + 4.0 * max(distance - reach, 0.0) ** 2)
+            / (1.0 + 4.0 * max(distance - bend_distance, 0.0) ** 2)
         )
     if bend > 0.14 or stiff > 1.5:
         return SHARPLY_BENT
-    is_long, is_turning = stake > 0.06 or stiff > 0.8, bend > 0.002 and distance > 0.7
+    is_long, is_turning = premium_scale > 0.06 or stiff > 0.8, bend > 0.002 and distance > 0.7
     if bend > 0.025 or (is_long and is_turning):
         return BENT
     return TURNING if is_turning else LONG if is_long else STANDARD
 
 
 @inlined
-def solved_rate(r: float, q: float) -> float:
+def floored_rate(r: float, q: float) -> float:
     """The rate in the boundary equation.
 
     With a negative yield and no rate the boundary can fall without end, further than doubles can follow. A trace
@@ -110,24 +117,27 @@ def solved_rate(r: float, q: float) -> float:
 
 
 @inlined
-def settled_depth(params: Parameters, log_start: float) -> float:
+def perpetual_depth(params: Parameters, log_start: float) -> float:
     """The depth of the perpetual boundary, formed without cancelling when it is tiny."""
     _, r, q, sigma = params
-    r, variance = solved_rate(r, q), sigma * sigma
-    # With a = q and carry q − r when X < 1, both cases are 1/γ for the root γ of one quadratic.
+    r, variance = floored_rate(r, q), sigma * sigma
+    # The depth is ln(1 + 1/γ), for the positive root of ½σ²γ² − drift·γ = a. When X < 1, r and q swap roles.
     a, drift = (q, q - r - 0.5 * variance) if log_start < 0.0 else (r, r - q - 0.5 * variance)
     root = math.sqrt(drift * drift + 2.0 * variance * a)
     return math.log1p(variance / (root + drift) if drift > 0.0 else (root - drift) / (2.0 * a))
 
 
 @inlined
-def horizon(params: Parameters, settled: float) -> float:
-    """The gap to the perpetual level decays like e^(−λτ), after the time the boundary needs to travel there."""
+def horizon(params: Parameters, deepest: float) -> float:
+    """H: the expiry, or the time to expiry by which the boundary is within e^(−18) of the perpetual one.
+
+    The gap decays like e^(−λτ), with λ = r + ½·drift², once the boundary has had time to travel that deep.
+    """
     T, r, q, sigma = params
     drift = (r - q) / sigma - 0.5 * sigma
-    travel = -drift / sigma * settled if drift < 0.0 else 0.0
-    enough = (18.0 + travel) / (r + 0.5 * drift * drift)
-    return enough if enough < T else T
+    travel_exponent = -drift / sigma * deepest if drift < 0.0 else 0.0
+    long_enough = (18.0 + travel_exponent) / (r + 0.5 * drift * drift)
+    return long_enough if long_enough < T else T
 
 
 @inlined
@@ -137,6 +147,6 @@ def piece_count(params: Parameters, H: float, level: int) -> int:
     if level >= HIGH:
         shrink = PIECE_RATIO[level] ** -4.0
         tau = H * shrink ** (pieces - 1)
-        while pieces < MOST_PIECES and max(_stake(tau, params), 0.03 * params.sigma * math.sqrt(tau)) > 1e-4:
+        while pieces < MOST_PIECES and max(_premium_scale(tau, params), 0.03 * params.sigma * math.sqrt(tau)) > 1e-4:
             pieces, tau = pieces + 1, tau * shrink
     return pieces

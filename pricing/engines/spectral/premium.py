@@ -4,6 +4,12 @@
 
 Late panels run in √τ, where the boundary bends. Early ones shrink geometrically in √t until exercise is out of
 reach, so a spot beside the boundary simply uses more of them. A table holds what does not depend on the spot.
+
+**Layout** of a table, in rows of eight doubles: a header, whose entry COUNT is the number of panels filled; then
+seven rows for each panel. The first holds its two ends and whether it is late. The rest have a lane for each Gauss
+point, whose weight is w:
+
+    1/(σ√t);   d₋ at x = 0;   σ√t;   w·r e^(−rt);   w·q e^(−qt);   w·q B e^(−rt)
 """
 
 import math
@@ -32,9 +38,8 @@ from pricing.numerics.simd import (
 from pricing.numerics.simd_math import exp, mills_pair, pdf
 
 _GAUSS = np.array(gauss_legendre(WIDTH))
-# A table is a header row (its count of panels), then these rows for each panel.
 COUNT = 0
-_ENDS, _INVERSE_TOTAL_VOL, _SHIFT, _TOTAL_VOL, _ON_STRIKE, _ON_SPOT, _ON_EDGE, _PANEL_ROWS = range(8)
+_ENDS, _INVERSE_TOTAL_VOL, _SHIFT, _TOTAL_VOL, _STRIKE_WEIGHT, _SPOT_WEIGHT, _EDGE_WEIGHT, _PANEL_ROWS = range(8)
 _MOST_PANELS = 400
 TABLE_ROWS = 1 + _MOST_PANELS * _PANEL_ROWS
 # Below this √(t/T) lies 1e-18 of the option's life.
@@ -65,13 +70,13 @@ def _tabulate(panel: Memory, low: float, high: float, is_late: bool, boundary: M
     store(panel, _INVERSE_TOTAL_VOL, inverse)
     store(panel, _SHIFT, fma(r - q - 0.5 * sigma * sigma, t, -log_edge) * inverse)
     store(panel, _TOTAL_VOL, sigma * root_t)
-    store(panel, _ON_STRIKE, r * weights * exp(-r * t))
-    store(panel, _ON_SPOT, q * weights * exp(-q * t))
-    store(panel, _ON_EDGE, q * weights * exp(fma(-r, t, log_edge)))
+    store(panel, _STRIKE_WEIGHT, r * weights * exp(-r * t))
+    store(panel, _SPOT_WEIGHT, q * weights * exp(-q * t))
+    store(panel, _EDGE_WEIGHT, q * weights * exp(fma(-r, t, log_edge)))
 
 
 @subroutine
-def cover(table: Memory, boundary: Memory, params: Parameters, x: float, least_cutoff: float) -> int:
+def extend_panels(table: Memory, boundary: Memory, params: Parameters, x: float, least_cutoff: float) -> int:
     """How many panels a spot above the boundary needs, adding any that are missing.
 
     Set `table[COUNT]` to 0 for a new boundary. Returns 0 if the table cannot hold them.
@@ -90,30 +95,33 @@ def cover(table: Memory, boundary: Memory, params: Parameters, x: float, least_c
     gap = x - boundary[LOG_START] + boundary[DEPTH]
     count, high, shrink = late, math.sqrt(1.0 - late_end * H / T), 1.0 / PANEL_RATIO[level]
     least = _LEAST_ROOT if level >= HIGH else 1e-5
-    reach, approach = _closing(boundary, params, least_cutoff)
-    while gap < high * (reach + high * approach) and high > least:
+    by_diffusion, by_drift = _distance_in_reach(boundary, params, least_cutoff)
+    while gap < high * (by_diffusion + high * by_drift) and high > least:
         low = high * (shrink if count > late or level < HIGH else math.sqrt(shrink))
         if count == table[COUNT]:
             _tabulate(_panel(table, count), low, high, False, boundary, params)
             table[COUNT] += 1
         count, high = count + 1, low
-    if not suits_one_spot(boundary, params):
+    if not is_refined_for_spot(boundary, params):
         return count
     table[COUNT] = 0
     return _refine(table, count, boundary, params, x)
 
 
 @inlined
-def _closing(boundary: Memory, params: Parameters, least_cutoff: float) -> tuple[float, float]:
-    """By √(t/T) = v, chance can close a gap of v·reach, and the drift and the rising boundary v²·approach more."""
+def _distance_in_reach(boundary: Memory, params: Parameters, least_cutoff: float) -> tuple[float, float]:
+    """The spot can come v·a + v²·b nearer the boundary by the time √(t/T) = v. Returns a and b.
+
+    The first is from diffusion, and the second from the drift and the boundary's own rise.
+    """
     T, r, q, sigma = params
-    reach = max(CUTOFF[int(boundary[LEVEL])], least_cutoff) * sigma * math.sqrt(T)
-    return reach, max(q - r + 0.5 * sigma * sigma, 0.0) * T + boundary[DEPTH]
+    by_diffusion = max(CUTOFF[int(boundary[LEVEL])], least_cutoff) * sigma * math.sqrt(T)
+    return by_diffusion, max(q - r + 0.5 * sigma * sigma, 0.0) * T + boundary[DEPTH]
 
 
 @inlined
-def suits_one_spot(boundary: Memory, params: Parameters) -> bool:
-    """Whether `cover` refines its panels around the spot, so that the next spot starts afresh."""
+def is_refined_for_spot(boundary: Memory, params: Parameters) -> bool:
+    """Whether `extend_panels` refines its panels around the spot, so that the next spot starts afresh."""
     return boundary[LEVEL] >= HIGH and stiffness(params) >= 1.0
 
 
@@ -150,7 +158,7 @@ def _refine(table: Memory, count: int, boundary: Memory, params: Parameters, x: 
 
 @subroutine
 def retabulate(target: Memory, table: Memory, count: int, boundary: Memory, params: Parameters) -> None:
-    """The same panels for a bumped boundary and params."""
+    """The same panels for a bumped boundary and parameters."""
     for index in range(count):
         panel = _panel(table, index)
         _tabulate(_panel(target, index), panel[0], panel[1], panel[2] != 0.0, boundary, params)
@@ -162,8 +170,10 @@ def premium(table: Memory, count: int, x: float, moneyness: float) -> float:
     sums = splat(0.0)
     for index in range(count):
         panel = _panel(table, index)
-        place = load(panel, _INVERSE_TOTAL_VOL), load(panel, _SHIFT), load(panel, _TOTAL_VOL)
-        sums += _term(x, moneyness, *place, load(panel, _ON_STRIKE), load(panel, _ON_SPOT), load(panel, _ON_EDGE))
+        d_terms = load(panel, _INVERSE_TOTAL_VOL), load(panel, _SHIFT), load(panel, _TOTAL_VOL)
+        sums += _integrand(
+            x, moneyness, *d_terms, load(panel, _STRIKE_WEIGHT), load(panel, _SPOT_WEIGHT), load(panel, _EDGE_WEIGHT)
+        )
     return total(sums)
 
 
@@ -174,44 +184,45 @@ def premiums(table: Memory, count: int, boundary: Memory, params: Parameters, x:
     for point in range(WIDTH):
         store(sums, point, splat(0.0))
     gap = x - boundary[LOG_START] + boundary[DEPTH]
-    reach, approach = _closing(boundary, params, 0.0)
+    by_diffusion, by_drift = _distance_in_reach(boundary, params, 0.0)
     for index in range(count):
         panel = _panel(table, index)
         high, is_late = panel[1], panel[2] != 0.0
-        is_used = gap < (math.inf if is_late else high * (reach + high * approach))
+        is_used = gap < (math.inf if is_late else high * (by_diffusion + high * by_drift))
         for point in range(WIDTH):
-            place = (
+            d_terms = (
                 panel[_INVERSE_TOTAL_VOL * WIDTH + point],
                 panel[_SHIFT * WIDTH + point],
                 panel[_TOTAL_VOL * WIDTH + point],
             )
             weights = (
-                panel[_ON_STRIKE * WIDTH + point],
-                panel[_ON_SPOT * WIDTH + point],
-                panel[_ON_EDGE * WIDTH + point],
+                panel[_STRIKE_WEIGHT * WIDTH + point],
+                panel[_SPOT_WEIGHT * WIDTH + point],
+                panel[_EDGE_WEIGHT * WIDTH + point],
             )
-            store(sums, point, load(sums, point) + where(is_used, _term(x, moneyness, *place, *weights), 0.0))
-    # In the order of `total`.
+            store(sums, point, load(sums, point) + where(is_used, _integrand(x, moneyness, *d_terms, *weights), 0.0))
+    # Added in the same order as `total` adds lanes, so that the rounding is the same.
     even = (load(sums, 0) + load(sums, 4)) + (load(sums, 2) + load(sums, 6))
     return even + ((load(sums, 1) + load(sums, 5)) + (load(sums, 3) + load(sums, 7)))
 
 
 @inlined
-def _term(
+def _integrand(
     x: Lanes,
     moneyness: Lanes,
     inverse: Lanes,
     shift: Lanes,
     total_vol: Lanes,
-    on_strike: Lanes,
-    on_spot: Lanes,
-    on_edge: Lanes,
+    strike_weight: Lanes,
+    spot_weight: Lanes,
+    edge_weight: Lanes,
 ) -> Lanes:
     d_minus = fma(x, inverse, shift)
     d_plus = d_minus + total_vol
-    # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms.
+    # S e^(−qt) φ(d₊) = B e^(−rt) φ(d₋), so one exponential serves both terms. Each Φ(−d) is φ(d) times
+    # Mills's ratio for d > 0, and 1 less that otherwise.
     ratio_minus, ratio_plus = mills_pair(d_minus, d_plus)
-    edge_tail = where(d_plus > 0.0, -on_edge, on_edge) * ratio_plus
-    tails = fma(where(d_minus > 0.0, on_strike, -on_strike), ratio_minus, edge_tail)
-    wholes = where(d_minus > 0.0, 0.0, on_strike) - where(d_plus > 0.0, 0.0, moneyness * on_spot)
-    return fma(pdf(d_minus), tails, wholes)
+    edge_tail = where(d_plus > 0.0, -edge_weight, edge_weight) * ratio_plus
+    tails = fma(where(d_minus > 0.0, strike_weight, -strike_weight), ratio_minus, edge_tail)
+    ones = where(d_minus > 0.0, 0.0, strike_weight) - where(d_plus > 0.0, 0.0, moneyness * spot_weight)
+    return fma(pdf(d_minus), tails, ones)

@@ -5,13 +5,13 @@ import math
 from pricing.engines.spectral.march import solve_boundary
 from pricing.engines.spectral.pieces import DEPTH, HORIZON, LOG_START, PIECES, depth_at
 from pricing.engines.spectral.plan import Parameters
-from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, cover, premium, premiums, suits_one_spot
+from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels, is_refined_for_spot, premium, premiums
 from pricing.model.black_scholes import european_put
 from pricing.numerics import Array
 from pricing.numerics.jit import inlined, kernel, subroutine
 from pricing.numerics.simd import WIDTH, Memory, at_least, from_row, lane, load, scratch, sqrt, store, where
 
-# A block holds puts on one boundary, as columns that begin at these places.
+# The layout of a block: five columns of BLOCK doubles, beginning at these indices, with an entry for each put.
 BLOCK = 64
 SPOT, STRIKE, LOG_MONEYNESS, EUROPEAN, PRICE, _BLOCK_END = range(0, 6 * BLOCK, BLOCK)
 BLOCK_ROWS = _BLOCK_END // WIDTH
@@ -51,15 +51,15 @@ def put_price(
     """NaN if the premium integral cannot be resolved."""
     if x <= boundary[LOG_START] - boundary[DEPTH]:
         return max(K - S, european)
-    count = cover(table, boundary, params, x, 0.0)
+    count = extend_panels(table, boundary, params, x, 0.0)
     return max(european + K * premium(table, count, x, S / K), european, K - S) if count else math.nan
 
 
 @inlined
 def price_block(block: Memory, count: int, table: Memory, boundary: Memory, params: Parameters) -> None:
-    """Eight at a time as far as they go, and the rest one by one."""
+    """Fills the PRICE column for `count` puts: eight at a time, and any remainder one by one."""
     log_edge = boundary[LOG_START] - boundary[DEPTH]
-    rows = 0 if suits_one_spot(boundary, params) else count // WIDTH
+    rows = 0 if is_refined_for_spot(boundary, params) else count // WIDTH
     for row in range(rows):
         eight = from_row(block, row)
         S, K = load(eight, SPOT // WIDTH), load(eight, STRIKE // WIDTH)
@@ -67,11 +67,13 @@ def price_block(block: Memory, count: int, table: Memory, boundary: Memory, para
         nearest = math.inf
         for index in range(WIDTH):
             nearest = min(nearest, lane(x, index)) if lane(x, index) > log_edge else nearest
-        held = european
+        holding_value = european
         if nearest < math.inf:
-            extra = premiums(table, cover(table, boundary, params, nearest, 0.0), boundary, params, x, S / K)
-            held = at_least(where(x > log_edge, european + K * extra, european), european)
-        store(eight, PRICE // WIDTH, at_least(held, K - S))
+            early_premium = premiums(
+                table, extend_panels(table, boundary, params, nearest, 0.0), boundary, params, x, S / K
+            )
+            holding_value = at_least(where(x > log_edge, european + K * early_premium, european), european)
+        store(eight, PRICE // WIDTH, at_least(holding_value, K - S))
     for i in range(rows * WIDTH, count):
         block[PRICE + i] = put_price(
             table, boundary, params, block[SPOT + i], block[STRIKE + i], block[LOG_MONEYNESS + i], block[EUROPEAN + i]

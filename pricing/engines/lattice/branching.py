@@ -26,7 +26,7 @@ class Lattice(NamedTuple):
         return self.stride * self.log_step
 
 
-class Rule(NamedTuple):
+class Branching(NamedTuple):
     lattice: Callable[[Put, float], Lattice]
     """The step of length h."""
     least_steps: Callable[[Put], float] = lambda put: 0.0
@@ -54,12 +54,14 @@ def _parkinson(put: Put, h: float) -> Lattice:
     return _three_branches(put, h, log_step, (1 + (log_drift(put) * h / log_step) ** 2) / 2)
 
 
-COX_ROSS_RUBINSTEIN = Rule(
+COX_ROSS_RUBINSTEIN = Branching(
     _cox_ross_rubinstein, lambda put: put.expiry * ((put.rate - put.dividend_yield) / put.volatility) ** 2
 )
-VARIANCE_MATCHED = Rule(_variance_matched)
-KAMRAD_RITCHKEN = Rule(_kamrad_ritchken, lambda put: put.expiry * (_STRETCH * log_drift(put) / put.volatility) ** 2)
-PARKINSON = Rule(_parkinson)
+VARIANCE_MATCHED = Branching(_variance_matched)
+KAMRAD_RITCHKEN = Branching(
+    _kamrad_ritchken, lambda put: put.expiry * (_STRETCH * log_drift(put) / put.volatility) ** 2
+)
+PARKINSON = Branching(_parkinson)
 
 
 def log_drift(put: Put) -> float:
