@@ -44,7 +44,7 @@ def opened(response, kind):
 
 BODIES = {
     "parquet": parquet(BOOK),
-    "parquet in groups": parquet(BOOK, row_group_size=1, compression="zstd"),
+    "parquet in groups": parquet(BOOK, row_group_size=1, compression="zstd", data_page_version="2.0"),
     "parquet with deltas": parquet(BOOK, use_dictionary=False, column_encoding={"id": "DELTA_BYTE_ARRAY"}),
     "feather": arrow(BOOK, compression="lz4"),
     "compressed stream": arrow(BOOK, pa.ipc.new_stream, "zstd"),
@@ -103,6 +103,15 @@ def test_decimals_inside_dividends_are_numbers(client, write, time):
     assert (answer["price"], answer["fees"]) == (single["price"], [Decimal("0.10")])
 
 
+def understated():
+    body = parquet(pa.table({"note": [LONG * 400]}), use_dictionary=False, compression="zstd", write_statistics=False)
+    doubled = 2 * pq.read_metadata(io.BytesIO(body)).row_group(0).column(0).total_uncompressed_size
+    as_varint = bytes((doubled >> shift & 127) | 128 * (shift < 21) for shift in (0, 7, 14, 21))
+    body = body.replace(as_varint, b"\x82\x80\x80\x00")
+    assert pq.read_metadata(io.BytesIO(body)).row_group(0).column(0).total_uncompressed_size == 1
+    return body
+
+
 LONG = "x" * 20_000
 ZEROS = pa.table({"spot": pa.repeat(0.0, 1_000_000)})
 NOTES = pa.table({"note": pa.DictionaryArray.from_arrays([0] * 400 + [1], [LONG, ""])})
@@ -113,6 +122,7 @@ SWELLING = {
         pa.table({"note": pa.array([LONG * 400]).dictionary_encode()}), compression="zstd"
     ),
     "parquet runs": lambda: parquet(ZEROS),
+    "parquet whose footer understates": understated,
     "parquet list": lambda: parquet(pa.table({"times": [[0.0] * 1_000_000]})),
     "parquet dictionary": lambda: parquet(NOTES, store_schema=False),
     "parquet listed text": lambda: parquet(pa.table({"notes": [[{"note": LONG}] * 400]})),
@@ -147,9 +157,9 @@ def test_a_damaged_file_is_read_or_refused_by_name(form):
     with pytest.raises(Problem, match="not a whole, valid"):
         read(body[:-30], ReadOptions(), Settings())
     codes, limits = set(), Settings(max_unpacked_bytes=2**20)
-    for place in range(0, len(body), 7):
+    for place in range(0, len(body), 7 if form != "parquet" else 1):
         try:
-            read(body[:place] + b"\xf7" + body[place + 1 :], ReadOptions(), limits)
+            read(body[:place] + (b"\xf7" if place % 2 == 0 else b"\0") + body[place + 1 :], ReadOptions(), limits)
         except Problem as problem:
             codes.add(problem.code)
     assert codes - {"too_large"} == {"malformed_body"}
