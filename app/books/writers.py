@@ -3,21 +3,18 @@
 import codecs
 import csv
 import io
-import math
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import date, datetime
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
-import xlsxwriter
 
 from app.books.formats import Format
 from app.books.sheet import UNREADABLE, Column, Sheet, cell_text, is_text, plain, text_column
+from app.books.write_excel import write_excel
 from app.encoding import to_json
 from app.problems import Problem
 
@@ -25,7 +22,6 @@ Tick = Callable[[], object]
 """Called between parts of the work; it may raise to stop it."""
 
 EXCEL_ROWS = 1_048_575
-_EXCEL_CHARACTERS = 32_767
 _CSV_ROWS = 20_000
 _CSV_TYPES = (pa.string(), pa.large_string(), pa.string_view(), pa.float64(), pa.float32(), pa.bool_(), pa.date32())
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -37,7 +33,7 @@ _SECONDS_PER_CELL = {
     Format.PARQUET: 3e-8,
     Format.CSV: 1e-7,
     Format.JSON: 2.5e-7,
-    Format.EXCEL: 5e-6,
+    Format.EXCEL: 2.5e-6,
 }
 
 
@@ -52,8 +48,10 @@ def write_table(sheet: Sheet, kind: Format, tick: Tick, decimal_comma: bool = Fa
         return write_csv(sheet, decimal_comma)
     if kind is Format.ARROW:
         return write_arrow(sheet)
-    if kind in (Format.JSON, Format.EXCEL):
-        return (write_json if kind is Format.JSON else write_excel)(sheet, tick)
+    if kind is Format.JSON:
+        return write_json(sheet, tick)
+    if kind is Format.EXCEL:
+        return write_excel(sheet.names, len(sheet), _cells(sheet, 1000, tick))
     try:
         return (_write_parquet if kind is Format.PARQUET else _write_arrow_file)(sheet)
     except pa.ArrowException:
@@ -194,45 +192,3 @@ def _defused(texts: Column) -> Column:
         return texts
     is_risky = pc.and_not(is_risky, pc.match_substring_regex(texts, _SIGNED_NUMBER))
     return pc.if_else(is_risky, pc.utf8_replace_slice(texts, 0, 0, "'"), texts)
-
-
-def write_excel(sheet: Sheet, tick: Tick) -> list[bytes]:
-    sink = io.BytesIO()
-    with xlsxwriter.Workbook(
-        sink, {"constant_memory": len(sheet) > 20_000, "in_memory": len(sheet) <= 20_000}
-    ) as workbook:
-        workbook.set_properties({"created": datetime(2000, 1, 1)})  # The same book gives the same bytes.
-        page = workbook.add_worksheet("results")
-        styles = {
-            date: workbook.add_format({"num_format": "yyyy-mm-dd"}),
-            datetime: workbook.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-        }
-        page.freeze_panes(1, 0)
-        for place, name in enumerate(sheet.names):
-            page.set_column(place, place, min(max(len(name) + 2, 12), 40))
-            _write_cell(page, 0, place, name, styles)
-        rows = (row for part in _cells(sheet, 1000, tick) for row in part)
-        for number, row in enumerate(rows, 1):
-            for place, cell in enumerate(row):
-                if cell is not None and cell != "":
-                    _write_cell(page, number, place, cell, styles)
-    return [sink.getvalue()]
-
-
-def _write_cell(page: Any, row: int, column: int, cell: Any, styles: dict[Any, Any]) -> None:
-    kind = type(cell)
-    if (kind is float and math.isfinite(cell)) or (kind is int and abs(cell) < 1e15):
-        page.write_number(row, column, cell)
-    elif kind is bool:
-        page.write_boolean(row, column, cell)
-    elif kind in styles and cell.year > 1900 and getattr(cell, "tzinfo", None) is None:
-        page.write_datetime(row, column, cell, styles[kind])
-    else:
-        text = cell_text(cell) or ""
-        if len(text) > _EXCEL_CHARACTERS:
-            raise Problem("invalid_request", "Accept", f"row {row} has a cell too long for Excel; ask for CSV or Arrow")
-        if re.fullmatch(r"<r>.*</r>", text, re.DOTALL):
-            # XlsxWriter would take this for ready-made XML.
-            page.write_rich_string(row, column, text[0], text[1], text[2:])
-        else:
-            page.write_string(row, column, text)
