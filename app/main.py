@@ -15,6 +15,7 @@ from app.config import MIB, Settings, load_settings, unknown_variables
 from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
+from app.operations.proxies import RelativeRedirects, RootPath
 from app.routes import batch, contracts, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
@@ -56,19 +57,24 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
     )
     service = app.state.service = Service(settings)
-    for module in (contracts, batch, methods, probes, page):
-        app.include_router(module.router)
+    routers = [module.router for module in (contracts, batch, methods, probes, page)]
+    for router in routers:
+        app.include_router(router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]
+    app.add_middleware(RelativeRedirects)
     app.add_middleware(Shortcut, routes=contracts.router.routes)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST"],
+            allow_methods=["GET", "HEAD", "POST"],
             allow_headers=["Authorization", "X-API-Key", "X-Request-ID"],
             expose_headers=_EXPOSED_HEADERS,
         )
     app.add_middleware(Observe, metrics=service.metrics)
+    if settings.root_path:
+        own_paths = [getattr(route, "path", "") for router in (app.router, *routers) for route in router.routes]
+        app.add_middleware(RootPath, prefix=settings.root_path, own_paths=own_paths)
     return app
 
 

@@ -1,7 +1,9 @@
 """Prometheus metrics. With PROMETHEUS_MULTIPROC_DIR set, any worker reports the sum of all."""
 
 import os
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
@@ -16,6 +18,19 @@ _BUCKETS = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25
 def _child(metric: Any, *labels: Any) -> Any:
     """`labels()` costs more than the count itself. Label values come from fixed sets, so this stays small."""
     return metric.labels(*labels)
+
+
+def _forget_dead_workers(folder: Path) -> None:
+    """A worker that was killed could not take back its gauges. Its counts stay."""
+    if os.name != "posix":  # On Windows signal 0 is Ctrl-C.
+        return
+    for path in folder.glob("gauge_livesum_*.db"):
+        worker = int(path.stem.rpartition("_")[2])
+        with suppress(OSError):  # Another worker may be at the same task.
+            try:
+                os.kill(worker, 0)
+            except ProcessLookupError:
+                multiprocess.mark_process_dead(worker)
 
 
 class Metrics:
@@ -59,6 +74,7 @@ class Metrics:
     def exposition(self) -> bytes:
         if SHARED_FOLDER not in os.environ:
             return generate_latest(self._registry)
+        _forget_dead_workers(Path(os.environ[SHARED_FOLDER]))
         registry = CollectorRegistry()
         multiprocess.MultiProcessCollector(registry)
         return generate_latest(registry)

@@ -1,11 +1,12 @@
 """Compiles the default method in the background at start-up, then has the others compiled out of the way."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
 from pathlib import Path
+
+from uvicorn.config import STARTUP_FAILURE
 
 import pricing
 from app.operations.logs import LOGGER
@@ -45,10 +46,10 @@ class Readiness:
     def _warm(self) -> None:
         try:
             warmup.run(warmup.default_method(), self._stopping.is_set)
-        except Exception:
-            LOGGER.exception("the default method does not compile, so the service stops")
-            os.kill(os.getpid(), signal.SIGTERM)
-            return
+        except Exception as error:
+            LOGGER.exception("cannot start: the default method does not compile (%s: %s)", type(error).__name__, error)
+            # A signal would pass for an orderly stop. With this status, uvicorn does not start the worker again.
+            os._exit(STARTUP_FAILURE)
         BOUNDARIES.clear()
         if self._stopping.is_set():
             return

@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from typing import Any
 
 import uvicorn
+from uvicorn.config import STARTUP_FAILURE
+from uvicorn.supervisors import Multiprocess
 
 from app.config import PREFIX, load_settings
 from app.operations.connection import Connection
@@ -23,6 +25,15 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def _run_workers(app: str, **options: Any) -> None:
+    """As `uvicorn.run`, which exits with 0 when a worker could not start."""
+    config = uvicorn.Config(app, **options)
+    supervisor = Multiprocess(config, sockets=[config.bind_socket()])
+    supervisor.run()
+    if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
+        sys.exit(STARTUP_FAILURE)
 
 
 def serve(flags: dict[str, Any]) -> None:
@@ -41,7 +52,8 @@ def serve(flags: dict[str, Any]) -> None:
         if settings.workers > 1 and "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="american-options-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-        uvicorn.run(
+        run = uvicorn.run if settings.workers == 1 else _run_workers
+        run(
             "app.main:app",
             host=settings.host,
             port=settings.port,

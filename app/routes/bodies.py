@@ -10,6 +10,8 @@ from app.encoding import NotJson, from_json
 from app.operations.middleware import header
 from app.problems import Problem, too_large
 
+_SKIPPED = "made this server drop the body; ask for HTTP/1.1, or start the service with american-options serve"
+
 
 async def read_body(
     request: Request, limit: int, setting: str, on_bytes: Callable[[int], None] | None = None
@@ -32,7 +34,16 @@ async def read_body(
         if on_bytes:
             on_bytes(len(part))
         if not message.get("more_body"):
+            if not body and _was_skipped(request, declared):
+                raise Problem("malformed_body", "Upgrade", _SKIPPED)
             return body
+
+
+def _was_skipped(request: Request, declared: bytes) -> bool:
+    """Uvicorn on its own drops the body of a request that offers another protocol."""
+    return bool(
+        header(request.scope, b"upgrade") and (declared.strip(b"0") or header(request.scope, b"transfer-encoding"))
+    )
 
 
 def content_type(request: Request) -> tuple[str, dict[str, str]]:

@@ -12,12 +12,14 @@ from app.service import admitted, service_of
 router = APIRouter(tags=["operations"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", operation_id="healthz", summary="Is the process alive?")
 async def health() -> Status:
     """Answers as soon as the process listens. Needs no key."""
     return Status(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", operation_id="readyz", summary="Is the default method compiled?", responses=problems(503))
 async def readiness(request: Request) -> Status:
     """Answers 200 once a default-method request needs no compilation. Needs no key."""
@@ -26,6 +28,7 @@ async def readiness(request: Request) -> Status:
     return Status(status="ready")
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get(
     "/metrics",
     operation_id="metrics",

@@ -23,7 +23,8 @@ class Shortcut:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        route = self._routes.get((scope.get("method", ""), scope.get("path", "")))
+        path = scope.get("path", "").removeprefix(scope.get("root_path", ""))
+        route = self._routes.get((scope.get("method", ""), path))
         if route is None:
             return await self._app(scope, receive, send)
         scope["route"] = route
