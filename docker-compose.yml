@@ -16,6 +16,7 @@ services:
     environment:
       PRICER_API_KEYS: ${PRICER_API_KEYS:-}
       PRICER_CORS_ORIGINS: ${PRICER_CORS_ORIGINS:-}
+      PRICER_ROOT_PATH: ${PRICER_ROOT_PATH:-}
     tmpfs: ["/tmp:size=1g,mode=1777"]
     deploy:
       replicas: ${REPLICAS:-2}
@@ -30,6 +31,8 @@ services:
     volumes: ["./docker/nginx.conf:/etc/nginx/nginx.conf:ro"]
     # Bodies wait here, so that they can be sent again to another replica.
     tmpfs: ["/tmp:size=2g,mode=1777"]
+    # Without root, nginx can raise its own limit no higher than this.
+    ulimits: {nofile: 16384}
     ports: ["${PUBLISH_HOST:-127.0.0.1}:${PUBLISH_PORT:-8000}:8080"]
     depends_on:
       pricer: {condition: service_healthy, restart: true}

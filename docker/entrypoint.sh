@@ -15,9 +15,10 @@ if [ -z "${NUMBA_CPU_NAME:-}" ] && is_x86_64_v3; then
 fi
 
 # Numba does not read a folder it cannot write to, and the image may be read-only.
+# Every file is copied at every start, since one left half-copied looks the newer.
 export PRICER_KERNEL_CACHE="${PRICER_KERNEL_CACHE:-${TMPDIR:-/tmp}/kernels}"
 if [ -d "$bin/../kernels" ]; then
-    { mkdir -p "$PRICER_KERNEL_CACHE" && cp -Ru "$bin/../kernels/." "$PRICER_KERNEL_CACHE"; } 2>/dev/null ||
+    { mkdir -p "$PRICER_KERNEL_CACHE" && cp -Rf "$bin/../kernels/." "$PRICER_KERNEL_CACHE"; } 2>/dev/null ||
         echo '{"level":"warning","message":"cannot copy the compiled kernels; mount a writable /tmp"}' >&2
 fi
 

@@ -16,4 +16,4 @@ def test_the_table_gives_every_setting_with_its_default_and_meaning():
 
 
 def _shown(default):
-    return "unset" if default in (None, []) else "`{}`".format(json.dumps(default).strip('"'))
+    return "unset" if default in (None, [], "") else "`{}`".format(json.dumps(default).strip('"'))

@@ -1,5 +1,7 @@
 """The Kubernetes and Compose files are valid, and agree with each other and with the service."""
 
+import re
+
 import pytest
 import yaml
 from kubernetes_validate import validate
@@ -59,3 +61,11 @@ def test_a_stopping_replica_has_time_to_finish_a_book():
 def test_compose_publishes_only_the_proxy_and_on_loopback():
     assert "ports" not in COMPOSE["pricer"]
     assert [port.split("}")[0] for port in COMPOSE["proxy"]["ports"]] == ["${PUBLISH_HOST:-127.0.0.1"]
+
+
+def test_nginx_may_open_a_socket_and_a_file_for_each_connection():
+    text = (ROOT / "docker/nginx.conf").read_text()
+    files, connections = (
+        int(re.findall(rf"worker_{name} (\d+);", text)[0]) for name in ("rlimit_nofile", "connections")
+    )
+    assert 2 * connections < files <= COMPOSE["proxy"]["ulimits"]["nofile"]

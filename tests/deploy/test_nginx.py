@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -18,6 +19,7 @@ from app.config import Settings
 from app.problems import MEDIA_TYPE, STATUS_AND_TITLE
 from app.schemas.responses import ProblemDocument
 from benchmarks.server import Server, free_port, running
+from tests.app.test_operations import wait_until
 from tests.deploy.support import COMPOSE, ROOT, put, required
 
 KEY = "a-key-for-this-test"
@@ -74,7 +76,8 @@ def proxy(proxy_before, replica):
 
 
 def logged(server):
-    return [json.loads(line) for line in server.log.read_text().splitlines()]
+    """A machine may allow fewer open files than nginx asks for, which it reports in plain text."""
+    return [json.loads(line) for line in server.log.read_text().splitlines() if "setrlimit" not in line]
 
 
 def assert_problem(response, code):
@@ -166,3 +169,15 @@ def test_a_book_too_large_for_the_proxys_memory_buffers_is_priced(proxy):
 )
 def test_refusals_are_problem_documents(proxy, verb, path, options, code):
     assert_problem(httpx.request(verb, proxy.url + path, **options), code)
+
+
+def test_the_manuals_reload_takes_effect(proxy_before, replica):
+    (documented,) = re.findall(r"`docker compose exec proxy (.*?)`", (ROOT / "docs/deployment.md").read_text())
+    assert documented.split() == [*COMPOSE["proxy"]["entrypoint"], "-s", "reload"]
+    with proxy_before(replica.port) as proxy:
+        assert proxy.send("/healthz")[0] == 200
+        (config,) = [word for word in proxy.process.args if str(word).endswith("nginx.conf")]
+        config.write_text(config.read_text().replace("location / {", "location /reloaded { return 204; } location / {"))
+        subprocess.run([*proxy.process.args, "-s", "reload"], check=True, capture_output=True)
+        wait_until(lambda: proxy.send("/reloaded")[0] == 204)
+        assert proxy.send("/price", put(), WITH_KEY)[0] == 200

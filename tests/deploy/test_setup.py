@@ -4,9 +4,12 @@ import os
 import re
 import shutil
 import subprocess
+from importlib.metadata import version
 
 import pytest
+from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from tests.deploy.dependencies import PROJECT, needed_by
 from tests.deploy.support import ROOT, required
@@ -66,3 +69,10 @@ def test_an_old_python_is_named(make_run):
 def test_the_host_comes_from_the_command_line_and_never_from_the_shell(make_run):
     assert make_run("HOST=::1", "PORT=9000")[-1] == "serve --host ::1 --port 9000"
     assert make_run(HOST="workstation")[-1] == "serve"
+
+
+@pytest.mark.parametrize("name", ["numba", "llvmlite"])
+def test_the_compilers_are_held_to_the_minor_release_that_is_tested(name):
+    (allowed,) = [own.specifier for own in map(Requirement, PROJECT["dependencies"]) if own.name == name]
+    major, minor = Version(version(name)).release[:2]
+    assert (version(name) in allowed, f"{major}.{minor + 1}" in allowed) == (True, False)
