@@ -42,12 +42,9 @@ def _never_exercised(contract: Contract) -> bool:
     order = 1 if contract.type == "put" else -1
     if contract.is_flat:
         return never_pays(*(contract.rate, contract.dividend_yield)[::order])
-    return all(
-        never_pays(*pair[::order])
-        for pair in (
-            (contract.market.rates.forward(t), contract.market.yields.forward(t)) for t in contract.market.knots
-        )
-    )
+    market, first = contract.market, contract.earliest_exercise
+    times = (first, *(knot for knot in market.knots if knot > first))
+    return all(never_pays(*(market.rates.forward(time), market.yields.forward(time))[::order]) for time in times)
 
 
 class LimitBoundary(ExerciseBoundary):
@@ -74,8 +71,8 @@ class LimitBoundary(ExerciseBoundary):
         contract = self._contract
         if contract.style == "bermudan":
             return expiry - np.array(contract.exercise_times[::-1])
-        ex_dates = [expiry - dividend.time for dividend in contract.dividends]
-        return np.union1d(super().times(expiry, points), ex_dates)
+        dates = [contract.earliest_exercise, *(dividend.time for dividend in contract.dividends)]
+        return np.union1d(super().times(expiry, points), expiry - np.array(dates))
 
     @property
     def nbytes(self) -> int:

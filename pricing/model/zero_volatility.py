@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricing.model.contract import Contract
+from pricing.model.periods import periods_of
 from pricing.numerics import Array
 
 _SPOTS = np.exp(np.concatenate([[0.0], np.geomspace(1e-9, 230.0, 400)]))
@@ -23,18 +24,25 @@ def edges(contract: Contract, time_to_expiry: float) -> tuple[float, float]:
     is_bermudan = contract.style == "bermudan"
     if is_bermudan and not any(abs(time - elapsed) <= slack for time in contract.exercise_times):
         return math.nan, math.nan
-    # An American is asked just before the day's drop, and a Bermudan just after it.
-    drop = 0.0 if is_bermudan else sum(amount for time, amount, _ in contract.dividends if abs(time - elapsed) <= slack)
+    if elapsed < contract.earliest_exercise - slack:
+        return math.nan, math.nan
+    # An American is asked just before the day's dividend; a Bermudan, or a first exercise date, just after it.
+    is_before_dividend = not is_bermudan and elapsed > contract.earliest_exercise + slack
+    due = [paid for paid in contract.dividends if is_before_dividend and abs(paid.time - elapsed) <= slack]
+    cash, kept = sum(paid.amount for paid in due), math.prod(1.0 - paid.proportion for paid in due)
     rest = contract.after(elapsed + slack) if time_to_expiry > 2 * slack else None
+    escrow = (rest.market.escrow() if rest else 0.0) + (cash if contract.market.dividend_model == "escrowed" else 0.0)
     rate, dividend_yield = (curve.forward(elapsed) for curve in (contract.market.rates, contract.market.yields))
 
     def pays(spots: Array) -> np.ndarray:
+        spots = np.maximum(spots, escrow)
         payoff = contract.sign * (spots - contract.strike)
         # Waiting an instant is too slight to see in values, so it is tested on the flows.
-        flow = contract.sign * (dividend_yield * spots - rate * contract.strike)
-        beats_instant = contract.type == "call" if drop else is_bermudan or flow > 0
-        later = _best_later(rest, np.maximum(spots - drop, 0.0)) if rest else 0.0
-        return beats_instant & (payoff >= later * (1 - 1e-14))
+        flow = contract.sign * (dividend_yield * (spots - escrow) - rate * contract.strike)
+        beats_instant = contract.type == "call" if due else is_bermudan or flow > 0
+        later = _best_later(rest, np.maximum(spots * kept - cash, 0.0)) if rest else 0.0
+        # Taking the escrow off the spot and adding it back can cost a last digit.
+        return beats_instant & (payoff >= later * (1 - 1e-14) - (1e-15 * spots if escrow else 0.0))
 
     def border(outside: float, inside: float) -> float:
         for _ in range(7):
@@ -62,22 +70,22 @@ def _best_later(contract: Contract, spots: Array) -> Array:
 
 def _candidates(contract: Contract, spots: Array) -> Iterator[tuple[float | Array, Array]]:
     """The discount factor and the spot at each moment after now that could be the best one."""
-    rates, yields = contract.market.rates, contract.market.yields
-    drops = {paid.time: paid.amount for paid in contract.dividends}
-    allowed = {*contract.exercise_times, contract.expiry}
-    is_american = contract.style == "american"
-    now, discount = 0.0, 1.0
-    for time in sorted({*contract.market.knots, *drops, *allowed} - {0.0}):
-        r, q, span = rates.forward(now), yields.forward(now), time - now
-        if is_american and r * q > 0 and r != q:
-            # The discounted payoff turns where qS = rK.
+    periods = periods_of(contract)
+    if not periods:
+        return
+    discount, volatile = 1.0, np.maximum(spots - periods[0].escrow, 0.0)
+    for period, escrow_after in zip(periods, [*(later.escrow for later in periods[1:]), 0.0], strict=True):
+        r, q, span = period.rate, period.dividend_yield, period.end - period.start
+        if period.is_american and r * q > 0 and r != q:
+            # The discounted payoff turns where qX = rK, with X the spot less the escrow.
             with np.errstate(divide="ignore", over="ignore"):
-                wait = np.clip(np.log(r / q * contract.strike / spots) / (r - q), 0.0, span)
-            yield discount * np.exp(-r * wait), spots * np.exp((r - q) * wait)
-        now, discount, spots = time, discount * math.exp(-r * span), spots * math.exp((r - q) * span)
-        if time in drops:
-            if is_american:
-                yield discount, spots
-            spots = np.maximum(spots - drops[time], 0.0)
-        if is_american or time in allowed:
-            yield discount, spots
+                wait = np.clip(np.log(r / q * contract.strike / volatile) / (r - q), 0.0, span)
+            escrow = period.escrow and period.escrow * np.exp(r * wait)
+            yield discount * np.exp(-r * wait), volatile * np.exp((r - q) * wait) + escrow
+        discount, volatile = discount * math.exp(-r * span), volatile * math.exp((r - q) * span)
+        if period.drop or period.proportion or period.escrow:
+            if period.is_american:
+                yield discount, volatile + period.escrow * math.exp(r * span)
+            volatile = np.maximum(volatile * (1.0 - period.proportion) - period.drop, 0.0)
+        if period.ends_on_exercise_date:
+            yield discount, volatile + escrow_after

@@ -24,6 +24,8 @@ class Accuracy(NamedTuple):
         return Resolution(density, _MOST_DEVIATIONS * density, self.step_factor * 2**level, self.reach)
 
 
+# The tolerances set the accuracy. Density and steps set only the cost: most contracts should settle on three levels.
+# The reach leaves out tails whose weight, about e^(−reach²/2), is of the order of the price's tolerance or less.
 ACCURACIES = {
     "fast": Accuracy(4.5, 2, 4.5, 6e-5, 3e-3),
     "standard": Accuracy(7.0, 3, 4.8, 6e-6, 1e-3),

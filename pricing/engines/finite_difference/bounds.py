@@ -1,4 +1,4 @@
-"""Squares a grid's price with the no-arbitrage bounds and the critical price, within the grid's own error."""
+"""Makes a grid's price agree with the no-arbitrage bounds and the critical price, within the grid's own error."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,9 @@ def within_bounds(contract: Contract, price: float, floor: float, tolerance: flo
     slack = tolerance * max(contract.strike, price)
     if -slack <= price - floor <= 0.1 * ROUNDING * floor:
         return floor
-    if price > (contract.strike if contract.type == "put" else contract.spot) or contract.style != "american":
+    # The ceiling of an option that may be exercised at any time is at least what it delivers.
+    is_always_exercisable = contract.style == "american" and contract.may_exercise_now
+    if not is_always_exercisable or price > (contract.strike if contract.type == "put" else contract.spot):
         most = ceiling(contract)
         if 0 < price - most <= slack:
             return most
@@ -21,7 +23,7 @@ def within_bounds(contract: Contract, price: float, floor: float, tolerance: flo
 
 
 def matching_boundary(
-    contract: Contract, price: float, curve: Callable[[], ExerciseBoundary], tolerance: float
+    contract: Contract, price: float, boundary: Callable[[], ExerciseBoundary], tolerance: float
 ) -> float:
     """Makes the price the intrinsic value in today's exercise region, and only there.
 
@@ -31,7 +33,7 @@ def matching_boundary(
     intrinsic = contract.intrinsic_value
     if not 0 <= price - intrinsic <= tolerance * contract.strike:
         return price
-    near, far = (edge * contract.strike for edge in curve().today(contract.expiry))
+    near, far = (edge * contract.strike for edge in boundary().today(contract.expiry))
     if in_region(contract, near, far):
         return intrinsic
     is_beside_edge = any(abs(contract.spot / edge - 1) < 0.05 for edge in (near, far))

@@ -1,4 +1,8 @@
-"""Finds today's edges of the exercise region: a coarse survey, then finer grids closing in on each edge."""
+"""Finds today's edges of the exercise region: a coarse survey, then finer grids closing in on each edge.
+
+The search runs on the grid's nodes: spots less any escrow, after any dividend that is about to be paid. A node's depth
+is its logarithm, signed so that it rises into the money.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,9 +13,11 @@ from pricing.engines.finite_difference.accuracy import Accuracy
 from pricing.engines.finite_difference.mesh import Resolution
 from pricing.engines.finite_difference.rollback import Profile, roll_back
 from pricing.engines.finite_difference.stages import END, FINE_CUTS, stages_of
+from pricing.model import zero_volatility
 from pricing.model.contract import Contract
+from pricing.model.market import Dividend
 from pricing.model.perpetual import perpetual_edges
-from pricing.model.perpetual_put import never_pays
+from pricing.model.perpetual_put import LEAST_FLOW, never_pays
 from pricing.model.ranges import ROUNDING
 from pricing.numerics import Array
 
@@ -21,11 +27,14 @@ _FARTHEST = 16.0
 _LEAST_SPOT = 1e-7
 # Exercise must earn this share of the strike over a stage for its steps to tell it from holding.
 _LEAST_GAIN = 1e-10
+# In log spot. An edge that a finer grid does not have within this of the survey's was the survey's error.
 _WIDEST_WINDOW = 1.0
 _MOST_LEVEL = 5
+# For one level: under a second.
 _MOST_NODE_STEPS = 200_000_000
 # On the finest level an edge this well settled is of more use than none.
 _LAST_TOLERANCE = 1e-3
+_NO_DIVIDEND = Dividend(0.0, 0.0)
 
 
 class Region(NamedTuple):
@@ -42,10 +51,10 @@ class _Crossing(NamedTuple):
     """Exercise lies on the side away from the strike."""
 
 
-def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) -> Region:
+def region_today(contract: Contract, accuracy: Accuracy, dividend: Dividend | None = None) -> Region:
     """The contract is on strike 1, and its holder may exercise today.
 
-    With `dividend` it is a call about to go ex by that amount, and the edges are spots before the drop.
+    With `dividend` it is a call about to go ex, and the edges are spots before that. Its time is not read.
     """
     low, high = _bounds(contract, dividend)
     if not low < high:
@@ -53,8 +62,7 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
     search = _Search(contract, accuracy, dividend)
     if search.lost_in_rounding:
         return Region(settled=False)
-    # A dividend as large as the strike takes all that any call in the money could gain by waiting.
-    near = 1.0 if dividend >= 1.0 - _LEAST_SPOT else math.nan
+    near = _edge_below_every_node(contract, dividend)
     for crossing in search.survey(low, high):
         # A coarse survey can see a region that is not there, so a near edge counts only once confirmed.
         if crossing.is_near != math.isnan(near):
@@ -70,44 +78,63 @@ def region_today(contract: Contract, accuracy: Accuracy, dividend: float = 0.0) 
     return Region(near)
 
 
+def _at_the_money(contract: Contract, dividend: Dividend | None) -> float:
+    """The node at which the payoff is zero. A large dividend or escrow puts it at or below zero."""
+    _, amount, proportion = dividend or _NO_DIVIDEND
+    return 1.0 - proportion - amount - contract.market.escrow()
+
+
+def _edge_below_every_node(contract: Contract, dividend: Dividend | None) -> float:
+    """A call's near edge, if exercise pays even when nothing volatile is left of the spot; otherwise NaN."""
+    if contract.type == "put" or _at_the_money(contract, dividend) > _LEAST_SPOT:
+        return math.nan
+    _, amount, proportion = dividend or _NO_DIVIDEND
+    escrow = contract.market.escrow()
+    break_even = 1.0 + (zero_volatility.value(contract._replace(spot=escrow)) if escrow else 0.0)
+    return break_even if break_even * (1.0 - proportion) <= escrow + amount + _LEAST_SPOT else math.nan
+
+
 def _flows(contract: Contract) -> tuple[float, float]:
     """Today's rates on what exercise receives and on what it gives up."""
     rate, dividend_yield = contract.market.rates.forwards[0], contract.market.yields.forwards[0]
     return (rate, dividend_yield) if contract.type == "put" else (dividend_yield, rate)
 
 
-def _bounds(contract: Contract, dividend: float) -> tuple[float, float]:
-    """The depths in the money, in log spot, between which exercise could pay."""
-    if dividend:
-        return math.log(max(1.0 - dividend, _LEAST_SPOT)), _FARTHEST
-    if contract.style == "bermudan":
-        return 0.0, _FARTHEST
+def _bounds(contract: Contract, dividend: Dividend | None) -> tuple[float, float]:
+    """The depths between which exercise could pay."""
+    at_the_money = _at_the_money(contract, dividend)
+    if at_the_money <= 0 and contract.type == "put":
+        return 0.0, 0.0
+    low = contract.sign * math.log(max(at_the_money, _LEAST_SPOT))
+    if dividend or contract.style == "bermudan":
+        return low, max(low, 0.0) + _FARTHEST
     # Exercise must earn more than it gives up over the next instant.
     earned, given_up = _flows(contract)
-    if never_pays(earned, given_up):
+    if never_pays(earned, given_up) and not (low < 0 and given_up < -LEAST_FLOW):
         return 0.0, 0.0
     if earned > 0:
-        low = math.log(given_up / earned) if given_up > earned else 0.0
+        low = max(low, math.log(given_up / earned)) if given_up > 0 else low
         # Just before an ex-date a put is exercised only at a spot below the interest on the strike.
         return low, low + 2 * _FARTHEST
-    return 0.0, math.log(given_up / earned) if earned else 1.5 * _FARTHEST
+    return low, math.log(given_up / earned) if earned else 1.5 * _FARTHEST
 
 
 class _Search:
     """One contract's grids for finding edges."""
 
-    def __init__(self, contract: Contract, accuracy: Accuracy, dividend: float) -> None:
+    def __init__(self, contract: Contract, accuracy: Accuracy, dividend: Dividend | None) -> None:
         self._contract, self._dividend = contract, dividend
         # Continuous exercise meets the held value tangentially; exercise on a date crosses it.
-        self._smooth_fit = contract.style == "american" and not dividend
+        self._smooth_pasting = contract.style == "american" and not dividend
+        self._diffuses_today = contract.market.volatilities.forwards[0] > 0
         earned, given_up = _flows(contract)
         flow = max(abs(earned) or abs(given_up), 1e-100)
         shortest = 100 * _LEAST_GAIN / flow
-        self._stages = stages_of(contract, least_cuts=FINE_CUTS if self._smooth_fit else 0, shortest=shortest)
+        self._stages = stages_of(contract, least_cuts=FINE_CUTS if self._smooth_pasting else 0, shortest=shortest)
         self._survey_stages = stages_of(contract, least_cuts=0, shortest=shortest)
-        self.lost_in_rounding = self._smooth_fit and flow * self._stages[0, END] < _LEAST_GAIN
+        self.lost_in_rounding = self._smooth_pasting and flow * self._stages[0, END] < _LEAST_GAIN
         # The less exercise earns, the further into the strike's tail the edge lies.
-        tail = math.sqrt(-2 * math.log(min(flow * contract.expiry, 1.0))) if self._smooth_fit else 3.5
+        tail = math.sqrt(-2 * math.log(min(flow * contract.expiry, 1.0))) if self._smooth_pasting else 3.5
         self._accuracy = accuracy._replace(reach=max(accuracy.reach - 0.5, tail + 1.5))
         self._uncertainty = 0.0
         self.one_sided = min(contract.market.yields.forwards) >= 0
@@ -123,7 +150,7 @@ class _Search:
         if crossings or self.one_sided:
             return crossings
         # A band can hide between nodes, where holding is worth least over exercise.
-        depths, gaps = sign * np.log(profile.spots), self._gaps(profile)
+        depths, gaps = sign * np.log(profile.nodes), self._gaps(profile)
         inside = np.flatnonzero((depths > low - margin) & (depths < high + margin))
         best = inside[np.argmin(gaps[inside])]
         if best == inside[0] or gaps[best] >= gaps[best - 1] * (1 - 1e-6):
@@ -165,23 +192,30 @@ class _Search:
             half_width *= 6
 
     def _spot(self, log_spot: float, is_near: bool) -> float:
-        """Never on the wrong side of the bounds, which a small error could otherwise put it."""
+        """The whole spot before the dividend, kept within the bounds, which a small error could otherwise pass."""
         sign = self._contract.sign
         low, high = _bounds(self._contract, self._dividend)
-        if self._smooth_fit and self._contract.is_flat:
+        if self._smooth_pasting and self._contract.is_flat:
             # Whatever the expiry, the region holds the perpetual one.
             near, far = (sign * math.log(edge) if edge > 0 else math.nan for edge in perpetual_edges(self._contract))
             low, high = (low, min(high, near)) if is_near else (max(low, far), high)
-        return math.exp(sign * min(max(sign * log_spot, low), high)) + self._dividend
+        _, amount, proportion = self._dividend or _NO_DIVIDEND
+        node = math.exp(sign * min(max(sign * log_spot, low), high))
+        return (node + self._contract.market.escrow() + amount) / (1.0 - proportion)
 
     def _solve(self, centre: float, half_width: float, resolution: Resolution) -> Profile:
         return roll_back(self._contract, self._stages, centre, half_width, resolution)
 
     def _gaps(self, profile: Profile) -> Array:
         """What holding is worth over exercise."""
-        gaps = profile.values - self._contract.sign * (profile.spots - 1.0)
+        gaps = profile.gaps(self._contract.sign)
+        if self._smooth_pasting:
+            return gaps
+        _, amount, proportion = self._dividend or _NO_DIVIDEND
+        spots = profile.nodes + profile.escrow
+        paid = amount + proportion * (spots + amount) / (1.0 - proportion)
         # On a date a tie, which rounding would break at random, counts as holding.
-        return gaps if self._smooth_fit else gaps - self._dividend + ROUNDING * (1.0 + profile.spots)
+        return gaps - paid + ROUNDING * (1.0 + spots)
 
     def _crossings(self, profile: Profile, centre: float, half_width: float) -> list[_Crossing]:
         """Within the window, from the strike outwards."""
@@ -193,21 +227,30 @@ class _Search:
             is_near = bool(pays[i + 2])
             held, outward = (i + 3, 1) if is_near else (i + 2, -1)
             inner, first, second = (gaps.item(held + k * outward) for k in (-1, 0, 1))
-            cells = _cells_to_tangent(first, second) if self._smooth_fit else _cells_to_root(inner, first, second)
-            log_spot = math.log(profile.spots[held]) - outward * step * cells
+            if not self._smooth_pasting:
+                cells = _cells_to_root(inner, first, second)
+            elif self._diffuses_today:
+                cells = _cells_to_tangent(first, second)
+            else:
+                cells = _cells_to_zero(first, second)
+            log_spot = math.log(profile.nodes[held]) - outward * step * cells
             if abs(log_spot - centre) <= half_width:
                 crossings.append(_Crossing(log_spot, is_near))
         return crossings
 
 
 def _cells_to_tangent(first: float, second: float) -> float:
-    """The gap grows like the square of the distance from the edge, so its root is a straight line."""
-    rise = math.sqrt(max(second, 0.0)) - math.sqrt(first)
-    return min(math.sqrt(first) / rise, 1.5) if rise > 0 else 0.5
+    """The gap grows like the square of the distance from the edge, so its square root is a straight line."""
+    return _cells_to_zero(math.sqrt(first), math.sqrt(max(second, 0.0)))
+
+
+def _cells_to_zero(first: float, second: float) -> float:
+    """From the first held node back to where the line through it and the second meets zero."""
+    return min(first / (second - first), 1.5) if second > first else 0.5
 
 
 def _cells_to_root(inner: float, first: float, second: float) -> float:
-    """By the chord, bent to the parabola through all three gaps."""
+    """By the chord, then one Newton step on the parabola through all three gaps."""
     chord = first - inner
     cells = first / chord
     return min(max(cells - 0.5 * (second - 2 * first + inner) * cells * (1 - cells) / chord, 0.0), 1.0)

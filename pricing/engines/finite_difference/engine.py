@@ -1,8 +1,8 @@
-"""The general engine: finite differences for every style, cash dividends, rate curves and two boundaries.
+"""The general engine: finite differences for every style, dividend and curve, and for two boundaries.
 
-Compact fourth-order differences in the log spot, second-order backward differences in time, and Richardson
-extrapolation. An American may be exercised just before a dividend's drop. A Bermudan
-date that falls on an ex-date, like a European expiry, sees the spot after the drop.
+Compact fourth-order differences in the log spot, BDF2 in time, and Richardson extrapolation. An American may be
+exercised just before a dividend. A Bermudan date or a first exercise date that falls on an ex-date, like a European
+expiry, sees the spot after it.
 """
 
 import math
@@ -14,12 +14,13 @@ import numpy as np
 
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.finite_difference.accuracy import ACCURACIES
+from pricing.engines.finite_difference.boundary import GridBoundary
 from pricing.engines.finite_difference.bounds import matching_boundary, within_bounds
 from pricing.engines.finite_difference.cost import SECONDS_PER_NODE_STEP, rough_seconds
-from pricing.engines.finite_difference.curve import GridBoundary
+from pricing.engines.finite_difference.edges import region_today
 from pricing.engines.finite_difference.mesh import Resolution
 from pricing.engines.finite_difference.neighbours import Neighbours, spot_step
-from pricing.engines.finite_difference.refinement import Blend, around_spot, refine
+from pricing.engines.finite_difference.refinement import Extrapolation, around_spot, refine
 from pricing.engines.finite_difference.stages import STEPS, stages_of
 from pricing.engines.settings import ACCURACY, count, setting
 from pricing.errors import InvalidRequest, NotConverged
@@ -37,12 +38,16 @@ _MONEY = ("amount", "critical_price_before", "critical_price_after")
 @dataclass(frozen=True)
 class FiniteDifference(Engine[GridBoundary]):
     name = "finite_difference"
-    summary = "The general engine: every style, cash dividends, rate curves and two boundaries, with error control."
+    summary = "The general engine: every style, dividend and curve, and two boundaries, with error control."
     reference = "Brennan and Schwartz (1977), on a compact scheme with Richardson extrapolation"
     styles = ("american", "european", "bermudan")
     cash_dividends = True
+    proportional_dividends = True
+    escrowed_dividends = True
     rate_curves = True
     yield_curves = True
+    volatility_curves = True
+    earliest_exercise = True
     negative_rates = True
     two_boundaries = True
     has_boundary = True
@@ -67,12 +72,12 @@ class FiniteDifference(Engine[GridBoundary]):
             object.__setattr__(self, "time_steps", self.time_steps or _TIME_STEPS)
             object.__setattr__(self, "space_steps", self.space_steps or _SPACE_STEPS)
 
-    def price(self, contract: Contract, curve: Callable[[], GridBoundary]) -> Estimate:
-        estimate = self._estimate(contract, self._blends(contract), curve)
+    def price(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Estimate:
+        estimate = self._estimate(contract, self._extrapolations(contract), boundary)
         return estimate._replace(warnings=_coarseness(contract, estimate.price)) if self.space_steps else estimate
 
     def solve(self, contract: Contract) -> GridBoundary:
-        return GridBoundary(contract, ACCURACIES[self.accuracy])
+        return GridBoundary(contract, ACCURACIES[self.accuracy], region_today)
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
         if "ex_dates" not in details:
@@ -86,13 +91,13 @@ class FiniteDifference(Engine[GridBoundary]):
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return Steps(spot_step(contract), 3e-4)
 
-    def bumped_pricer(self, contract: Contract, curve: Callable[[], GridBoundary]) -> Callable[[Contract], Estimate]:
-        blends = self._blends(contract)
-        price = self._estimate(contract, blends, curve).price
+    def bumped_pricer(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Callable[[Contract], Estimate]:
+        legs = self._extrapolations(contract)
+        price = self._estimate(contract, legs, boundary).price
         if self.space_steps:
-            neighbours = Neighbours(contract, price, blends[0], lambda moved: self._stages(moved, contract))
+            neighbours = Neighbours(contract, price, legs[0], lambda moved: self._stages(moved, contract))
         else:
-            neighbours = Neighbours.sharpened(contract, price, blends[0])
+            neighbours = Neighbours.on_finer_meshes(contract, price, legs[0])
         # The European leg is left out: as a floor it could only put a kink into the differences.
         return lambda moved: Estimate(neighbours.price(moved), 0.0)
 
@@ -117,33 +122,35 @@ class FiniteDifference(Engine[GridBoundary]):
             stages[:, STEPS] = np.maximum(np.diff(np.rint(reached * self.time_steps / reached[-1]), prepend=0), 1)
         return stages
 
-    def _blends(self, contract: Contract) -> list[Blend]:
+    def _extrapolations(self, contract: Contract) -> list[Extrapolation]:
         """The contract's own, then its European leg's if that has no closed form."""
         legs = [contract]
         if contract.dividends and contract.style != "european":
-            legs.append(contract._replace(style="european"))
+            legs.append(contract.as_european())
         stages = self._stages(contract)
         if not self.space_steps:
             return refine(legs, stages, ACCURACIES[self.accuracy])
         resolution = Resolution(math.inf, float(self.space_steps), 1, ACCURACIES["high"].reach)
-        return [Blend([resolution], [1.0], [around_spot(leg, stages, resolution)]) for leg in legs]
+        return [Extrapolation([resolution], [1.0], [around_spot(leg, stages, resolution)]) for leg in legs]
 
-    def _estimate(self, contract: Contract, blends: list[Blend], curve: Callable[[], GridBoundary]) -> Estimate:
+    def _estimate(
+        self, contract: Contract, legs: list[Extrapolation], boundary: Callable[[], GridBoundary]
+    ) -> Estimate:
         tolerance = _VISIBLE_ERROR if self.space_steps else ACCURACIES[self.accuracy].price_tolerance
         if contract.dividends or contract.style == "european":
             as_european = contract.as_european()
-            european = within_bounds(as_european, max(blends[-1].price * contract.strike, 0.0), 0.0, tolerance)
+            european = within_bounds(as_european, max(legs[-1].price * contract.strike, 0.0), 0.0, tolerance)
         else:
             european = european_put(*contract.as_put())
         if contract.style == "european":
             return Estimate(european, european)
-        price = blends[0].price * contract.strike
+        price = legs[0].price * contract.strike
         if contract.style == "bermudan" and contract.may_exercise_now:
             price = max(price, contract.intrinsic_value)
         floor = max(european, contract.intrinsic_value) if contract.may_exercise_now else european
         price = within_bounds(contract, price, floor, tolerance)
         if floor > european:
-            price = matching_boundary(contract, price, curve, tolerance)
+            price = matching_boundary(contract, price, boundary, tolerance)
         return Estimate(price, european)
 
 

@@ -6,37 +6,47 @@ from typing import Self
 
 import numpy as np
 
-from pricing.engines.finite_difference.refinement import Blend
+from pricing.engines.finite_difference.refinement import Extrapolation, volatile_spot
 from pricing.engines.finite_difference.rollback import Profile
-from pricing.engines.finite_difference.stages import END, FINE_CUTS, stages_of
+from pricing.engines.finite_difference.stages import END, FINE_CUTS, LEAST_VOLATILITY_SHARE, VOLATILITY, stages_of
 from pricing.model import zero_volatility
 from pricing.model.contract import Contract
 from pricing.model.ranges import ROUNDING
 from pricing.numerics import Array
 
 _STENCIL = 5
-_SHARPENING = 3.0
-_CALM_STEPS = (5e-3, 5e-4, 5e-5)
+# An American's neighbours get meshes this many times finer than its price.
+_MESH_REFINEMENT = 3.0
+# In log spot. The widest that holds no kink is used.
+_KNOWN_PATH_STEPS = (5e-3, 5e-4, 5e-5)
 
 
 def spot_step(contract: Contract) -> float:
     """In log spot."""
-    return _calm_step(contract) or _local_step(contract)
+    return _known_path_step(contract) or _local_step(contract)
 
 
-def _calm_step(contract: Contract) -> float:
+def _known_path_step(contract: Contract) -> float:
     """A step over which a tiny volatility does not bend the value, or 0.
 
     The meshes are then so fine that their rounding would swamp gamma, and the known path gives it instead.
     """
-    spread = contract.volatility * math.sqrt(contract.expiry)
-    return next((step for step in _CALM_STEPS if spread < step and _has_no_kink(contract, 2 * step + 6 * spread)), 0.0)
+    total_volatility = contract.volatility * math.sqrt(contract.expiry)
+    return next(
+        (
+            step
+            for step in _KNOWN_PATH_STEPS
+            if total_volatility < step and _has_no_kink(contract, 2 * step + 6 * total_volatility)
+        ),
+        0.0,
+    )
 
 
 def _local_step(contract: Contract) -> float:
     """Small beside anything the value does, since it is read from a polynomial, not from nodes."""
-    first_stage = stages_of(contract, least_cuts=FINE_CUTS)[0, END]
-    return 0.01 * min(contract.volatility * math.sqrt(first_stage), 1.0)
+    first = stages_of(contract, least_cuts=FINE_CUTS)[0]
+    volatility = max(first.item(VOLATILITY), LEAST_VOLATILITY_SHARE * contract.volatility)
+    return 0.01 * min(volatility * math.sqrt(first[END]), 1.0) * (volatile_spot(contract) / contract.spot)
 
 
 def _has_no_kink(contract: Contract, width: float) -> bool:
@@ -49,36 +59,39 @@ def _has_no_kink(contract: Contract, width: float) -> bool:
 class Neighbours:
     """Every neighbour gets the same levels, weights, cuts and step counts."""
 
-    def __init__(self, contract: Contract, price: float, blend: Blend, stages: Callable[[Contract], Array]) -> None:
-        self._contract, self._price, self._blend, self._stages = contract, price, blend, stages
-        self._calm_reach = 4 * _calm_step(contract)
-        self._reach = max(4 * _local_step(contract), 2 * blend.profiles[-1].spacing)
+    def __init__(
+        self, contract: Contract, price: float, grids: Extrapolation, stages: Callable[[Contract], Array]
+    ) -> None:
+        self._contract, self._price, self._grids, self._stages = contract, price, grids, stages
+        self._known_path_reach = 4 * _known_path_step(contract)
+        spacing = grids.profiles[-1].spacing * (volatile_spot(contract) / contract.spot)
+        self._reach = max(4 * _local_step(contract), 2 * spacing)
 
     @classmethod
-    def sharpened(cls, contract: Contract, price: float, blend: Blend) -> Self:
-        """On finer meshes than the price's: the ripple of a boundary crossing nodes is slight, but its slope is not."""
+    def on_finer_meshes(cls, contract: Contract, price: float, grids: Extrapolation) -> Self:
+        """The price ripples as the boundary crosses nodes. That is slight in the price, but not in its slope."""
 
         def stages(moved: Contract) -> Array:
             return stages_of(moved, like=contract, least_cuts=FINE_CUTS)
 
-        factor = _SHARPENING if contract.style == "american" else 1.0
+        factor = _MESH_REFINEMENT if contract.style == "american" else 1.0
         finer = [
             grid._replace(density=factor * grid.density, most_nodes=factor * grid.most_nodes)
-            for grid in blend.resolutions
+            for grid in grids.resolutions
         ]
-        return cls(contract, price, blend._replace(resolutions=finer).for_contract(contract, stages(contract)), stages)
+        return cls(contract, price, grids._replace(resolutions=finer).for_contract(contract, stages(contract)), stages)
 
     def price(self, moved: Contract) -> float:
         """The contract's own price plus the change on these grids."""
-        contract, blend, strike = self._contract, self._blend, self._contract.strike
+        contract, grids, strike = self._contract, self._grids, self._contract.strike
         is_spot_move = moved._replace(spot=contract.spot) == contract
         distance = abs(math.log(moved.spot / contract.spot)) if is_spot_move else math.inf
-        if distance < self._calm_reach:
+        if distance < self._known_path_reach:
             return self._price + zero_volatility.value(moved) - zero_volatility.value(contract)
         if distance <= self._reach:
-            pairs = zip(blend.weights, blend.profiles, strict=True)
+            pairs = zip(grids.weights, grids.profiles, strict=True)
             return self._price + strike * sum(w * _spot_change(profile, contract, moved.spot) for w, profile in pairs)
-        here, there = strike * blend.price, strike * blend.for_contract(moved, self._stages(moved)).price
+        here, there = strike * grids.price, strike * grids.for_contract(moved, self._stages(moved)).price
         if _is_exercised(contract, here):
             return self._price + max(there, moved.intrinsic_value) - contract.intrinsic_value
         return moved.intrinsic_value if _is_exercised(moved, there) else self._price + there - here
@@ -92,23 +105,24 @@ def _is_exercised(contract: Contract, held: float) -> bool:
 def _spot_change(profile: Profile, contract: Contract, spot: float) -> float:
     """The change in value on strike 1 as the spot moves, along one polynomial through held nodes beside it."""
     first = _first_of_stencil(profile, contract)
-    spots = profile.spots[first : first + _STENCIL].tolist()
+    nodes = profile.nodes[first : first + _STENCIL].tolist()
     values = (profile.values[first : first + _STENCIL] - profile.at_centre).tolist()
 
     def polynomial(x: float) -> float:
         return sum(
-            value * math.prod((x - other) / (node - other) for other in spots if other != node)
-            for node, value in zip(spots, values, strict=True)
+            value * math.prod((x - other) / (node - other) for other in nodes if other != node)
+            for node, value in zip(nodes, values, strict=True)
         )
 
-    return polynomial(spot / contract.strike) - polynomial(contract.spot / contract.strike)
+    escrow = contract.market.escrow()
+    return polynomial((spot - escrow) / contract.strike) - polynomial((contract.spot - escrow) / contract.strike)
 
 
 def _first_of_stencil(profile: Profile, contract: Contract) -> int:
     """Centred if it can be; gamma jumps at the boundary, so otherwise moved clear of exercised nodes."""
     centred = profile.centre - _STENCIL // 2
-    if contract.style == "american":
-        exercised = profile.values <= contract.sign * (profile.spots - 1.0)
+    if contract.style == "american" and contract.may_exercise_now:
+        exercised = profile.gaps(contract.sign) <= 0
         for shift in sorted(range(-_STENCIL, _STENCIL + 1), key=abs):
             first = centred + shift
             if 0 <= first <= len(exercised) - _STENCIL and not np.any(exercised[first : first + _STENCIL]):

@@ -15,7 +15,7 @@ from pricing.numerics import Array
 _MOST_NODE_STEPS = 600_000_000
 
 
-class Blend(NamedTuple):
+class Extrapolation(NamedTuple):
     """A price as a weighted sum over grids, and the grids' values."""
 
     resolutions: list[Resolution]
@@ -27,46 +27,52 @@ class Blend(NamedTuple):
         """On strike 1."""
         return sum(weight * profile.at_centre for weight, profile in zip(self.weights, self.profiles, strict=True))
 
-    def for_contract(self, contract: Contract, stages: Array) -> "Blend":
+    def for_contract(self, contract: Contract, stages: Array) -> "Extrapolation":
         """The same grids and weights on another contract."""
         return self._replace(profiles=[around_spot(contract, stages, resolution) for resolution in self.resolutions])
 
 
 def around_spot(contract: Contract, stages: Array, resolution: Resolution) -> Profile:
-    return roll_back(contract, stages, math.log(contract.spot / contract.strike), 0.0, resolution)
+    return roll_back(contract, stages, math.log(volatile_spot(contract) / contract.strike), 0.0, resolution)
 
 
-def refine(legs: Sequence[Contract], stages: Array, accuracy: Accuracy) -> list[Blend]:
+def volatile_spot(contract: Contract) -> float:
+    """The spot less the escrow, kept above zero for a bumped contract whose escrow has passed its spot."""
+    return max(contract.spot - contract.market.escrow(), 1e-16 * contract.spot)
+
+
+def refine(legs: Sequence[Contract], stages: Array, accuracy: Accuracy) -> list[Extrapolation]:
     """Richardson extrapolation of the last two levels, trusted as far as it agrees with that of the two before.
 
     Trust fades gradually into the next level, so that the price is continuous in every input. All legs get the
     same grids and weights, so that errors cancel in their differences.
     """
-    ladders = [[around_spot(leg, stages, accuracy.level(level)) for level in range(2)] for leg in legs]
+    by_leg = [[around_spot(leg, stages, accuracy.level(level)) for level in range(2)] for leg in legs]
     weights = [0.0, 0.0]
-    unplaced = 1.0
-    while unplaced > 0:
-        for leg, ladder in zip(legs, ladders, strict=True):
-            ladder.append(around_spot(leg, stages, accuracy.level(len(weights))))
-        disagreement = max(map(_disagreement, ladders))
+    remaining = 1.0
+    while remaining > 0:
+        for leg, levels in zip(legs, by_leg, strict=True):
+            levels.append(around_spot(leg, stages, accuracy.level(len(weights))))
+        disagreement = max(map(_disagreement, by_leg))
         trust = min(max(2.0 - 2.0 * disagreement / accuracy.price_tolerance, 0.0), 1.0)
-        if trust < 1 and (math.isinf(disagreement) or 4 * ladders[0][-1].node_steps > _MOST_NODE_STEPS):
+        if trust < 1 and (math.isinf(disagreement) or 4 * by_leg[0][-1].node_steps > _MOST_NODE_STEPS):
             if trust == 0:
                 raise _unsettled(disagreement)
             trust = 1.0
-        weights[-1] -= unplaced * trust / 3
-        weights.append(unplaced * trust * 4 / 3)
-        unplaced *= 1.0 - trust
+        weights[-1] -= remaining * trust / 3
+        weights.append(remaining * trust * 4 / 3)
+        remaining *= 1.0 - trust
     first = next(level for level, weight in enumerate(weights) if weight)
     resolutions = [accuracy.level(level) for level in range(first, len(weights))]
-    return [Blend(resolutions, weights[first:], ladder[first:]) for ladder in ladders]
+    return [Extrapolation(resolutions, weights[first:], levels[first:]) for levels in by_leg]
 
 
-def _disagreement(ladder: list[Profile]) -> float:
+def _disagreement(levels: list[Profile]) -> float:
     """Between the last two extrapolations, as a share of the larger of strike and price."""
-    coarse, middle, fine = (profile.at_centre for profile in ladder[-3:])
+    coarse, middle, fine = (profile.at_centre for profile in levels[-3:])
     if not math.isfinite(coarse + middle + fine):
         return math.inf
+    # Errors fall fourfold a level, so an extrapolation is (4·fine − coarse)/3.
     # The second term guards against extrapolations that agree by chance.
     return max(abs(4 * (fine - middle) - (middle - coarse)) / 3, abs(fine - middle) / 16) / max(1.0, fine)
 

@@ -1,32 +1,37 @@
-"""Cuts an option's life into stages, each with constant rates, no date inside it and a mesh of its own."""
+"""Splits an option's life into stages, each with constant terms, no date inside it and a mesh of its own."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from pricing.model.contract import Contract
+from pricing.model.periods import Period, periods_of
 from pricing.numerics import Array
 
-# The columns of a table of stages, which run forward in time.
-START, END, RATE, YIELD = 0, 1, 2, 3
-DROP = 4  # The cash dividend at the stage's end.
-EXERCISE_DATE = 5  # 1 if the stage ends at expiry or on a Bermudan date.
-GRADING = 6  # Step k of n, counted back from the stage's end, reaches the share (k/n)^grading of it.
-STEPS = 7  # Time steps on the coarsest level.
+# A table of stages is a C-ordered float64 array with a row for each stage, from today to expiry. Its first ten
+# columns are the fields of `Period`, with money on strike 1 and flags as 0 or 1.
+START, END, RATE, YIELD, VOLATILITY, ESCROW, IS_AMERICAN, PROPORTION, DROP, EXERCISE_DATE = range(10)
+GRADING = 10  # Step k of n, counted back from the stage's end, reaches the share (k/n)^grading of it.
+STEPS = 11  # Time steps on the coarsest level.
 
 # Today's edge is shaped in the last moments of the roll back, so it needs more cuts than a price does.
 FINE_CUTS = 3
+# Cuts and meshes are planned as if no forward volatility were under this share of the volatility to expiry.
+# Otherwise a quiet start would get a mesh so fine that rounding swamps gamma.
+LEAST_VOLATILITY_SHARE = 0.03
 
+# The figures below set the cost of reaching a tolerance, not the accuracy, which refinement controls.
+# From cut to cut the variance since today falls by this ratio, and so the mesh spacing by its square root.
 _CUT_RATIO = 6.0
 _MOST_CUTS = 16
 _STEPS_PER_LIFE = 6.0
+# BDF2 needs one Euler step to start.
 _LEAST_STEPS = 2
-# The boundary leaves a kink like a square root, so steps start small at expiry and at a call's ex-dates.
+# The boundary leaves a kink like the square root of time. Steps that start small restore second-order convergence.
 _GRADING_AT_KINK = 1.7
 
-# The first six columns, for a whole stretch between the contract's own dates.
-_Period = tuple[float, float, float, float, float, float]
+# One stage of a period: the share of the period at which it ends, its grading and its steps.
+_Part = tuple[float, float, int]
 
 
 def stages_of(contract: Contract, like: Contract | None = None, least_cuts: int = 1, shortest: float = 0.0) -> Array:
@@ -34,60 +39,76 @@ def stages_of(contract: Contract, like: Contract | None = None, least_cuts: int 
 
     An American's first period is cut at least `least_cuts` times, but into no stage under `shortest` years.
     """
-    periods = list(_periods(contract))
-    model = periods if like is None else list(_periods(like))
-    if like is None or len(model) != len(periods):
-        like, model = contract, periods
-    rows = []
-    for (start, end, r, q, *dates), pattern in zip(periods, model, strict=True):
-        for shrink, grading, steps in _divided(like, pattern, least_cuts, shortest):
-            rows.append((start, end * shrink, r, q, *(dates if shrink == 1 else (0.0, 0.0)), grading, steps))
-            start = end * shrink
-    return np.array(rows)
+    periods = periods_of(contract)
+    pattern = periods if like is None else periods_of(like)
+    if like is None or len(pattern) != len(periods):
+        like, pattern = contract, periods
+    strike, rows = contract.strike, list[float]()
+    for period, parts in zip(periods, _plan(like, pattern, least_cuts, shortest), strict=True):
+        start, end, r, q, sigma, escrow, is_american, proportion, drop, is_date = period
+        escrow /= strike
+        for share, grading, steps in parts[:-1]:
+            cut = period.start + share * (end - period.start)
+            rows += (start, cut, r, q, sigma, escrow, is_american, 0.0, 0.0, 0.0, grading, steps)
+            start, escrow = cut, escrow and escrow * math.exp(r * (cut - start))
+        rows += (start, end, r, q, sigma, escrow, is_american, proportion, drop / strike, is_date, *parts[-1][1:])
+    return np.array(rows, dtype=np.float64).reshape(-1, STEPS + 1)
 
 
-def _divided(
-    contract: Contract, period: _Period, least_cuts: int, shortest: float
-) -> Iterator[tuple[float, float, int]]:
-    """Each stage's end as a share of the period's, its grading and its steps."""
-    start, end, r, q, drop, _ = period
-    cuts = _cuts(contract, start, end, r, q, least_cuts, shortest)
-    is_exercised_call = contract.type == "call" and contract.style == "american" and q > min(r, 0.0)
-    has_kink = end == contract.expiry or (drop > 0 and is_exercised_call)
-    for cut in range(cuts, -1, -1):
-        shrink = _CUT_RATIO**-cut
-        grading = _GRADING_AT_KINK if has_kink and cut == 0 else 1.0
-        yield shrink, grading, _steps(start, end * shrink, contract.expiry, max(abs(r), abs(q)))
-        start = end * shrink
+def _plan(contract: Contract, periods: list[Period], least_cuts: int, shortest: float) -> list[list[_Part]]:
+    """Each period's stages.
+
+    They are planned on the variance clock, which runs at (forward volatility / volatility to expiry)² and so is the
+    calendar when volatility is flat. An earnings day then gets the cuts and steps that its variance needs.
+    """
+    volatility, expiry, is_call = contract.volatility, contract.expiry, contract.type == "call"
+    plan, clock = [], 0.0
+    for index, period in enumerate(periods, 1):
+        start, end, r, q, sigma = period[:5]
+        speed = max(sigma / volatility, LEAST_VOLATILITY_SHARE) ** 2
+        opening, clock = clock, clock + speed * (end - start)
+        if not sigma:
+            cuts = 0
+        elif start > 0:
+            cuts = _cuts(clock / (2.0 * opening))
+        else:
+            cuts = _cuts_before_today(period, speed * volatility**2, least_cuts, shortest)
+        # Seen from expiry, a kink comes from the payoff, from exercise for a dividend, or from a leap in volatility.
+        is_exercised_call = is_call and period.is_american and q > min(r, 0.0)
+        has_kink = (
+            end == expiry
+            or (is_exercised_call and (period.drop > 0 or period.proportion > 0 or period.escrow > 0))
+            or periods[index].volatility < 0.5 * sigma
+        )
+        parts, reached, fastest_rate = [], opening, max(abs(r), abs(q))
+        for cut in range(cuts, -1, -1):
+            before, reached = reached, clock * _CUT_RATIO**-cut
+            steps = _steps(before, reached, expiry, fastest_rate * (reached - before) / speed)
+            share = (reached - opening) / (clock - opening) if cut else 1.0
+            if speed < 1.0 and not cuts:
+                # The payoff moves by the calendar, however little diffuses.
+                steps = max(steps, _steps(start, end, expiry, fastest_rate * (end - start)))
+            parts.append((share, _GRADING_AT_KINK if has_kink and not cut else 1.0, steps))
+        plan.append(parts)
+    return plan
 
 
-def _periods(contract: Contract) -> Iterator[_Period]:
-    rates, yields = contract.market.rates, contract.market.yields
-    drops = {paid.time: paid.amount for paid in contract.dividends}
-    allowed = {*contract.exercise_times, contract.expiry}
-    start = 0.0
-    for end in sorted({*contract.market.knots, *drops, *allowed}):
-        if 0 < end <= contract.expiry:
-            drop = drops.get(end, 0.0) / contract.strike
-            yield start, end, rates.forward(start), yields.forward(start), drop, float(end in allowed)
-            start = end
+def _cuts(ratio: float) -> int:
+    """How many cuts fit into a period whose end is `ratio` times as far from today as its earliest cut may be."""
+    return min(int(math.log(ratio, _CUT_RATIO)), _MOST_CUTS) if ratio > 1.0 else 0
 
 
-def _cuts(contract: Contract, start: float, end: float, r: float, q: float, least_cuts: int, shortest: float) -> int:
-    """Cuts close in on today, where the mesh must resolve whatever lies beside the spot."""
-    if start > 0:
-        earliest = 2.0 * start
-    elif contract.style == "american":
-        # Beside the boundary the value settles within the time that drift takes to outrun diffusion.
-        variance = contract.volatility**2
-        pace = max((r - q) ** 2 / variance, abs(r), abs(q), variance / 4)
-        earliest = max(end / max(_CUT_RATIO ** (least_cuts + 0.5), 4.0 * pace * end), shortest)
-    else:
+def _cuts_before_today(first: Period, variance_rate: float, least_cuts: int, shortest: float) -> int:
+    """Cuts close in on today, where the mesh must resolve an exercise boundary that may lie beside the spot."""
+    if not first.is_american:
         return 0
-    return min(max(int(math.log(end / earliest, _CUT_RATIO)), 0), _MOST_CUTS)
+    r, q, end = first.rate, first.dividend_yield, first.end
+    # Beside the boundary the value settles within the time that drift takes to outrun diffusion, 1/pace years.
+    pace = max((r - q) ** 2 / variance_rate, abs(r), abs(q), variance_rate / 4)
+    return _cuts(end / max(end / max(_CUT_RATIO ** (least_cuts + 0.5), 4.0 * pace * end), shortest))
 
 
-def _steps(start: float, end: float, expiry: float, fastest_rate: float) -> int:
+def _steps(start: float, end: float, expiry: float, rate_integral: float) -> int:
+    """More for a stage that holds much of the variance up to its end, and for one over which the payoff moves far."""
     share = math.sqrt((end - start) / end) * (end / expiry) ** 0.2
-    growth = math.sqrt(1.0 + min(fastest_rate * (end - start), 8.0))
-    return max(round(_STEPS_PER_LIFE * share * growth), _LEAST_STEPS)
+    return max(round(_STEPS_PER_LIFE * share * math.sqrt(1.0 + min(rate_integral, 8.0))), _LEAST_STEPS)

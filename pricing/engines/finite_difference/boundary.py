@@ -1,34 +1,41 @@
-"""The critical-price curve. Each time is solved on grids of its own, so no accuracy is lost to interpolation."""
+"""The exercise boundary. Each time is solved on grids of its own, so no accuracy is lost to interpolation."""
 
+import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
 from pricing.engines.finite_difference.accuracy import Accuracy
-from pricing.engines.finite_difference.edges import Region, region_today
+from pricing.engines.finite_difference.edges import Region
+from pricing.model import zero_volatility
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
+from pricing.model.market import Dividend
 from pricing.model.perpetual_put import edge_at_expiry, never_pays
+from pricing.model.ranges import LEAST_TOTAL_VOLATILITY
 from pricing.numerics import Array
 from pricing.results import Caution
 
 # A time this close to a date, in years, is that date: a thirtieth of a second.
 _SLACK = 1e-9
 
+RegionToday = Callable[[Contract, Accuracy, Dividend | None], Region]
+"""Like `edges.region_today`. Its contract always has variance left, and may be exercised today."""
+
 
 class GridBoundary(ExerciseBoundary):
     """At an ex-date an American's edges are those just before the drop; a Bermudan's are spots after it."""
 
-    __slots__ = ("_accuracy", "_contract", "_dates", "_slack", "_today")
+    __slots__ = ("_accuracy", "_contract", "_dates", "_dividends", "_region_today", "_slack", "_today")
 
-    def __init__(self, contract: Contract, accuracy: Accuracy) -> None:
-        self._contract, self._accuracy = contract, accuracy
+    def __init__(self, contract: Contract, accuracy: Accuracy, region_today: RegionToday) -> None:
+        self._contract, self._accuracy, self._region_today = contract, accuracy, region_today
         self._slack = min(_SLACK, 1e-6 * contract.expiry)
-        ex_dates = [dividend.time for dividend in contract.dividends]
-        self._dates: Sequence[float] = contract.exercise_times if contract.style == "bermudan" else ex_dates
-        self._today = region_today(contract, accuracy) if contract.may_exercise_now else Region()
+        self._dividends = {paid.time: paid for paid in contract.dividends}
+        self._dates: Sequence[float] = contract.exercise_times or sorted({contract.earliest_exercise, *self._dividends})
+        self._today = region_today(contract, accuracy, None) if contract.may_exercise_now else Region()
 
     def today(self, expiry: float) -> tuple[float, float]:
         return self._today.near, self._today.far
@@ -40,7 +47,9 @@ class GridBoundary(ExerciseBoundary):
     def at(self, times_to_expiry: Array) -> Edges:
         contract = self._contract
         region = cache(self._region)
-        regions = [region(self._elapsed(time), True) for time in times_to_expiry.tolist()]
+        # On a first exercise date the first chance comes after that day's dividend.
+        elapsed = [self._elapsed(time) for time in times_to_expiry.tolist()]
+        regions = [region(time, time != contract.earliest_exercise) for time in elapsed]
         near, far, settled = np.array(regions).T
         if contract.is_flat and contract.style != "bermudan":
             near = _monotone(times_to_expiry, near, contract.sign)
@@ -50,10 +59,11 @@ class GridBoundary(ExerciseBoundary):
                 "time": time,
                 "time_to_expiry": contract.expiry - time,
                 "amount": amount,
+                **({"proportion": proportion} if proportion else {}),
                 "critical_price_before": region(time, True).near if contract.style == "american" else np.nan,
                 "critical_price_after": region(time, contract.style != "american").near,
             }
-            for time, amount, _ in contract.dividends
+            for time, amount, proportion in contract.dividends
         ]
         return Edges(near, far, {"ex_dates": ex_dates}, _cautions(times_to_expiry[settled == 0]))
 
@@ -61,13 +71,13 @@ class GridBoundary(ExerciseBoundary):
         dates = expiry - np.array(self._dates)
         if self._contract.style == "bermudan":
             return dates[::-1]
-        just_after = np.maximum(dates - 10 * self._slack, 0.0)
+        just_after = np.maximum(expiry - np.array(list(self._dividends)) - 10 * self._slack, 0.0)
         return np.unique(np.concatenate([super().times(expiry, points), dates, just_after]))
 
     @property
     def nbytes(self) -> int:
         contract = self._contract
-        return 200 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.market.knots))
+        return 300 * (len(contract.dividends) + len(contract.exercise_times) + len(contract.market.knots))
 
     def _elapsed(self, time_to_expiry: float) -> float:
         """Years from today, moved onto a date that rounding has missed."""
@@ -84,13 +94,21 @@ class GridBoundary(ExerciseBoundary):
         if contract.style == "bermudan":
             if elapsed not in contract.exercise_times:
                 return Region()
-            return Region(1.0) if elapsed == contract.expiry else region_today(contract.after(elapsed), self._accuracy)
-        dividend = {paid.time: paid.amount for paid in contract.dividends}.get(elapsed, 0.0) if before_drop else 0.0
-        if dividend and contract.type == "put":
+            return Region(1.0) if elapsed == contract.expiry else self._solved(elapsed, None)
+        dividend = self._dividends.get(elapsed) if before_drop else None
+        if elapsed < contract.earliest_exercise:
+            return Region()
+        if dividend and (contract.type == "put" or elapsed == contract.earliest_exercise):
             return Region()
         if elapsed == contract.expiry:
-            return Region(1.0) if dividend else _region_near_expiry(contract)
-        return region_today(contract.after(elapsed), self._accuracy, dividend)
+            return Region(1.0) if dividend or elapsed == contract.earliest_exercise else _region_near_expiry(contract)
+        return self._solved(elapsed, dividend)
+
+    def _solved(self, elapsed: float, dividend: Dividend | None) -> Region:
+        rest = self._contract.after(elapsed)
+        if rest.volatility * math.sqrt(rest.expiry) < LEAST_TOTAL_VOLATILITY:
+            return Region(*zero_volatility.edges(self._contract if dividend else rest, rest.expiry))
+        return self._region_today(rest, self._accuracy, dividend)
 
 
 def _region_near_expiry(contract: Contract) -> Region:
@@ -104,11 +122,11 @@ def _region_near_expiry(contract: Contract) -> Region:
 
 
 def _monotone(times_to_expiry: Array, edges: Array, direction: float) -> Array:
-    """On flat terms the region only shrinks with time to expiry; this irons out grid error where it barely moves."""
+    """On flat terms the region only shrinks with time to expiry; this removes grid error where it barely moves."""
     order = np.argsort(-times_to_expiry)
-    ironed = np.empty_like(edges)
-    ironed[order] = direction * np.fmin.accumulate(direction * edges[order])
-    return np.where(np.isnan(edges), np.nan, ironed)
+    monotone = np.empty_like(edges)
+    monotone[order] = direction * np.fmin.accumulate(direction * edges[order])
+    return np.where(np.isnan(edges), np.nan, monotone)
 
 
 def _cautions(unsettled: Array) -> tuple[Caution, ...]:
