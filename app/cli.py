@@ -1,6 +1,7 @@
 """The `american-options` command. Each subcommand imports what it needs, so that help is instant."""
 
 import argparse
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +20,13 @@ def _assignment(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError("write NAME=VALUE, as in rate=0.05")
     return name.strip(), value
+
+
+def _column(text: str) -> tuple[str, str]:
+    field, equals, header = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("write FIELD=HEADER, as in spot=Close")
+    return "columns", json.dumps({field.strip(): header})
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -54,8 +62,19 @@ def _parser() -> argparse.ArgumentParser:
             action="append",
             default=[],
             metavar="NAME=VALUE",
-            help="a default for every row (rate=0.05, settings.accuracy=high), "
+            help="a default for every row (rate=0.05, settings.accuracy=high, or a list as JSON), "
             "or a reading option (date_order, decimal_mark, encoding, sheet)",
+        )
+        book.add_argument(
+            "--defaults", type=Path, metavar="FILE", help="a JSON object of defaults for every row; --set beats it"
+        )
+        book.add_argument(
+            "--column",
+            type=_column,
+            action="append",
+            default=[],
+            metavar="FIELD=HEADER",
+            help="the column that holds a field; with no HEADER, the field is left to the defaults",
         )
     return parser
 
@@ -78,4 +97,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     from app.books.command import run_book
 
-    return run_book(given.command, given.book, given.output, given.set)
+    return run_book(given.command, given.book, given.output, given.set + given.column, given.defaults)

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -14,20 +15,23 @@ from numpy.typing import NDArray
 
 from app.books.headers import RATE_FIELDS
 from app.books.numbers import Mark, Numbers, decimal_mark, read_numbers
-from app.books.sheet import UNREADABLE, Column, ReadOptions, Sheet, cell_text, is_text, plain
-from app.books.spelled_dates import date_order, read_date
+from app.books.sheet import UNCALCULATED, UNREADABLE, Column, ReadOptions, Sheet, cell_text, is_text, plain
+from app.books.spelled_dates import EXCEL_DAYS, date_order, read_date
 from app.problems import Problem
 from app.schemas.dates import microseconds
-from app.schemas.validation import from_text
+from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS, from_text
 from pricing.errors import InvalidRequest, quoted
 from pricing.numerics import Array, Indices
 
-NUMBER_FIELDS = ("spot", "strike", "expiry", "price", *RATE_FIELDS)
-LIST_FIELDS = ("dividends", "exercise_times")
+NUMBER_FIELDS = ("spot", "strike", "expiry", "price", "bid", "ask", *RATE_FIELDS)
+_LIST_EXAMPLES = {
+    "dividends": '[{"time": 0.5, "amount": 1.2}]',
+    "exercise_times": "[0.25, 0.5]",
+    "volatility_shape": '[{"time": 0.5, "volatility": 0.2}]',
+    **{field: f'[{{"time": 0.5, "{field}": 0.05}}]' for field in CURVE_FIELDS},
+}
 NO_DATE, PLAIN_DATE, DATE_TIME = range(3)
 _STYLE_LETTERS = {"a": "american", "am": "american", "e": "european", "eu": "european"}
-# A whole number this large in the expiry column can only be a date such as 20270319.
-_LEAST_COMPACT_DATE = 1e7
 
 
 @dataclass
@@ -85,15 +89,13 @@ class Cells:
     def __init__(self, sheet: Sheet, fields: dict[str, tuple[int, bool]], options: ReadOptions) -> None:
         self._faults = sheet.faults
         self._columns = {field: plain(sheet.columns[index]) for field, (index, _) in fields.items()}
-        self.lists = [
-            field for field, column in self._columns.items() if field in LIST_FIELDS or pa.types.is_nested(column.type)
-        ]
+        self.lists = [field for field, column in self._columns.items() if _holds_lists(field, column)]
         self.numbers: dict[str, Numbers] = {}
         self.distinct: dict[str, Distinct] = {}
         try:
             self._read_numbers(sheet, fields, options)
             self._read_dates(options)
-            for field in self._columns.keys() - {*self.numbers, *self.lists, "valuation_date"}:
+            for field in self._columns.keys() - {*self.numbers, *self.lists, *self.distinct}:
                 self.distinct[field] = Distinct.of(self._columns[field]).read(partial(_word, field))
         except UNREADABLE:
             raise Problem(
@@ -119,27 +121,26 @@ class Cells:
             mark = Mark(own_mark or self.mark or "point", self.mark is not None and own_mark in (None, self.mark))
             numbers = read_numbers(column, mark, *units)
             if field in typed:
-                own = read_numbers(typed[field], mark, *units)
-                values = np.where(np.isnan(own.values), numbers.values, own.values)
-                numbers = Numbers(
-                    values, numbers.is_bad | own.is_bad, mark, own.unit_is_unclear or numbers.unit_is_unclear
-                )
+                numbers = numbers.joined(read_numbers(typed[field], mark, *units))
             self.numbers[field] = numbers
 
     def _read_dates(self, options: ReadOptions) -> None:
         found = {}
         if "valuation_date" in self._columns and "valuation_date" not in self.lists:
-            found["valuation_date"] = Distinct.of(_in_microseconds(self._columns["valuation_date"]))
+            found["valuation_date"] = Distinct.of(in_microseconds(self._columns["valuation_date"]))
         if expiry := self.numbers.get("expiry"):
-            may_be_date = expiry.is_bad | (expiry.values >= _LEAST_COMPACT_DATE)
+            may_be_date = expiry.is_bad | (expiry.values >= EXCEL_DAYS[0])
             if may_be_date.any():
                 found["expiry"] = Distinct.of(
-                    pc.if_else(pa.array(may_be_date), _in_microseconds(self._columns["expiry"]), None)
+                    pc.if_else(pa.array(may_be_date), in_microseconds(self._columns["expiry"]), None)
                 )
                 self.numbers["expiry"] = expiry._replace(values=np.where(may_be_date, np.nan, expiry.values))
+        if "earliest_exercise" in self._columns and "earliest_exercise" not in self.lists:
+            found["earliest_exercise"] = Distinct.of(in_microseconds(self._columns["earliest_exercise"]))
         order = options.date_order or date_order(cell for column in found.values() for cell in column.values)
         for field, column in found.items():
-            self.distinct[field] = column.read(lambda cell: read_date(cell, order))
+            read = _years_or_date if field == "earliest_exercise" else read_date
+            self.distinct[field] = column.read(partial(read, order=order))
 
     def is_filled(self, field: str, rows: int) -> NDArray[np.bool_]:
         if field in self.numbers:
@@ -176,7 +177,13 @@ class Cells:
         column, numbers = self.distinct.get(field), self.numbers.get(field)
         value = column.values[column.codes[row]] if column else None
         if numbers and numbers.is_bad[row] and not isinstance(value, date):
-            fault = numbers.fault(self._cell(field, row))
+            cell = self._cell(field, row)
+            if cell == UNCALCULATED:
+                message = "is a formula with no saved result; open the workbook in Excel and save it, or paste values"
+                raise InvalidRequest(field, message)
+            if field in CURVE_FIELDS and isinstance(cell, str) and cell.lstrip().startswith("["):
+                return _listed(field, cell)
+            fault = numbers.fault(cell)
             if value is None or "ambiguous" in fault or "decimal" in fault:
                 raise InvalidRequest(field, fault)
         if isinstance(value, ValueError):
@@ -204,10 +211,17 @@ class Cells:
         return None
 
 
-def _in_microseconds(column: Column) -> Column:
+def in_microseconds(column: Column) -> Column:
     if pa.types.is_timestamp(column.type):
         return column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
     return column
+
+
+def _years_or_date(cell: Any, order: str | None) -> float | str:
+    years = from_text("", cell.replace(",", ".")) if isinstance(cell, str) else cell
+    if isinstance(years, int | float | Decimal) and years < EXCEL_DAYS[0]:
+        return float(years)
+    return read_date(cell, order).isoformat()
 
 
 def _word(field: str, cell: Any) -> Any:
@@ -216,15 +230,41 @@ def _word(field: str, cell: Any) -> Any:
     return cell if isinstance(cell, int | float) else cell_text(cell)
 
 
+def _holds_lists(field: str, column: Column) -> bool:
+    """A curve among numbers does not count: it shows as a bad number, and `Cells.row` gives the list."""
+    if field in LIST_FIELDS or pa.types.is_nested(column.type):
+        return True
+    if field not in CURVE_FIELDS or not is_text(column) or not len(column):
+        return False
+    if (column[0].as_py() or "").lstrip()[:1] not in ("", "["):
+        return False
+    texts = pc.utf8_ltrim_whitespace(column)
+    is_list = pc.starts_with(texts, "[")
+    return bool(pc.any(is_list).as_py() and pc.all(pc.or_(is_list, pc.equal(texts, ""))).as_py())
+
+
+def _as_json(value: Any) -> Any:
+    """An Arrow value as a request would state it. A struct has every member, so those that are null are left out."""
+    if isinstance(value, list):
+        return list(map(_as_json, value))
+    if isinstance(value, dict):
+        return {name: _as_json(member) for name, member in value.items() if member is not None}
+    if isinstance(value, datetime) and value.tzinfo is None and value.time() == time():
+        value = value.date()
+    if isinstance(value, Decimal):
+        return float(value)
+    return value if isinstance(value, int | float) else cell_text(value)
+
+
 def _listed(field: str, cell: Any) -> Any:
     """An Arrow list, or JSON text."""
     if cell is None or (isinstance(cell, str) and not cell.strip()):
         return None
     try:
-        value = json.loads(cell if isinstance(cell, str) else json.dumps(cell, default=cell_text))
+        value = json.loads(cell) if isinstance(cell, str) else _as_json(cell)
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, list):
-        example = '[{"time": 0.5, "amount": 1.2}]' if field == "dividends" else "[0.25, 0.5]"
+        example = _LIST_EXAMPLES.get(field, "[0.25, 0.5]")
         raise InvalidRequest(field, f"must be a list, written as in JSON, such as {example}; got {quoted(cell)}")
     return value

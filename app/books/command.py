@@ -10,6 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from app.books.formats import SUFFIXES, Format, format_of
+from app.books.parameters import json_text
 from app.books.pipeline import OpenBook, PricedBook
 from app.config import load_settings
 from app.problems import document
@@ -20,8 +21,12 @@ ROWS_FAILED, NOT_RUN = 1, 2
 _SHOWN_ERRORS = 10
 
 
-def run_book(command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]]) -> int:
+def run_book(
+    command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]], defaults: Path | None = None
+) -> int:
     try:
+        if defaults:
+            parameters = [("defaults", json_text(defaults.read_bytes())), *parameters]
         priced = _priced(command, source, target, parameters)
         _write(priced, target)
     except PricingError as error:
@@ -34,6 +39,8 @@ def run_book(command: str, source: Path, target: Path | None, parameters: list[t
         _say(f"{error.filename}: {error.strerror}")
         return NOT_RUN
     refusals, warnings = priced.outcome.refusals, priced.outcome.warnings
+    if renamed := [f"{field} from {own}" for field, own in priced.read_as.items() if own != field]:
+        _say(f"read {'; '.join(renamed)}")
     for caution in priced.cautions:
         _say(f"warning: {caution.message}")
     if warnings:

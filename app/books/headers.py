@@ -1,16 +1,12 @@
-"""Which contract field a column's header names."""
+"""What a column's header says, before its values are looked at."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from typing import NamedTuple
 
+from app.books.sheet import ReadOptions
 from app.problems import Problem
-from app.schemas.jobs import REQUEST_OF
-from pricing.batch.tasks import Task
-from pricing.errors import quoted
-from pricing.results import Caution
 
 _ALIASES = {
     "type": "cp pc callput putcall callorput putorcall optiontype opttype right cpflag",
@@ -29,18 +25,58 @@ _ALIASES = {
     "exercise_times": "",
     "method": "",
     "units": "",
+    "volatility_shape": "",
+    "dividend_model": "",
+    "earliest_exercise": "",
+    "calendar": "",
+    "order": "",
 }
-_FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in [name.replace("_", ""), *aliases.split()]}
-# Close in meaning but not in spelling, and not certain enough to be read.
-_LOOKALIKES = {
-    "dividend_yield": r"(?<!in)div(?!is|er|idendrho)|dvd|y(ie)?ld|foreign|^rf$",
-    "cost_of_carry": r"carry|borrow|^repo(rate)?$",
-    "day_count": r"daycount|^dcc$",
-    "style": r"^exercise$|^am(er)?eu|^eu(ro)?am|american|european$",
-    "settings.accuracy": r"accuracy",
-    "spot": r"^underlying$",
-    "expiry": r"^days$|^tenor$|^dte$",
+FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in [name.replace("_", ""), *aliases.split()]}
+# What downloads call things, best first. Each is read only where its values fit and nothing above names the field.
+_HINTS = {
+    "type": "contracttype putcallind putcallindicator callputflag optionright optionkind kind side flag",
+    "strike": "strikeprice strikes strikepx",
+    "expiry": "expirationdate expiredate expdate exdate expirdate expirydt exp expires expire "
+    "lasttradedateorcontractmonth expirationtime expireunix expirationtimestamp",
+    "days": "dte daystoexpiry daystoexpiration daystoexp daystomaturity daysleft days",
+    "spot": "underlyinglast underlyinglastprice activeunderlyingprice underlyingassetprice undprice undpx stkpx spotpx "
+    "underlyingclose underlyingmid underlyingmark underlyingvalue underlyingspot underlying stockpriceclose stocklast "
+    "stockclose shareprice baselastprice currentprice unadjusted unadjustedstockprice unadjustedclose",
+    "valuation_date": "quotedatetime quoteunixtime quotetimestamp quotereadtime snapshottime quotedate datadate "
+    "snapshotdate tradedate pricedate tdate date datetime timestamp quotetime quotetimeinlong downloaddate",
+    "rate": "rfrate irate riskfreeinterestrate",
+    "bid": "bid bidprice bestbid bidpx closebid",
+    "ask": "ask askprice bestask bestoffer offer offerprice askpx closeask",
+    "price": "mid midprice midpoint mark markprice settle settlement settlementprice last lastprice lastsale "
+    "lasttradeprice latest ltp close closeprice",
+    "spot_bid": "underlyingbid underlyingbidprice stockbid",
+    "spot_ask": "underlyingask underlyingaskprice stockask",
+    "last_trade": "lasttradedate lasttradetime lasttrade lastdate tradetime tradetimeinlong time",
+    "underlying": "underlying underlyingsymbol underlyingticker underlyingassetticker actsymbol basesymbol stocksymbol "
+    "ticker symbol stock root rootsymbol",
+    "symbol": "optionsymbol contractsymbol contractname contractid occsymbol optionticker localsymbol optionroot opra "
+    "contract option calls puts symbol ticker instrument instrumentname description",
 }
+HINTS = {role: names.split() for role, names in _HINTS.items()}
+_ROLE_OF = {name: role for role, names in reversed(HINTS.items()) for name in names}
+_SIDES = {
+    "c": "call",
+    "call": "call",
+    "calls": "call",
+    "ce": "call",
+    "p": "put",
+    "put": "put",
+    "puts": "put",
+    "pe": "put",
+}
+_SIDE_FIRST = re.compile(
+    r"((?i:calls?|puts?|[cp]e?))(?:[\W_]+|(?<=[a-z])(?=[A-Z]))(.+)|((?i:call|put))((?i:bid|ask|last|price).*)"
+)
+_SIDE_LAST = re.compile(r"(.+?)(?:[\W_]+|(?<=[a-z])(?=[CP]))((?i:calls?|puts?|[cp]e?))\)?")
+# How pandas tells apart two columns of one name.
+REPEAT = re.compile(r"(?:\.1|_[xy])$")
+_SNAPSHOT = re.compile(r"[ _](eod|[01]\d[0-5]\d)$", re.IGNORECASE)
+_PATH_OR_ZONE = re.compile(r"^(details|last_?quote|day|option)\.|\((e[sd]?t|utc|gmt)\)")
 RATE_FIELDS = ("volatility", "rate", "dividend_yield", "cost_of_carry")
 _UNIT = re.compile(r"[(\[]\s*(years?|yrs?|y|decimal|p\.?a\.?|annual|usd|eur|gbp|[$€£])\s*[)\]]")
 _PERCENT = re.compile(r"(\bin\s*)?%|(?<![a-z])(pct|percent)\b")
@@ -58,17 +94,66 @@ def read_header(text: str) -> Header | None:
     if dotted := _DOTTED.fullmatch(text):
         return Header(".".join(dotted.groups()), False)
     bare, percents = _PERCENT.subn("", text)
-    field = _FIELD_OF.get(_squeezed(bare))
+    field = FIELD_OF.get(squeezed(bare))
     return Header(field, bool(percents)) if field and (not percents or field in RATE_FIELDS) else None
 
 
-def _squeezed(text: str) -> str:
+def squeezed(text: str) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", text))
 
 
-def header_score(cells: Iterable[object]) -> int:
+def says_percent(text: str) -> bool:
+    return bool(_PERCENT.search(text[:100].casefold()))
+
+
+def hint_word(text: str) -> str:
+    """A header as `HINTS` spells it: `[QUOTE_DATE]` is `quotedate`, and `bid_eod` is `bid`."""
+    text = unicodedata.normalize("NFKC", text[:100]).casefold().strip()
+    return "" if "%" in text else squeezed(_PATH_OR_ZONE.sub("", _SNAPSHOT.sub("", text)))
+
+
+def snapshot_of(text: str) -> str | None:
+    """The time of day in a header such as `bid_1545` or `bid_eod`."""
+    match = _SNAPSHOT.search(text.strip())
+    return match[1].lower() if match else None
+
+
+def role_of(text: str) -> str | None:
+    """What a header alone suggests."""
+    header = read_header(text)
+    return header.field if header else _ROLE_OF.get(hint_word(text))
+
+
+def side_of(text: str) -> tuple[str, str] | None:
+    """`call` or `put`, and the rest, of a header such as `C_BID`, `putAsk`, `Bid (call)` or just `Calls`."""
+    text = text[:100].strip().removeprefix("[").removesuffix("]")
+    if len(text) > 2 and text.lower() in _SIDES:
+        return _SIDES[text.lower()], ""
+    if role_of(text):
+        return None
+    if match := _SIDE_FIRST.fullmatch(text):
+        return _SIDES[(match[1] or match[3]).casefold()], match[2] or match[4]
+    match = _SIDE_LAST.fullmatch(text)
+    return (_SIDES[match[2].casefold()], match[1]) if match else None
+
+
+def header_score(cells: Iterable[object], options: ReadOptions) -> int:
     """How many different fields a row names."""
-    return len({header.field for cell in cells if isinstance(cell, str) and (header := read_header(cell))})
+    texts = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+    given = {loosely(name): field for field, name in options.columns.items() if name}
+    fields = {header.field for text in texts if (header := read_header(text))}
+    if given:
+        fields |= {given[word] for word in map(loosely, texts) if word in given}
+    roles = fields | {role_of(side[1] if (side := side_of(text)) and side[1] else text) or "" for text in texts}
+    has_symbols = any(hint_word(text) in HINTS["symbol"] for text in texts)
+    # A title may quote the underlying's bid, ask and last, but it names no contract.
+    is_quotes = ("strike" in roles or has_symbols) and roles & {"bid", "ask", "price"}
+    return len(roles - {""} if is_quotes else fields)
+
+
+def loosely(text: str) -> str:
+    """A header as a user may retype it."""
+    return re.sub(r"[\s_\[\]]", "", text[:200].casefold())
 
 
 def first_header(scores: Sequence[int]) -> int:
@@ -79,36 +164,7 @@ def first_header(scores: Sequence[int]) -> int:
 
 def no_header() -> Problem:
     message = (
-        f"has no header in its first {MOST_TITLE_ROWS} rows; name the columns: type, spot, strike, expiry and so on"
+        f"has no header in its first {MOST_TITLE_ROWS} rows; name the columns type, spot, strike, expiry and so on, "
+        "or say which is which with columns"
     )
     return Problem("invalid_request", "body", message)
-
-
-def map_columns(names: Sequence[str], task: Task) -> tuple[dict[str, tuple[int, bool]], list[Caution]]:
-    """Each field's column and whether it is in percent; and warnings about the columns that pass through."""
-    known = REQUEST_OF[task.name].model_fields
-    found: dict[str, tuple[int, bool]] = {}
-    passed = []
-    for index, name in enumerate(names):
-        header = read_header(name)
-        if header is None:
-            passed.append(name)
-        elif header.field in found:
-            both = f"{quoted(names[found[header.field][0]])} and {quoted(name)}"
-            raise Problem("invalid_request", header.field, f"is given by two columns, {both}; remove or rename one")
-        elif header.field.partition(".")[0] in known:
-            found[header.field] = index, header.is_percent
-    spellings = {alias: field for alias, field in _FIELD_OF.items() if len(alias) > 3}
-    cautions = []
-    for name in passed:
-        word = _squeezed(name[:100].casefold())
-        near = get_close_matches(word, spellings, n=1, cutoff=0.74)
-        meant = [field for field, pattern in _LOOKALIKES.items() if re.search(pattern, word)]
-        field = meant[0] if meant else spellings[near[0]] if near else ""
-        # Beside a yield column, a dividend column may be cash.
-        if field == "dividend_yield" and field in found and re.search("div|dvd", word):
-            field = "dividends"
-        if field not in found and field.partition(".")[0] in known:
-            message = f"column {quoted(name)} was passed through unread; if it is {field}, rename it"
-            cautions.append(Caution("unread_column", message))
-    return found, cautions[:5]

@@ -14,6 +14,8 @@ from pricing.errors import quoted
 from pricing.numerics import Array
 
 _SAMPLE_ROWS = 2000
+# What a decimal is usually below, and what it may reach, once it has been divided by 100 in error.
+_DECIMAL_LIKE = {"volatility": (0.01, 0.03), "rate": (0.002, 0.002)}
 _CURRENCY = r"[$€£¥]|USD|EUR|GBP|CHF|JPY"
 _SPACES = r"[ \x{a0}\x{202f}\x{2009}'’]"
 
@@ -40,13 +42,26 @@ class Numbers(NamedTuple):
     is_bad: NDArray[np.bool_]
     mark: Mark
     unit_is_unclear: bool = False
+    may_be_decimal: NDArray[np.bool_] | None = None
+    """Under a header in percent, the cells that would also make sense as decimals."""
+
+    def joined(self, other: "Numbers") -> "Numbers":
+        """With the same column's other cells."""
+        doubts = [own.may_be_decimal for own in (self, other) if own.may_be_decimal is not None]
+        return Numbers(
+            np.where(np.isnan(other.values), self.values, other.values),
+            self.is_bad | other.is_bad,
+            self.mark,
+            self.unit_is_unclear or other.unit_is_unclear,
+            np.any(doubts, axis=0) if doubts else None,
+        )
 
     def fault(self, cell: Any) -> str:
         """Why an unreadable cell is so."""
         fits = [mark for mark in _GRAMMARS if isinstance(cell, str) and _matches(_tidy(pa.array([cell])), mark)[0]]
         if self.unit_is_unclear and (fits or isinstance(cell, float | int)):
             return (
-                f"{quoted(cell)} is ambiguous: the header says percent, but every value looks like a decimal; "
+                f"{quoted(cell)} is ambiguous: the header says percent, but most values look like decimals; "
                 "put % in the cells, or take it out of the header"
             )
         if len(fits) == 2 and not self.mark.is_certain:
@@ -65,12 +80,12 @@ def _tidy(texts: Column) -> Column:
     return texts
 
 
-def _flags(column: Column) -> NDArray[np.bool_]:
+def flags(column: Column) -> NDArray[np.bool_]:
     return np.asarray(pc.fill_null(column, False).to_numpy(zero_copy_only=False), np.bool_)
 
 
 def _matches(texts: Column, mark: str) -> NDArray[np.bool_]:
-    return _flags(pc.match_substring_regex(texts, _GRAMMARS[mark]))
+    return flags(pc.match_substring_regex(texts, _GRAMMARS[mark]))
 
 
 def decimal_mark(columns: Iterable[Column]) -> str | None:
@@ -96,7 +111,7 @@ def read_numbers(column: Column, mark: Mark, field: str, in_percent: bool) -> Nu
         if field not in RATE_FIELDS:
             values[has_sign] = np.nan
     else:
-        is_filled, has_sign = _flags(pc.is_valid(column)), np.False_
+        is_filled, has_sign = flags(pc.is_valid(column)), np.False_
         is_number = (
             pa.types.is_floating(column.type) or pa.types.is_integer(column.type) or pa.types.is_decimal(column.type)
         )
@@ -105,36 +120,40 @@ def read_numbers(column: Column, mark: Mark, field: str, in_percent: bool) -> Nu
         if column.type != pa.float64() and not pa.types.is_integer(column.type):
             column = column.cast(pa.string())  # Through its shortest digits, so a single-precision 0.2 stays 0.2.
         values = column.cast(pa.float64(), safe=False).to_numpy() / (100.0 if in_percent else 1.0)
-    # A spreadsheet's 20% is 0.2 underneath, and often saved so: small values under a percent header may be either.
-    is_plain = is_filled & ~has_sign
-    unit_is_unclear = in_percent and not (np.abs(values[is_plain]) > (0.01 if field == "volatility" else 0.002)).any()
-    if unit_is_unclear:
-        values[is_plain & (values != 0)] = np.nan
+    unit_is_unclear, may_be_decimal = False, None
+    if in_percent:
+        # A spreadsheet's 20% is 0.2 underneath, and often saved so: small values under a percent header may be either.
+        usual, most = _DECIMAL_LIKE["volatility" if field == "volatility" else "rate"]
+        sizes = np.where(is_filled & ~has_sign & (values != 0), np.abs(values), np.nan)
+        unit_is_unclear = bool(0 < (sizes > 0).sum() <= 2 * (sizes <= usual).sum())
+        may_be_decimal = sizes <= most
+        if unit_is_unclear:
+            values[may_be_decimal] = np.nan
     is_bad = is_filled & ~np.isfinite(values)
     values[is_bad] = np.nan
-    return Numbers(values, is_bad, mark, unit_is_unclear)
+    return Numbers(values, is_bad, mark, unit_is_unclear, may_be_decimal)
 
 
 def _from_text(column: Column, mark: Mark, in_percent: bool) -> tuple[Array, NDArray[np.bool_], Any]:
     """The values, which cells are filled, and which carry a percent sign."""
     if mark == ("point", True) and not in_percent:
         try:
-            return np.array(column.cast(pa.float64()).to_numpy()), _flags(pc.is_valid(column)), np.False_
+            return np.array(column.cast(pa.float64()).to_numpy()), flags(pc.is_valid(column)), np.False_
         except pa.ArrowInvalid:
             pass
     texts = _tidy(column)
     is_valid = _matches(texts, mark.name)
     if not mark.is_certain:
         reads_both_ways = _matches(texts, "point") & _matches(texts, "comma")
-        is_valid &= ~(reads_both_ways & _flags(pc.match_substring_regex(texts, "[.,]")))
+        is_valid &= ~(reads_both_ways & flags(pc.match_substring_regex(texts, "[.,]")))
     digits = pc.if_else(pa.array(is_valid), texts, None)
     digits = pc.replace_substring_regex(digits, rf"{_SPACES}|\{'.' if mark.name == 'comma' else ','}", "")
-    has_sign = _flags(pc.ends_with(digits, "%"))
+    has_sign = flags(pc.ends_with(digits, "%"))
     if in_percent:
         digits = pc.replace_substring_regex(digits, r"^([^eE%]*)$", r"\1%")
     # As an exponent, so that 20.1% is the very double that 0.201 is.
     digits = pc.replace_substring(pc.replace_substring(digits, ",", "."), "%", "e-2")
     values = np.array(digits.cast(pa.float64()).to_numpy())
     if in_percent:
-        values[_flags(pc.match_substring_regex(texts, "[eE]"))] /= 100.0
-    return values, _flags(pc.not_equal(pc.utf8_trim_whitespace(column), "")), has_sign
+        values[flags(pc.match_substring_regex(texts, "[eE]"))] /= 100.0
+    return values, flags(pc.not_equal(pc.utf8_trim_whitespace(column), "")), has_sign

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 from app.books import writers
 from app.books.formats import Format
 from app.books.json_book import JsonBook, parse_book
+from app.books.parameters import read_parameters
 from app.books.read_arrow import read_arrow
 from app.books.read_csv import read_csv
 from app.books.read_excel import read_excel
 from app.books.read_parquet import read_parquet
 from app.books.results import with_results
 from app.books.rows import check_defaults
-from app.books.sheet import ReadOptions, Sheet
+from app.books.sheet import ReadOptions, Sheet, check_size
 from app.books.table import Table
 from app.books.table_book import TableBook
 from app.config import Settings
 from app.encoding import NotJson
 from app.problems import Problem, too_large
-from app.schemas.validation import from_query, validated
 from pricing.batch.evaluate import Outcome, estimate, evaluate
 from pricing.batch.tasks import Task
 from pricing.results import Caution
@@ -33,6 +33,11 @@ _READERS = {
 }
 
 
+def read_sheet(body: bytes | bytearray, kind: Format, options: ReadOptions, limits: Settings) -> Sheet:
+    """A table in any format but JSON."""
+    return _READERS[kind](body, options, limits)
+
+
 class PricedBook(NamedTuple):
     parts: Iterable[Any]
     """The answer's bytes: a list, or made as they are asked for."""
@@ -40,6 +45,8 @@ class PricedBook(NamedTuple):
     outcome: Outcome
     cautions: list[Caution]
     """About the table as a whole."""
+    read_as: dict[str, str]
+    """Where in a table each field came from."""
 
 
 class OpenBook:
@@ -56,14 +63,18 @@ class OpenBook:
     ) -> None:
         """`parameters` are the defaults and the `ReadOptions`, as text."""
         self._answer_kind, self._limits = answer_kind, limits
-        options = validated(ReadOptions, {name: text for name, text in parameters if name in ReadOptions.model_fields})
-        defaults = from_query((name, text) for name, text in parameters if name not in ReadOptions.model_fields)
+        defaults, options = read_parameters(parameters)
         check_defaults(task, defaults)
         self._source: JsonBook | TableBook
+        self._read_as: dict[str, str] = {}
         if kind is Format.JSON:
             self._source = JsonBook(task, _json(body, limits), defaults, limits)
         else:
-            self._source = TableBook(task, Table(task, _READERS[kind](body, options, limits), defaults, options))
+            table = Table(task, read_sheet(body, kind, options, limits), defaults, options)
+            check_size(
+                len(table.sheet), len(table.sheet.names), limits
+            )  # Calls beside puts have become twice the rows.
+            self._source, self._read_as = TableBook(task, table), table.read_as
         self.rows = len(self._source.book.levels)
         if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
             raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
@@ -78,13 +89,13 @@ class OpenBook:
             source.book, pool=pool, on_progress=on_progress, most_seconds=self._limits.max_book_seconds, in_full=in_full
         )
         if isinstance(source, JsonBook) and in_full:
-            return PricedBook(source.answer(outcome), self.rows, outcome, [])
+            return PricedBook(source.answer(outcome), self.rows, outcome, [], {})
         sheet = with_results(
             source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), source.book, outcome
         )
         decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
         parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)
-        return PricedBook(parts, self.rows, outcome, sheet.cautions)
+        return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as)
 
 
 def _json(body: bytes | bytearray, limits: Settings) -> Any:

@@ -12,7 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from app.books.headers import MOST_TITLE_ROWS, first_header, header_score, no_header, read_header
+from app.books.headers import (
+    MOST_TITLE_ROWS,
+    first_header,
+    header_score,
+    loosely,
+    no_header,
+    read_header,
+    role_of,
+    side_of,
+)
 from app.books.sheet import Column, ReadOptions, Sheet, check_size, text_column
 from app.config import Settings
 from app.problems import Problem
@@ -26,6 +35,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
+_NUMERIC = re.compile(r"[\d\s.,;:/|%+-]*")
 _HEAD_BYTES = 2**18
 _BATCH_ROWS = 50_000
 _GUESSED_CODE_PAGE = Caution(
@@ -41,19 +51,20 @@ _SHORT_ROW = Caution(
 
 def read_csv(body: bytes | bytearray, options: ReadOptions, limits: Settings) -> Sheet:
     data, wants_bom, cautions = _as_utf8(body, options.encoding)
-    delimiter, names, start = _find_header(data)
+    delimiter, names, start, title = _find_header(data, options)
     # Blank lines count here, so this only spares the parse; the exact count follows it.
     check_size(max(data.count(b"\n"), data.count(b"\r")) // 2 - MOST_TITLE_ROWS, len(names), limits)
     rest = memoryview(data)[start:]
     columns = _regular(rest, delimiter, len(names)) if data.count(b'"', start) % 2 == 0 else None
     if columns is None:
-        sheet = _irregular(rest, delimiter, names, data.count(b"\n", 0, start))
+        sheet = _irregular(rest, delimiter, names, data.count(b"\n", 0, start), options)
     else:
         sheet = Sheet(names, _without_blank_rows(columns))
     check_size(len(sheet), len(names), limits)
     if b'"' in data and any(_holds_a_row(column, delimiter, len(names)) for column in sheet.columns):
         cautions.append(_SWALLOWED_ROW)
     sheet.delimiter, sheet.wants_bom, sheet.cautions, sheet.is_text = delimiter, wants_bom, cautions, True
+    sheet.title = title
     return sheet
 
 
@@ -82,8 +93,8 @@ def _as_utf8(body: bytes | bytearray, encoding: str | None) -> tuple[bytes | byt
         raise Problem("malformed_body", "encoding", message) from None
 
 
-def _find_header(data: bytes | bytearray) -> tuple[str, list[str], int]:
-    """The delimiter, the column names and where the rows begin."""
+def _find_header(data: bytes | bytearray, options: ReadOptions) -> tuple[str, list[str], int, list[list[str]]]:
+    """The delimiter, the column names, where the rows begin, and the lines above the header."""
     lines = _LINE.findall(bytes(data[:_HEAD_BYTES]))[: 2 * MOST_TITLE_ROWS]
     if not any(line.strip() for line in lines):
         raise Problem("malformed_body", "body", "is empty; send a table with a header row")
@@ -97,13 +108,15 @@ def _find_header(data: bytes | bytearray) -> tuple[str, list[str], int]:
                 names = next(reader)
             except csv.Error:
                 continue
-            candidates.append((header_score(names), -first, len(names), delimiter, names, first + reader.line_num))
+            score = header_score([name for name in names if not _NUMERIC.fullmatch(name)], options)
+            candidates.append((score, -first, len(names), delimiter, names, first + reader.line_num))
     best = max(candidates, key=lambda candidate: candidate[:3], default=None)
     if best is None or best[0] == 0:
         raise no_header()
     alike = [candidate for candidate in candidates if candidate[3] == best[3]]
-    *_, delimiter, names, end = alike[first_header([candidate[0] for candidate in alike])]
-    return delimiter, names, sum(map(len, lines[:end]))
+    place = first_header([candidate[0] for candidate in alike])
+    *_, delimiter, names, end = alike[place]
+    return delimiter, names, sum(map(len, lines[:end])), [candidate[4] for candidate in alike[:place]]
 
 
 def _regular(rows: memoryview, delimiter: str, width: int) -> list[Column] | None:
@@ -142,10 +155,15 @@ def _without_blank_rows(columns: list[Column]) -> list[Column]:
     return [column.filter(filled) for column in columns]
 
 
-def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before: int) -> Sheet:
+def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before: int, options: ReadOptions) -> Sheet:
     """Row by row, so that one with too many or too few cells keeps its place and its text."""
     width = len(names)
-    needed = max(index for index, name in enumerate(names) if read_header(name)) + 1
+    given = {loosely(name) for name in options.columns.values() if name}
+    needed = 1 + max(
+        index
+        for index, name in enumerate(names)
+        if not index or read_header(name) or loosely(name) in given or side_of(name) or role_of(name) in ("bid", "ask")
+    )
     chunks: list[list[Any]] = [[] for _ in range(width + 1)]
     named = max(index for index, name in enumerate(names) if name.strip()) + 1
     faults: dict[int, str] = {}

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from app.books.headers import MOST_TITLE_ROWS, first_header, header_score, no_header, read_header
+from app.books.headers import MOST_TITLE_ROWS, first_header, header_score, loosely, no_header, read_header, says_percent
 from app.books.sheet import Column, ReadOptions, Sheet, cell_text, check_size, text_column
 from app.books.workbook_scan import hidden_faults, open_package, percent_cells, sheet_parts
 from app.config import Settings
@@ -50,17 +50,18 @@ def _read(body: bytes | bytearray, options: ReadOptions, limits: Settings) -> Sh
     for name in names:
         rows = _rows(hidden_faults(package, parts[name], limits), workbook.get_sheet_by_name(name))
         top = list(islice(rows, MOST_TITLE_ROWS))
-        marks = [header_score(cells) for _, _, cells in top]
+        marks = [header_score(cells, options) for _, _, cells in top]
         scores[name] = max(marks, default=0)
         if scores[name] and (best is None or scores[name] > scores[best[0]]):
             first = first_header(marks)
-            best = name, top[first][2], chain(top[first + 1 :], rows)
+            best = name, top[:first], top[first][2], chain(top[first + 1 :], rows)
     if best is None:
         raise no_header()
-    chosen, header, rows = best
-    in_percent = [place for place, cell in enumerate(header) if (own := read_header(str(cell))) and own.is_percent]
+    chosen, title, header, rows = best
+    in_percent = [place for place, cell in enumerate(header) if _is_in_percent(str(cell), options)]
     shown_so = percent_cells(package, parts[chosen]) if in_percent else set()
     sheet = _sheet(header, (_with_percent_signs(row, in_percent, shown_so) for row in rows), limits)
+    sheet.title = [[cell_text(cell) or "" for cell in cells] for _, _, cells in title]
     if others := [quoted(name) for name, score in scores.items() if score > 1 and name != chosen]:
         message = f"only sheet {quoted(chosen)} was priced, not {', '.join(others[:3])}; set sheet to choose another"
         sheet.cautions.append(Caution("other_sheets", message))
@@ -91,6 +92,11 @@ def _rows(faults: dict[tuple[int, int], str], sheet: CalamineSheet) -> Iterator[
                 cells[place] = cell if row <= last else cells[place]
             carried |= {place: (last, cells[place]) for place, last in merges.get(row, ()) if 0 <= place < len(cells)}
             yield row, left, cells
+
+
+def _is_in_percent(name: str, options: ReadOptions) -> bool:
+    is_given = any(loosely(name) == loosely(own or "") for own in options.columns.values())
+    return says_percent(name) and (is_given or read_header(name) is not None)
 
 
 def _with_percent_signs(row: Row, places: list[int], shown_so: set[tuple[int, int]]) -> list[Any]:

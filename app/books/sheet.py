@@ -1,9 +1,10 @@
 """A table as it was read, before any cell is interpreted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from typing import Any, Literal
 
+import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
@@ -16,6 +17,8 @@ Column = Any
 """A pyarrow ChunkedArray."""
 
 MOST_COLUMNS = 2000
+UNCALCULATED = "#UNCALCULATED"
+"""Stands in an Excel cell whose formula has no saved result."""
 UNREADABLE = (pa.ArrowException, ArithmeticError, ValueError, KeyError)
 """What converting a valid but outlandish Arrow value can raise."""
 
@@ -27,6 +30,11 @@ class ReadOptions(Strict):
     decimal_mark: Literal["point", "comma"] | None = Field(None, description="For numbers such as 1,250.")
     encoding: str | None = Field(None, description="A CSV file's code page, such as `cp1251`, if it is not Unicode.")
     sheet: str | None = Field(None, description="The Excel sheet; by default the first that has a header.")
+    columns: dict[str, str | None] = Field(
+        {},
+        description="A JSON object from field to header, which overrides what is recognised. "
+        "Null or an empty header leaves the field to the defaults.",
+    )
 
 
 @dataclass
@@ -39,6 +47,8 @@ class Sheet:
     """Rows whose cells do not line up with the header."""
     row_cautions: dict[int, list[Caution]] = field(default_factory=dict)
     cautions: list[Caution] = field(default_factory=list)
+    title: list[list[str]] = field(default_factory=list)
+    """The cells of the lines above the header, and of notes among the rows."""
     delimiter: str = ","
     wants_bom: bool = False
     """Whatever saved this file may need a byte-order mark to read UTF-8."""
@@ -47,6 +57,21 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+
+def rows_of(sheet: Sheet, kept: np.ndarray) -> Sheet:
+    """The sheet with only these rows, which are in order."""
+    if len(kept) == len(sheet):
+        return sheet
+    place = np.full(len(sheet), -1)
+    place[kept] = np.arange(len(kept))
+    return replace(
+        sheet,
+        columns=[plain(column).take(kept) for column in sheet.columns],
+        mixed={index: [cells[row] for row in kept] for index, cells in sheet.mixed.items()},
+        faults={int(place[row]): own for row, own in sheet.faults.items() if place[row] >= 0},
+        row_cautions={int(place[row]): own for row, own in sheet.row_cautions.items() if place[row] >= 0},
+    )
 
 
 def check_size(rows: int, columns: int, limits: Settings) -> None:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from app.schemas.dates import parse_moment
 from pricing.errors import quoted
@@ -23,10 +24,31 @@ _NAMED = [
         rf"(?P<year>\d{{4}})[-/. ]*{_MONTH}[-/. ]*{_DAY}",
     )
 ]
+# Excel counts days from here. The range is 1954 to 2119, far from any count of years.
+_EXCEL_DAY_ZERO = date(1899, 12, 30)
+EXCEL_DAYS = (20_000, 80_000)
+_COUNT = re.compile(r"(\d{5}|\d{9,19})(\.\d*)?", re.ASCII)
+NEW_YORK = ZoneInfo("America/New_York")
+_ZONES: dict[str, tzinfo] = {
+    **dict.fromkeys(("z", "utc", "gmt"), UTC),
+    **dict.fromkeys(("et", "est", "edt"), NEW_YORK),
+    **dict.fromkeys(("ct", "cst", "cdt"), ZoneInfo("America/Chicago")),
+    **dict.fromkeys(("pt", "pst", "pdt"), ZoneInfo("America/Los_Angeles")),
+}
+CLOCK = (
+    r"(?:,? at |,? ?@ ?|,? |t)?(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>[a-z]{1,4}\b|[+-]\d\d:?\d\d)?"
+)
+_WITH_CLOCK = re.compile(rf"(?P<date>\d{{4}}-\d\d-\d\d|.+?(?=[ ,@t])) *{CLOCK}", re.ASCII)
 
 
 def _bare(text: str) -> str:
     return _MIDNIGHT.sub("", text.strip()[:80])
+
+
+def _without_clock(text: str) -> str:
+    match = _WITH_CLOCK.fullmatch(text.strip()[:80].lower())
+    return match["date"] if match else _bare(text)
 
 
 def _may_be_year_first(match: re.Match[str]) -> bool:
@@ -36,7 +58,7 @@ def _may_be_year_first(match: re.Match[str]) -> bool:
 
 def date_order(cells: Iterable[Any]) -> str | None:
     """`dmy` or `mdy`, if the cells prove one: by a day past 12, or by dots, which are written day first."""
-    found = [match for cell in cells if isinstance(cell, str) and (match := _YEAR_LAST.fullmatch(_bare(cell)))]
+    found = [match for cell in cells if isinstance(cell, str) and (match := _YEAR_LAST.fullmatch(_without_clock(cell)))]
     found = [match for match in found if not _may_be_year_first(match)]
     day_first = any(int(match[1]) > 12 >= int(match[3]) for match in found)
     month_first = any(int(match[3]) > 12 >= int(match[1]) for match in found)
@@ -52,6 +74,8 @@ def read_date(cell: Any, order: str | None) -> date:
     if isinstance(cell, date):
         return cell
     text = _bare(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
+    if _COUNT.fullmatch(text) and (counted := _counted(float(text))):
+        return counted
     parts = _parts(text, order)
     if parts is None:
         if re.match(r"\d{4}-\d\d-\d\d[T ]", text):
@@ -62,6 +86,50 @@ def read_date(cell: Any, order: str | None) -> date:
         return date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
     except ValueError:
         raise ValueError(f"{quoted(cell)} is not in the calendar; check the order of day and month") from None
+
+
+def _counted(count: float) -> date | None:
+    """An Excel day number, or a Unix time in seconds or a thousandth, millionth or billionth of one."""
+    if EXCEL_DAYS[0] <= count < EXCEL_DAYS[1]:
+        if not count.is_integer():
+            raise ValueError(f"{count} is an Excel time of day, which has no UTC offset; write it as ISO text")
+        return _EXCEL_DAY_ZERO + timedelta(count)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        # From 1989 to 2033. Larger numbers are more likely the digits of a date and time, as in 2027031916.
+        if 6e8 <= count / per_second < 2e9:
+            moment = datetime.fromtimestamp(count / per_second, UTC)
+            return moment.date() if moment.time() == time() else moment
+    return None
+
+
+def read_stamp(cell: Any, order: str | None) -> date:
+    """As `read_date`, but a time of day may be spelled as downloads do, and may lack its zone."""
+    if isinstance(cell, datetime):
+        return cell.date() if cell.time() == time() and not cell.utcoffset() else cell
+    match = _WITH_CLOCK.fullmatch(cell.strip()[:80].lower()) if isinstance(cell, str) else None
+    if not match:
+        return read_date(cell, order)
+    hour = int(match["hour"]) % 12 + 12 * (match["half"] == "p") if match["half"] else int(match["hour"])
+    zone = match["zone"]
+    try:
+        own_zone = None if not zone else datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else _ZONES[zone]
+        clock = time(hour, int(match["minute"]), int(match["second"] or 0), tzinfo=own_zone)
+    except (KeyError, ValueError):
+        raise ValueError(f"{quoted(cell)} is not a time that can be read; write it as 2027-03-19T16:00-04:00") from None
+    return read_stamp(datetime.combine(read_date(match["date"], order), clock), order)
+
+
+def in_new_york(stamp: date) -> date:
+    """A time with no zone is taken to be there already. It gets a fixed offset, so that subtraction is exact."""
+    if not isinstance(stamp, datetime):
+        return stamp
+    local = stamp.astimezone(NEW_YORK) if stamp.tzinfo else stamp.replace(tzinfo=NEW_YORK)
+    return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()))
+
+
+def day_of(stamp: date) -> date:
+    local = in_new_york(stamp)
+    return local.date() if isinstance(local, datetime) else local
 
 
 def _parts(text: str, order: str | None) -> tuple[str, str | int, str] | None:

@@ -15,6 +15,7 @@ from fastapi.responses import StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from app.books.formats import SUFFIXES, Format, accepted, format_of
+from app.books.parameters import OBJECTS
 from app.books.pipeline import OpenBook, PricedBook
 from app.books.sheet import ReadOptions
 from app.openapi import computing, json_content, parameter, query_of
@@ -22,23 +23,36 @@ from app.operations.lanes import LIGHT_SECONDS
 from app.operations.middleware import header
 from app.problems import overloaded
 from app.routes.bodies import content_type, read_body
-from app.routes.uploads import read_upload
+from app.routes.uploads import FORM, read_upload
 from app.schemas.jobs import REQUEST_OF
 from app.schemas.responses import BookAnswer
+from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
 from app.service import Service, admitted
 from pricing.batch.tasks import TASKS, Task
 
 router = APIRouter(tags=["books"])
 
-HEADERS = ("X-Rows", "X-Failed-Rows", "X-Warnings", "Content-Disposition")
+_HEADER_MEANINGS = {
+    "X-Rows": "The number of rows in the answer.",
+    "X-Failed-Rows": "How many of them have an error.",
+    "X-Warnings": "A JSON list of the first three warnings about a table as a whole.",
+    "X-Columns": "A JSON object from each field that a table gave to its column, or to how it was worked out.",
+}
+HEADERS = (*_HEADER_MEANINGS, "Content-Disposition")
 # A body up to this size is read within the time allowed for light work, unless it may be compressed.
 _LIGHT_BYTES = 2**19
 _PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
 _SEND_BYTES = 2**20
 _DESCRIPTION = """
-Send JSON, or a CSV, Excel, Parquet or Arrow table as the body or a form upload. Its columns are the scalar fields;
-query parameters are defaults for every row, and other columns pass through. The answer has the request's format
-unless `Accept` asks for another. A bad row gets its own error and the rest are priced; `X-Failed-Rows` counts them.
+Send JSON, or a CSV, Excel, Parquet or Arrow table as the body or a form upload. Its columns are the fields, and
+other columns pass through. Downloads are read as they come: calls beside puts, option symbols, bid and ask, the spot
+in a title. `X-Columns` says which column was read as what, and `columns` overrides that.
+
+`defaults`, and any field as a parameter of its own, apply to every row that does not give the field. A parameter or a
+cell may hold a list as JSON. Each parameter may be a form field instead.
+
+The answer has the request's format unless `Accept` asks for another. A bad row gets its own error and the rest are
+priced; `X-Failed-Rows` counts them.
 """
 
 
@@ -84,6 +98,8 @@ async def _answer(task: Task, request: Request, service: Service, body: bytearra
 
 def _response(priced: PricedBook, kind: Format, pool: Executor) -> Response:
     headers = {"X-Rows": str(priced.rows), "X-Failed-Rows": str(len(priced.outcome.refusals))}
+    if priced.read_as:
+        headers["X-Columns"] = json.dumps(priced.read_as)
     if priced.cautions:
         headers["X-Warnings"] = json.dumps([caution._asdict() for caution in priced.cautions[:3]])
     if kind is not Format.JSON:
@@ -123,16 +139,32 @@ def _documentation(task: Task, path: str) -> dict[str, Any]:
     }
     binary = {"type": "string", "format": "binary"}
     tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
-    form = {"multipart/form-data": {"schema": {"type": "object", "properties": {"file": binary}, "required": ["file"]}}}
-    options = ReadOptions.model_json_schema()["properties"].items()
+    model_fields = REQUEST_OF[task.name].model_fields
+    lists = [
+        parameter(name, {"type": "string"}, f"A list, as JSON. {model_fields[name].description}")
+        for name in LIST_FIELDS
+        if name in model_fields
+    ]
+    scalars = query_of(REQUEST_OF[task.name])["parameters"]
+    for entry in (entry for entry in scalars if entry["name"] in CURVE_FIELDS):
+        entry["schema"] = {"anyOf": [entry["schema"], {"type": "string", "pattern": r"^\["}]}
+        entry["description"] += " Write a list as JSON."
+    headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
     return {
-        "parameters": [
-            *query_of(REQUEST_OF[task.name])["parameters"],
-            *(parameter(name, field["anyOf"][0], field["description"]) for name, field in options),
-        ],
-        "requestBody": {"required": True, "content": json_content(book, path) | tables | form},
-        "responses": {"200": {"content": tables}},
+        "parameters": [*scalars, *lists, *reading_parameters(fields)],
+        "requestBody": {"required": True, "content": json_content(book, path) | tables | FORM},
+        "responses": {"200": {"content": tables, "headers": headers}},
     }
+
+
+def reading_parameters(fields: str) -> list[dict[str, Any]]:
+    """For OpenAPI: `defaults`, which holds any of `fields`, and the options that say how to read a file."""
+    meanings = {"defaults": f"A JSON object with any of {fields}, for every row. A parameter of its own beats it."}
+    schemas: dict[str, Any] = {name: {"type": "string"} for name in OBJECTS}
+    for name, field in ReadOptions.model_json_schema()["properties"].items():
+        meanings[name] = field["description"]
+        schemas[name] = schemas.get(name) or field["anyOf"][0]
+    return [parameter(name, schemas[name], meaning) for name, meaning in meanings.items()]
 
 
 def _add_route(task: Task) -> None:

@@ -5,13 +5,23 @@ from typing import Any
 
 from python_multipart import parse_form
 
+from app.books.parameters import OBJECTS, json_text
 from app.problems import Problem
 
 _MOST_FIELDS = 100
+_PARTS = {
+    "file": {"type": "string", "format": "binary"},
+    **{
+        name: {"type": "string", "description": f"A JSON object such as `{example}`, as text or as a file."}
+        for name, example in OBJECTS.items()
+    },
+}
+FORM = {"multipart/form-data": {"schema": {"type": "object", "properties": _PARTS, "required": ["file"]}}}
+"""The upload, for OpenAPI."""
 
 
 def read_upload(body: bytes | bytearray, content_type: bytes) -> tuple[bytes, list[tuple[str, str]]]:
-    """The one file, under any field name, and the form's text fields that were filled in."""
+    """The one table, under any field name, and the filled-in fields. `defaults` and `columns` may be files."""
     files: list[Any] = []
     fields: list[tuple[str, str]] = []
 
@@ -22,18 +32,23 @@ def read_upload(body: bytes | bytearray, content_type: bytes) -> tuple[bytes, li
 
     def on_file(file: Any) -> None:
         files.append(file)
-        if len(files) > 1:
+        if len(files) > 1 + len(OBJECTS):
             raise ValueError
 
     try:
         parse_form({"Content-Type": content_type}, io.BytesIO(body), on_field=on_field, on_file=on_file)
-        (file,) = files
-        file.file_object.seek(0)
-        return file.file_object.read(), [(name, text) for name, text in fields if text.strip()]
+        named = [((file.field_name or b"").decode(errors="replace"), _content(file)) for file in files]
+        (table,) = (content for name, content in named if name not in OBJECTS)
+        fields += [(name, json_text(content)) for name, content in named if name in OBJECTS]
+        return table, [(name, text) for name, text in fields if text.strip()]
     except (ValueError, AttributeError):
-        raise Problem(
-            "malformed_body", "body", "must be a form with exactly one file, as in curl -F file=@book.csv"
-        ) from None
+        message = "must be a form with exactly one file beside any defaults, as in curl -F file=@book.csv"
+        raise Problem("malformed_body", "body", message) from None
     finally:
         for file in files:
             file.close()
+
+
+def _content(file: Any) -> bytes:
+    file.file_object.seek(0)
+    return bytes(file.file_object.read())

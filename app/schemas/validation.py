@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from app.encoding import NotJson, from_json
 from app.problems import Problem
 from app.schemas.requests import BRANCHES, PARTS
 from pricing.errors import InvalidRequest, PricingError, field_name, quoted, suggestion
@@ -19,7 +20,10 @@ _SYNONYMS = {
     "vol": "volatility", "sigma": "volatility", "s": "spot", "k": "strike", "t": "expiry", "maturity": "expiry",
     "r": "rate", "q": "dividend_yield", "yield": "dividend_yield", "cp": "type", "option_type": "type",
 }  # fmt: skip
-_TEXT_FIELDS = {"type", "style", "day_count", "method", "units"}
+_TEXT_FIELDS = {"type", "style", "day_count", "method", "units", "dividend_model", "calendar"}
+CURVE_FIELDS = ("volatility", "rate", "dividend_yield")
+"""Each is a number or a list."""
+LIST_FIELDS = ("dividends", "exercise_times", "volatility_shape")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d{1,18}", re.ASCII)
 # An unescaped + in a query arrives as a space.
@@ -61,6 +65,8 @@ def set_field(payload: dict[str, Any], name: str, value: Any) -> None:
 
 def from_text(name: str, text: str) -> Any:
     text = text.strip()
+    if text.startswith("[") and (name in CURVE_FIELDS or name in LIST_FIELDS):
+        return json_value(name, text)
     if name in _TEXT_FIELDS or len(text) > 200:
         return text
     if name == "settings.dates":
@@ -68,6 +74,14 @@ def from_text(name: str, text: str) -> Any:
     if _NUMBER.fullmatch(text):
         return int(text) if _WHOLE.fullmatch(text) else float(text)
     return _LOST_PLUS.sub(r"\1+\2", text)
+
+
+def json_value(name: str, text: str) -> Any:
+    """What a parameter or a cell holds as JSON."""
+    try:
+        return from_json(text.encode(errors="replace"))
+    except NotJson as error:
+        raise InvalidRequest(name, str(error)) from None
 
 
 def _problem(model: type[BaseModel], faults: list[ErrorDetails], prefix: str = "") -> Problem:

@@ -287,7 +287,7 @@ def test_a_misspelt_column_draws_a_warning(client, name):
     ("body", "status", "words"),
     [
         (CLEAN.replace("strike", "level"), 422, "strike: has no column"),
-        (CLEAN.replace("id", "vol", 1), 422, "two columns"),
+        (CLEAN.replace("id", "sigma", 1), 422, "two columns"),
         (CLEAN + CLEAN.replace("spot,strike", "strike,spot"), 422, "row 3 is a second header"),
         (CLEAN + CLEAN.replace("volatility", "volatility,style"), 422, "row 3 is a second header"),
         ("1,2,3\n4,5,6\n", 422, "no header"),

@@ -1,0 +1,1 @@
+"""One underlying's quotes at one time."""
