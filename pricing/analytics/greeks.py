@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pricing.analytics.boundary_cache import BoundarySource
-from pricing.analytics.bumping import beside_edge, central_differences, gap_to_edge, has_figures, is_resolved
+from pricing.analytics.bumping import beside_edge, central_differences, has_figures, is_resolved
 from pricing.analytics.implied_volatility import inverted
+from pricing.analytics.neighbourhood import Neighbourhood
 from pricing.analytics.price import value
-from pricing.analytics.second_order import with_second_order
+from pricing.analytics.second_order import second_order
 from pricing.engines.base import Differences, Engine
 from pricing.engines.closed_form.black_scholes import BlackScholes
 from pricing.engines.settings import choice, count, number
@@ -118,9 +119,11 @@ def _differences(
     if limit == "never_exercised":
         contract, engine = contract.as_european(), BlackScholes()
     found = None if bumps or limit == "zero_volatility" else engine.differences(contract, boundary, order)
+    near = None
     if found is None:
-        found = central_differences(contract, engine, boundary, bumps)
-        gap = gap_to_edge(contract, engine, boundary) if contract.style == "american" and not limit else math.inf
+        near = Neighbourhood(contract, engine, boundary)
+        found = central_differences(near, bumps)
+        gap = near.gap_to_edge if contract.style == "american" and not limit else math.inf
         if abs(gap) < _UNRESOLVED_GAP and not is_resolved(contract, found, gap):
             found = beside_edge(contract, engine, gap, bumps) or found
         # An approximation can sit on the payoff outside its own boundary, with no neighbour off it.
@@ -129,7 +132,7 @@ def _differences(
     elif contract.market.holds_carry:
         found = found._replace(rho=rho_under_carry(found.rho, found.dividend_rho, holds_carry=True))
     if order == 2 and math.isnan(found.vanna + found.volga + found.charm):
-        return with_second_order(found, contract, engine, boundary, bumps)
+        return found._replace(**second_order(near or Neighbourhood(contract, engine, boundary), bumps)._asdict())
     return found
 
 

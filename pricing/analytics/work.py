@@ -10,7 +10,7 @@ from pricing.model.contract import Contract
 _OVERHEAD = 1.5e-5
 _OVERHEAD_PER_DATE = 3e-5
 # By order: a price and a pair for each of five inputs; then three spots at each of two volatilities and two times.
-_PRICES_PER_GREEKS = {1: 11, 2: 17}
+_PRICES_PER_GREEKS = {1: 11, 2: 25}
 # Typical of the general search, with vega.
 _PRICES_PER_VOLATILITY = 9
 
