@@ -31,7 +31,10 @@ _LIST_EXAMPLES = {
     **{field: f'[{{"time": 0.5, "{field}": 0.05}}]' for field in CURVE_FIELDS},
 }
 NO_DATE, PLAIN_DATE, DATE_TIME = range(3)
-_STYLE_LETTERS = {"a": "american", "am": "american", "e": "european", "eu": "european"}
+_SPELLINGS = {
+    "style": {"a": "american", "am": "american", "e": "european", "eu": "european"},
+    "type": {"calls": "call", "puts": "put"},
+}
 
 
 @dataclass
@@ -95,7 +98,9 @@ class Cells:
         try:
             self._read_numbers(sheet, fields, options)
             self._read_dates(options)
-            for field in self._columns.keys() - {*self.numbers, *self.lists, *self.distinct}:
+            for field in [
+                field for field in self._columns if field not in {*self.numbers, *self.lists, *self.distinct}
+            ]:
                 self.distinct[field] = Distinct.of(self._columns[field]).read(partial(_word, field))
         except UNREADABLE:
             raise Problem(
@@ -226,7 +231,7 @@ def _years_or_date(cell: Any, order: str | None) -> float | str:
 
 def _word(field: str, cell: Any) -> Any:
     if isinstance(cell, str):
-        return _STYLE_LETTERS.get(cell.strip().lower(), cell) if field == "style" else from_text(field, cell)
+        return _SPELLINGS.get(field, {}).get(cell.strip().lower()) or from_text(field, cell)
     return cell if isinstance(cell, int | float) else cell_text(cell)
 
 

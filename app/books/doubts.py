@@ -42,10 +42,11 @@ def doubt_scale(sheet: Sheet, cells: Cells, defaults: dict[str, Any]) -> None:
     )
     if not len(sheet):
         return
+    if np.max([strike.max(), spot.max()]) / _FAR <= min(strike.min(), spot.min()):
+        return
     with np.errstate(all="ignore"):
         ratios = np.broadcast_to(strike / spot, len(sheet))
-    if np.fmax.reduce(ratios) > _FAR:
-        warn_rows(sheet, (ratios > _FAR) & np.isfinite(ratios), _FAR_STRIKE)
+    warn_rows(sheet, (ratios > _FAR) & np.isfinite(ratios), _FAR_STRIKE)
     # Listed strikes do go this low, so it takes most of the table.
     if 2 * np.count_nonzero(is_low := ratios < 1 / _FAR) > len(sheet):
         warn_rows(sheet, is_low & (ratios > 0), _FAR_SPOT)

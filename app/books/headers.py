@@ -76,6 +76,8 @@ _SIDE_LAST = re.compile(r"(.+?)(?:[\W_]+|(?<=[a-z])(?=[CP]))((?i:calls?|puts?|[c
 # How pandas tells apart two columns of one name.
 REPEAT = re.compile(r"(?:\.1|_[xy])$")
 _SNAPSHOT = re.compile(r"[ _](eod|[01]\d[0-5]\d)$", re.IGNORECASE)
+_NAMES_A_QUOTE = re.compile("bid|ask|offer|price|premium|quote|mid|mark|settle|last|latest|ltp|close|call", re.I)
+_NAMES_A_SYMBOL = re.compile(r"\W*((option|contract)[ _]?)?(symbol|ticker)\W*|contract name", re.I)
 _PATH_OR_ZONE = re.compile(r"^(details|last_?quote|day|option)\.|\((e[sd]?t|utc|gmt)\)")
 RATE_FIELDS = ("volatility", "rate", "dividend_yield", "cost_of_carry")
 _UNIT = re.compile(r"[(\[]\s*(years?|yrs?|y|decimal|p\.?a\.?|annual|usd|eur|gbp|[$€£])\s*[)\]]")
@@ -144,11 +146,19 @@ def header_score(cells: Iterable[object], options: ReadOptions) -> int:
     fields = {header.field for text in texts if (header := read_header(text))}
     if given:
         fields |= {given[word] for word in map(loosely, texts) if word in given}
-    roles = fields | {role_of(side[1] if (side := side_of(text)) and side[1] else text) or "" for text in texts}
-    has_symbols = any(hint_word(text) in HINTS["symbol"] for text in texts)
-    # A title may quote the underlying's bid, ask and last, but it names no contract.
-    is_quotes = ("strike" in roles or has_symbols) and roles & {"bid", "ask", "price"}
-    return len(roles - {""} if is_quotes else fields)
+    if _NAMES_A_QUOTE.search(" ".join(texts)):
+        fields |= _quote_roles(texts, fields)
+    # A list of positions may have nothing but symbols.
+    return len(fields) or int(any(_NAMES_A_SYMBOL.fullmatch(text[:100]) for text in texts))
+
+
+def _quote_roles(texts: list[str], fields: set[str]) -> set[str]:
+    """None for a title, which may quote the underlying's bid, ask and last, but names no contract."""
+    sides = list(map(side_of, texts))
+    stems = (side[1] if side and side[1] else text for text, side in zip(texts, sides, strict=True))
+    roles = fields | set(filter(None, map(role_of, stems)))
+    names_contracts = "strike" in roles or any(hint_word(text) in HINTS["symbol"] for text in texts)
+    return roles if names_contracts and (roles & {"bid", "ask", "price"} or ("call", "") in sides) else set()
 
 
 def loosely(text: str) -> str:

@@ -145,7 +145,8 @@ class Layout:
                 self.chosen["expiry"] = self.chosen.pop("days")
         if self.is_quotes:
             self.options = self.options.model_copy(update={"date_order": self._date_order()})
-        self._tidy_types()
+        if "symbol" in self.chosen and self.derived:
+            self._fault_other_symbols()
         self._read_expiry(DAYS_PER_YEAR.get(str(defaults.get("day_count")).strip().lower(), 365.0))
 
     def _prefer_dates(self) -> None:
@@ -187,15 +188,11 @@ class Layout:
             )
         return max(agreements, key=agreements.__getitem__) if len(set(agreements.values())) > 1 else None
 
-    def _tidy_types(self) -> None:
-        """`calls` and `puts`."""
-        if "type" not in self.chosen or not is_text(column := self.column("type")):
-            return
-        if flags(pc.greater(pc.binary_length(column), 3)).any() and any(
-            flags(pc.ends_with(column, end)).any() for end in ("s", "S", " ")
-        ):
-            tidy = pc.replace_substring_regex(column, r"(?i)^\s*(call|put)s\s*$", r"\1")
-            self.derive("type", tidy, self.source("type"))
+    def _fault_other_symbols(self) -> None:
+        is_filled = flags(pc.not_equal(pc.utf8_trim_whitespace(self.column("symbol").cast(pa.string())), ""))
+        rows = np.flatnonzero(is_filled & flags(pc.is_null(self.symbols.expiry))).tolist()
+        fault = f"{quoted(self.source('symbol'))} holds no option symbol here; write one such as XYZ270319C00100000"
+        self.sheet.faults = dict.fromkeys(rows, fault) | self.sheet.faults
 
     def _read_expiry(self, days_per_year: float) -> None:
         if "expiry" not in self.chosen:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from app.books.headers import HINTS, hint_word, loosely, read_header, snapshot_of
+from app.books.headers import HINTS, REPEAT, hint_word, loosely, read_header, snapshot_of
 from app.books.samples import Sample, rough_number
 from app.books.sheet import Sheet
 from app.problems import Problem
@@ -18,6 +18,18 @@ QUOTE_ROLES = ("bid", "ask", "symbol", "underlying", "last_trade")
 TYPE_WORDS = (*TYPE_NAMES, "calls", "puts")
 _VENDORS_FIGURE = re.compile(r"^(open(int|interest)|oi|volume|delta|iv|impl(ied)?vol(atility)?|lastprice|lastsale)$")
 _TICKER = re.compile(r"\s*[$^_./]?[A-Za-z][\w./ -]{0,11}\s*")
+# Tried after every name in `HINTS`.
+_LOOSE_HINTS = {
+    "spot": re.compile(
+        r"(current|last|close|closing)?(underlying|underlier|undl?|stock|spot)"
+        r"(last|close|closing|mid|mark|ref)?(price|px|prc)?(usd)?"
+    ),
+    "expiry": re.compile(r"(option|contract)?(exp|expir|expiry|expire|expiration|maturity)(date|dt|day|datetime|ts)?"),
+    "valuation_date": re.compile(
+        r"(quote|snap|snapshot|data|asof|obs|observation|download|fetch|scrape|retriev|collect|market|trading)"
+        r"(ed|d|ion|al)?(date|time|datetime|timestamp|ts|dt|at|day)(utc|et)?"
+    ),
+}
 # A desk's own column may bear one of these names, and then passes through.
 _TOLD_BY_VALUES = ("order", "calendar", "dividend_model")
 
@@ -135,17 +147,23 @@ class Recognition:
         found = [
             index
             for index in self.unread()
-            if self.words[index] in names
+            if (
+                self.words[index] in names or (role in _LOOSE_HINTS and _LOOSE_HINTS[role].fullmatch(self.words[index]))
+            )
             and snapshot_of(self.sheet.names[index]) in (None, self._snapshot)
             and (self.words[index] != "price" or self._is_underlyings_price(index))
             and self.fits(role, index)
         ]
-        return sorted(found, key=lambda index: names.index(self.words[index]))
+        return sorted(found, key=lambda index: [*names, self.words[index]].index(self.words[index]))
 
     def choose_by_hint(self, *roles: str) -> None:
         """For roles that have no column yet, one that bears a download's name for it and whose values fit."""
         for role in roles:
             if role not in self.chosen and (found := self._hinted(role)):
+                names = [REPEAT.sub("", self.sheet.names[index]) for index in found[:2]]
+                if names[1:] == names[:1] and not self.sheet.columns[found[0]].equals(self.sheet.columns[found[1]]):
+                    message = f"is given by two columns headed {quoted(names[0])}; rename or remove one"
+                    raise Problem("invalid_request", role, message)
                 self.chosen[role] = found[0]
 
     def choose_symbol(self) -> None:

@@ -45,7 +45,7 @@ def find_pairs(sheet: Sheet) -> list[Pair]:
 
 
 def _marked_pairs(sheet: Sheet) -> list[Pair]:
-    """As `C_BID` and `P_BID`. Bare `Calls` and `Puts` hold symbols or prices."""
+    """As `C_BID` and `P_BID`. Bare `Calls` and `Puts` hold symbols, expiries or prices."""
     sides: dict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
     for index, name in enumerate(sheet.names):
         if side := side_of(name):
@@ -53,7 +53,10 @@ def _marked_pairs(sheet: Sheet) -> list[Pair]:
     pairs = []
     for both in (both for both in sides.values() if len(both) == 2):
         (call, name), (put, _) = both["call"], both["put"]
-        pairs.append(Pair(name or ("price" if Sample(sheet.columns[call]).numbers else "symbol"), call, put))
+        if not name:
+            sample = Sample(sheet.columns[call])
+            name = "expiry" if sample.holds_dates else "price" if sample.numbers else "symbol"
+        pairs.append(Pair(name, call, put))
     return pairs
 
 

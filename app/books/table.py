@@ -1,5 +1,6 @@
 """A sheet read as a book's contracts: which column is which field, and what its cells say."""
 
+from collections import Counter
 from datetime import date, datetime
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from app.books.cells import Cells
 from app.books.doubts import beaten_defaults, doubt_scale, doubt_units, refuse_another_header, warn_rows
+from app.books.headers import read_header
 from app.books.layout import Layout, as_column
 from app.books.recognition import settle
 from app.books.sheet import ReadOptions, Sheet
@@ -32,8 +34,9 @@ class Table:
     def __init__(self, task: Task, sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> None:
         model_fields = self._known = REQUEST_OF[task.name].model_fields
         self.defaults = dict(defaults)
-        # Whoever gives the type for all rows wants one side of the table.
-        layout = self._layout = Layout(sheet, model_fields, options, may_stack="type" not in defaults)
+        layout = self._layout = Layout(
+            sheet, model_fields, options, may_stack=self._wants_both_sides(task, sheet, options)
+        )
         self.sheet, self._recognition = layout.sheet, layout.recognition
         self._mark: str | None = None
         layout.find_contracts(defaults)
@@ -54,14 +57,25 @@ class Table:
         refuse_another_header(self.sheet, self.cells, options)
         self._warn(defaults, {field: self.read_as[field] for field in read}, quoted_by)
 
+    def _wants_both_sides(self, task: Task, sheet: Sheet, options: ReadOptions) -> bool:
+        """Unless the type is given for all rows, and so is what they are quoted by."""
+        if "type" not in self.defaults:
+            return True
+        named = {field for field, name in options.columns.items() if name} | self.defaults.keys()
+        headed = Counter(header.field for header in map(read_header, sheet.names) if header)
+        named |= {field for field, count in headed.items() if count == 1}
+        return "price" in self._known and not named & {"price", "bid", "price" if task is VOLATILITY else "volatility"}
+
     def _choose_volatility_or_price(self, task: Task) -> str:
         """Which of the two the rows are quoted by. A volatility comes first, unless it is a vendor's."""
         layout, chosen, given = self._layout, self._layout.chosen, self._recognition.given
         takes_price = "price" in self._known
         if "volatility" in chosen and "volatility" not in given and self._is_vendors("volatility"):
-            has_own_price = takes_price and "price" in chosen and not layout.is_stacked
-            if layout.is_stacked or "volatility" in self.defaults or (takes_price and not has_own_price):
+            has_own_price = takes_price and "price" in chosen
+            if layout.is_stacked:
                 del chosen["volatility"]
+            elif "volatility" in self.defaults or (takes_price and not has_own_price):
+                self._recognition.pass_through("volatility", "a vendor's volatility comes from another model")
             else:
                 name = quoted(layout.source("volatility"))
                 message = (

@@ -148,6 +148,19 @@ def test_a_download_is_a_book(client, path):
     assert (read_as["spot"], read_as["price"]) == ("the title", "the mid of Bid and Ask")
 
 
+def test_a_default_type_does_not_turn_a_calls_quote_into_a_puts(client):
+    call, put, *_ = rows(client, DOWNLOAD, "/implied-volatility", rate=0.05, type="put")
+    assert [call["volatility"], put["volatility"]] == pytest.approx([0.2, 0.2], abs=1e-5)
+    terms = without("volatility") | {"columns": {"price": "put_price"}}
+    (only,) = rows(client, "call_price,put_price\n10.45,6.0904", "/implied-volatility", **terms)
+    assert only["volatility"] == pytest.approx(0.2, abs=1e-5)
+
+
+def test_a_symbol_that_cannot_be_read_is_its_rows_error(client):
+    good, bad = rows(client, "ticker\nXYZ 01/15/2028 100.00 P\nXYZ", **PUT, valuation_date="2027-01-15")
+    assert (good["price"], "holds no option symbol" in bad["error"]) == (PUT_PRICE, True)
+
+
 def test_a_vendors_volatility_is_priced_with_only_when_named(client):
     assert "volatility: has no column" in send(client, DOWNLOAD, rate=0.05).json()["detail"]
     assert (

@@ -168,6 +168,19 @@ LAYOUTS = {
         {},
         TODAY,
     ),
+    "dates under Calls and Puts": (
+        beside("Calls,Bid,Ask,Root,Strike,Puts,Bid,Ask", '"Mar 05, 2027",{cb},{ca},XYZ,{k},"Mar 05, 2027",{pb},{pa}'),
+        MARKET,
+        TODAY,
+    ),
+    "a script's own names": (
+        below(
+            "side,K,option_expiry,bid,ask,stock_close_price,fetched_at",
+            "{type},{k},2027-03-05,{b},{a},101.5,2027-01-05 21:00:00+00:00",
+        ),
+        {},
+        AT_FOUR,
+    ),
     "a workbook": (workbook(), {}, TODAY),
     **{
         symbol: (below("Contract Name,Bid,Ask", symbol + ",{b},{a}"), MARKET, TODAY)
