@@ -9,9 +9,11 @@ import random
 import sys
 import warnings
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import pricing
+from pricing.engines.registry import method_named
 
 
 def _log_uniform(rng: random.Random, low: float, high: float) -> float:
@@ -53,15 +55,44 @@ def any_contract(rng: random.Random, flat_american: bool = False) -> dict[str, A
 
     if terms["style"] == "bermudan":
         terms["exercise_times"] = times()
-    if rng.random() < 0.2:
-        terms["dividends"] = [
-            (time, terms["spot"] * _log_uniform(rng, 1e-4, rng.choice([0.05, 2.0]))) for time in times()
-        ]
-    if rng.random() < 0.1:
-        terms["rate"] = [
-            (expiry * share + 1e-3 * share, 0.9 * rate + rng.uniform(-0.03, 0.03)) for share in (0.2, 0.5, 1.1)
-        ]
+    if terms["style"] == "american" and rng.random() < 0.15:
+        terms["earliest_exercise"] = times()[0]
+    if rng.random() < 0.3:
+        terms |= _dividends(rng, terms["spot"], times())
+    for field in ("rate", "dividend_yield"):
+        if rng.random() < 0.1:
+            level = 0.9 * terms[field]
+            terms[field] = [((expiry + 1e-3) * share, level + rng.uniform(-0.03, 0.03)) for share in (0.2, 0.5, 1.1)]
+    if rng.random() < 0.25 and expiry:
+        terms["volatility"] = _volatility_curve(rng, volatility, sorted({*times(), expiry} - {0.0}))
     return terms
+
+
+def _dividends(rng: random.Random, spot: float, times: list[float]) -> dict[str, Any]:
+    """Cash, proportional or both, from slight to nearly all of the spot, in either model."""
+    has_cash, has_proportion = rng.choice([(True, False), (True, False), (False, True), (True, True)])
+    model = rng.choice(["spot", "escrowed"])
+    # An escrow that passes the spot is refused, which would test nothing.
+    largest = 2.0 if model == "spot" else 0.99 / len(times)
+    dividends = [
+        (
+            time,
+            spot * _log_uniform(rng, 1e-4, rng.choice([0.05, largest])) if has_cash else 0.0,
+            _draw(rng, [0.999, 1e-12], (1e-3, 0.05), (1e-6, 0.9)) / times.count(time) if has_proportion else 0.0,
+        )
+        for time in times
+    ]
+    return {"dividends": dividends, "dividend_model": model}
+
+
+def _volatility_curve(rng: random.Random, level: float, times: list[float]) -> list[tuple[float, float]]:
+    """Each stretch is without variance, nearly so, ordinary, or an earnings day's."""
+    points, variance = [], 0.0
+    for start, end in pairwise([0.0, *times]):
+        forward = min(level * rng.choice([0.0, 1e-3, rng.uniform(0.5, 1.5), rng.uniform(0.5, 1.5), 8.0]), 9.99)
+        variance += forward**2 * (end - start)
+        points.append((end, math.sqrt(variance / end)))
+    return points
 
 
 def broken_bound(terms: dict[str, Any], answer: pricing.Valuation[float]) -> str | None:
@@ -70,25 +101,29 @@ def broken_bound(terms: dict[str, Any], answer: pricing.Valuation[float]) -> str
         return "not finite"
     is_put = terms["type"] == "put"
     payoff = (terms["strike"] - terms["spot"]) * (1 if is_put else -1)
-    if not price >= european >= 0 or (style in ("american", "perpetual") and price < payoff):
+    must_wait = bool(terms.get("earliest_exercise"))
+    if not price >= european >= 0 or (style in ("american", "perpetual") and not must_wait and price < payoff):
         return "below the floor"
-    # A curve's forward rates lie within 0.2 of its zero rates here.
-    rate = min(rate for _, rate in terms["rate"]) - 0.2 if isinstance(terms["rate"], list) else terms["rate"]
-    amount, discount_rate = (terms["strike"], rate) if is_put else (terms["spot"], terms["dividend_yield"])
-    if discount_rate < 0 and style == "perpetual":
+    if must_wait and (answer.exercise_now or answer.critical_price is not None):
+        return "exercised before the first exercise date"
+    amount, rate = (terms["strike"], terms["rate"]) if is_put else (terms["spot"], terms["dividend_yield"])
+    if isinstance(rate, list):
+        # A curve's forward rates lie within 0.2 of its zero rates here.
+        rate = min(zero for _, zero in rate) - 0.2
+    if rate < 0 and style == "perpetual":
         return None
     return (
-        "above the ceiling"
-        if price > amount * math.exp(max(-discount_rate, 0) * (terms["expiry"] or 0)) * (1 + 1e-9)
-        else None
+        "above the ceiling" if price > amount * math.exp(max(-rate, 0) * (terms["expiry"] or 0)) * (1 + 1e-9) else None
     )
 
 
 def sweep(count: int, seed: int, method: str = "auto") -> tuple[Counter[str], list[str]]:
     """How the contracts ended, and a line for each fault. Every fifth also gets its Greeks and boundary."""
     rng, endings, faults = random.Random(seed), Counter[str](), []
+    # Most methods take only flat Americans, so those get mostly that.
+    takes_curves = method == "auto" or method_named(method).volatility_curves
     for index in range(count):
-        terms = any_contract(rng, flat_american=method != "auto" and index % 4 > 0)
+        terms = any_contract(rng, flat_american=not takes_curves and index % 4 > 0)
         terms["method"] = method
         step = "price"
         try:

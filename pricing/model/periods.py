@@ -37,18 +37,25 @@ def periods_of(contract: Contract) -> list[Period]:
     dividends = {paid.time: paid for paid in market.dividends}
     exercise_dates = {*contract.exercise_times, expiry}
     american_from = contract.earliest_exercise if contract.style == "american" else math.inf
-    is_escrowed = market.dividend_model == "escrowed"
-    periods, end, escrow = [], expiry, 0.0
-    for start in sorted({*market.knots, *dividends, *exercise_dates, contract.earliest_exercise}, reverse=True):
-        if 0 <= start < expiry:
-            r, q, sigma = market.rates.forward(start), market.yields.forward(start), market.volatilities.forward(start)
-            _, drop, proportion = dividends.get(end, _NO_DIVIDEND)
-            if is_escrowed:
-                # The cash comes out of the escrow. The proportion is of the whole spot, and X bears all of it.
-                escrow += drop
-                drop = proportion * escrow
-                escrow *= math.exp(-r * (end - start))
+    rates, yields, volatilities = (
+        dict(zip(*curve, strict=True)) for curve in (market.rates, market.yields, market.volatilities)
+    )
+    periods, start, r, q, sigma = [], 0.0, 0.0, 0.0, 0.0
+    for end in sorted({*rates, *yields, *volatilities, *dividends, *exercise_dates, contract.earliest_exercise}):
+        if 0 < end <= expiry:
+            r, q, sigma = rates.get(start, r), yields.get(start, q), volatilities.get(start, sigma)
+            _, cash, proportion = dividends.get(end, _NO_DIVIDEND)
             is_date = end >= american_from or end in exercise_dates
-            periods.append(Period(start, end, r, q, sigma, escrow, start >= american_from, proportion, drop, is_date))
-            end = start
-    return periods[::-1]
+            periods.append(Period(start, end, r, q, sigma, 0.0, start >= american_from, proportion, cash, is_date))
+            start = end
+    return _escrowed(periods) if market.dividend_model == "escrowed" else periods
+
+
+def _escrowed(periods: list[Period]) -> list[Period]:
+    """The cash comes out of the escrow. A proportion is of the whole spot, escrow included, and X bears all of it."""
+    backwards, escrow = [], 0.0
+    for period in reversed(periods):
+        before_dividend = escrow + period.drop
+        escrow = before_dividend * math.exp(-period.rate * (period.end - period.start))
+        backwards.append(period._replace(escrow=escrow, drop=period.proportion * before_dividend))
+    return backwards[::-1]

@@ -61,9 +61,10 @@ def meshes(stages: Array, centre: float, half_width: float, resolution: Resoluti
     for k in range(len(stages)):
         span, variance_rate = stages[k, END] - stages[k, START], stages[k, VOLATILITY] ** 2
         added, planned = variance_rate * span, max(variance_rate, least_variance_rate) * span
+        deviation_before = math.sqrt(planned_variance)
         planned_variance += planned
         # The log spot drifts by half the variance: down when weighted as cash, and up when weighted as stock.
-        widening = resolution.reach * (math.sqrt(variance + added) - math.sqrt(variance)) + 0.5 * added
+        widening = resolution.reach * (math.sqrt(planned_variance) - deviation_before) + 0.5 * added
         low = max(low - widening, min(low, bottom - depth))
         high = min(high + widening, top + depth)
         # A stage without diffusion keeps the spacing of the one before, which then takes over its kinks exactly.
