@@ -1,6 +1,6 @@
 # Needs only make and Python 3.11 or newer. Each target builds the virtual environment it uses.
 .DEFAULT_GOAL := help
-.PHONY: help run test lint openapi bench
+.PHONY: help run test test-bounds lint openapi bench
 
 IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
@@ -16,11 +16,12 @@ HOST :=
 endif
 
 help:
-	@echo 'make run      serve on 127.0.0.1:8000; takes HOST=, PORT= and PRICER_ variables'
-	@echo 'make test     run the tests; TESTS= picks some'
-	@echo 'make lint     check Python, shell and container files'
-	@echo 'make openapi  rewrite docs/openapi.json; BREAKING=1 accepts a change that breaks clients'
-	@echo 'make bench    measure speed'
+	@echo 'make run          serve on 127.0.0.1:8000; takes HOST=, PORT= and PRICER_ variables'
+	@echo 'make test         run the tests; TESTS= picks some'
+	@echo 'make test-bounds  run the tests of kernels on raw memory, with every index checked'
+	@echo 'make lint         check Python, shell and container files'
+	@echo 'make openapi      rewrite docs/openapi.json; BREAKING=1 accepts a change that breaks clients'
+	@echo 'make bench        measure speed'
 
 run: .venv-run/$(INSTALLED)
 	exec .venv-run/bin/american-options serve $(if $(HOST),--host $(HOST)) $(if $(PORT),--port $(PORT))
@@ -29,6 +30,11 @@ run: .venv-run/$(INSTALLED)
 test: .venv-$(EXTRA)/$(INSTALLED)
 	.venv-$(EXTRA)/bin/american-options compile
 	.venv-$(EXTRA)/bin/python -m pytest -n 2 --dist loadfile $(TESTS)
+
+# Checked kernels are cached apart from the usual ones, so this compiles those it needs again.
+RAW_MEMORY_TESTS := $(wildcard $(addprefix tests/pricing/,numerics engines/spectral engines/explicit_grid))
+test-bounds: .venv-$(EXTRA)/$(INSTALLED)
+	PRICER_BOUNDS_CHECK=1 .venv-$(EXTRA)/bin/python -m pytest $(RAW_MEMORY_TESTS)
 
 lint: .venv-dev/$(INSTALLED)
 	.venv-dev/bin/ruff check .

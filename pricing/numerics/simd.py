@@ -2,7 +2,7 @@
 
 Numba's own vectoriser gives up on loops this short. LLVM maps these explicit vectors onto whatever the CPU has
 (AVX-512, AVX2, NEON), and nothing is reordered, so a result does not depend on where a function was inlined.
-Memory is addressed in rows of eight doubles, without bounds checks.
+Memory is addressed in rows of eight doubles. Its bounds are checked only with PRICER_BOUNDS_CHECK=1.
 """
 
 import operator
@@ -13,6 +13,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from pricing.numerics import checked_memory
+from pricing.numerics.jit import BOUNDS_CHECK
 
 WIDTH = 8
 
@@ -34,7 +37,8 @@ class _MaskType(types.Type):
     pass
 
 
-_lanes, _mask, _memory = _LanesType("Lanes"), _MaskType("Mask"), types.CPointer(types.float64)
+_lanes, _mask = _LanesType("Lanes"), _MaskType("Mask")
+_memory = checked_memory.CHECKED if BOUNDS_CHECK else types.CPointer(types.float64)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
@@ -160,17 +164,24 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     return _lanes(x, coefficients), lower
 
 
-def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, start = signature.args[0], arguments[0]
+def _at_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, (start, row) = signature.args[0], arguments[:2]
     if isinstance(kind, types.Array):
-        start = context.make_array(kind)(context, builder, start).data
-    return builder.gep(start, [builder.mul(arguments[1], arguments[1].type(WIDTH))])
+        array = context.make_array(kind)(context, builder, start)
+        start = checked_memory.pointer_to(context, builder, array.data, array.nitems) if BOUNDS_CHECK else array.data
+    doubles = builder.mul(row, row.type(WIDTH))
+    return checked_memory.advanced(builder, start, doubles) if BOUNDS_CHECK else builder.gep(start, [doubles])
+
+
+def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = _at_row(context, builder, signature, arguments)
+    return checked_memory.address(context, builder, start, WIDTH) if BOUNDS_CHECK else start
 
 
 @intrinsic
 def from_row(_: Any, memory: Any, row: Any) -> Any:
     """The memory of a contiguous array, or of other memory, from a row on. Indexing it gives single doubles."""
-    return _memory(memory, types.intp), _row_address
+    return _memory(memory, types.intp), _at_row
 
 
 @intrinsic
@@ -196,8 +207,9 @@ def scratch(_: Any, rows: Any) -> Any:
     """Uninitialised memory on the stack of the calling function, for a constant number of rows."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        block = cgutils.alloca_once(builder, ir.DoubleType(), size=rows.literal_value * WIDTH)
+        size = rows.literal_value * WIDTH
+        block = cgutils.alloca_once(builder, ir.DoubleType(), size=size)
         block.align = 8 * WIDTH
-        return block
+        return checked_memory.pointer_to(context, builder, block, cgutils.intp_t(size)) if BOUNDS_CHECK else block
 
     return (_memory(rows), lower) if isinstance(rows, types.IntegerLiteral) else None
