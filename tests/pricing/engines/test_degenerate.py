@@ -1,12 +1,17 @@
 import math
+import random
 
 import pytest
 
 import pricing
-from benchmarks.sweep import sweep
+from benchmarks.sweep import any_contract, broken_bound, sweep
+from pricing.engines.degenerate import limit_of
 from pricing.engines.registry import METHODS
+from pricing.model.validation import make_contract
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
+OWN_DOMAINS = {"ju_zhong", "bjerksund_stensland", "ho_stapleton_subrahmanyam", "method_of_lines", "series"}
+OWN_DOMAINS |= {"binomial", "trinomial", "brennan_schwartz"}
 
 
 def test_at_expiry_the_price_is_the_payoff():
@@ -87,11 +92,41 @@ def test_auto_holds_over_the_whole_accepted_range():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gives_a_price_within_the_bounds_or_a_typed_refusal(method):
-    # These take one style in twenty or so.
-    count = 80 if "american" in METHODS[method].styles and method != "johnson" else 600
-    endings, faults = sweep(count, seed=2, method=method)
-    assert faults == []
-    assert endings["priced"] > 0
+    assert sweep(80, seed=2, method=method)[1] == []
+
+
+def contracts_declared_by(method, count):
+    """Flat contracts from the whole accepted range, of a style and with rates that the method says it takes."""
+    rng, found = random.Random(4), []
+    while len(found) < count:
+        terms = any_contract(rng, flat_american=True) | {"style": method.styles[0]}
+        if terms["style"] == "bermudan":
+            terms["exercise_times"] = [0.5 * terms["expiry"], terms["expiry"]]
+        if terms["style"] == "perpetual":
+            # With a negative rate its value is often unbounded.
+            terms |= {"expiry": None, "rate": abs(terms["rate"]), "dividend_yield": abs(terms["dividend_yield"])}
+        if method.name == "johnson":
+            terms["dividend_yield" if terms["type"] == "put" else "rate"] = 0.0
+        is_negative = min(terms["rate"], terms["dividend_yield"]) < 0
+        if is_negative and not method.negative_rates:
+            continue
+        contract = make_contract(**terms)
+        # A limit is priced without the method.
+        if not limit_of(contract) and (method.two_boundaries or not contract.has_two_boundaries):
+            found.append(terms)
+    return found
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_prices_most_of_what_it_declares(method):
+    refusals = []
+    for terms in contracts_declared_by(METHODS[method], 24):
+        try:
+            assert broken_bound(terms, pricing.price(**terms, method=method)) is None
+        except pricing.UnsupportedContract as refusal:
+            refusals.append(str(refusal))
+    # The corners of the range lie outside some formulas' domains; docs/methods.md lists those.
+    assert len(refusals) <= (8 if method in OWN_DOMAINS else 0), refusals
 
 
 def test_a_spot_in_a_further_part_of_a_split_region_is_exercised():

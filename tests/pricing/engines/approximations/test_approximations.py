@@ -8,6 +8,7 @@ import random
 import pytest
 import QuantLib as ql
 
+from benchmarks.peer import grid_option
 from pricing.analytics.boundary import trace
 from pricing.analytics.greeks import sensitivities
 from pricing.analytics.price import value
@@ -123,10 +124,19 @@ def test_integral_converges_to_the_true_price():
     assert fine < min(coarse / 2, 1e-3)
 
 
+@pytest.fixture(scope="module")
+def call_by_grid():
+    # The peer counts whole days, and half a year is 182.5 of them.
+    terms = PUT | {"type": "call", "strike": 95, "rate": 0, "dividend_yield": 0.06}
+    return sum(grid_option(make_contract(**terms | {"expiry": days / 365}), 400, 400).NPV() for days in (182, 183)) / 2
+
+
 @pytest.mark.parametrize("method", SYMMETRIC)
-def test_a_call_mirrors_its_put(method):
+def test_a_call_mirrors_its_put(method, call_by_grid):
     put, call = priced(method, spot=95), priced(method, type="call", strike=95, rate=0, dividend_yield=0.06)
     assert call.price == pytest.approx(put.price, rel=1e-12)
+    # Both come from one kernel, so the call is also held to a grid that does not use the symmetry.
+    assert call.price == pytest.approx(call_by_grid, abs=0.2 if method == "chesney" else 0.06)
     assert call.critical_price * put.critical_price == pytest.approx(95 * 100)
 
 
@@ -142,14 +152,32 @@ def test_the_boundary_is_where_the_price_meets_the_payoff(method):
     assert not priced(method, spot=1.01 * boundary[2]).exercise_now
 
 
-@pytest.mark.parametrize("method", ALL)
-def test_greeks_are_near_the_truth_and_do_not_depend_on_the_bump(method):
+# An approximation errs only in the premium, so each Greek's error is measured as a share of the premium's Greek: the
+# European formula would score 1. Vega is measured against itself, as the premium's is under 1% of it.
+@pytest.mark.parametrize(
+    ("method", "share", "vega_error"),
+    [
+        *((method, 0.05, 1e-3) for method in ("relaxed_quadratic", "method_of_lines", "integral", "omberg", "luba")),
+        ("lba", 0.05, 3e-3),
+        ("ju_zhong", 0.15, 3e-3),
+        ("bjerksund_stensland", 0.15, 3e-3),
+        ("quadratic", 0.3, 1e-3),
+        ("johnson", 0.3, 6e-3),
+        ("subrahmanyam_yu", 0.5, 3e-3),
+        # AitSahlia and Carr's figures above show that this barrier forgoes about half of the premium.
+        ("chesney", 0.6, 6e-3),
+    ],
+)
+def test_greeks_are_near_the_truth_and_do_not_depend_on_the_bump(method, share, vega_error):
     terms = {"spot": 104, "dividend_yield": 0 if method == "johnson" else 0.02}
     true, greeks = sensitivities(*request("spectral", **terms)), sensitivities(*request(method, **terms))
+    european = sensitivities(*request("black_scholes", **terms, style="european"))
     halved = sensitivities(*request(method, **terms), bumps={name: size / 2 for name, size in greeks.bumps.items()})
     for name in ("delta", "gamma", "vega", "theta", "rho"):
-        assert getattr(greeks, name) == pytest.approx(getattr(halved, name), rel=1e-4)
-        assert getattr(greeks, name) == pytest.approx(getattr(true, name), rel=0.15)
+        found, expected = getattr(greeks, name), getattr(true, name)
+        assert found == pytest.approx(getattr(halved, name), rel=1e-4)
+        allowed = vega_error * expected if name == "vega" else share * abs(expected - getattr(european, name))
+        assert found == pytest.approx(expected, abs=allowed)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,23 @@
+import numba
 import numpy as np
 import pytest
 import QuantLib as ql
 
 import pricing
 from benchmarks.market import market_book, rows_of
-from benchmarks.peer import american_option
+from benchmarks.peer import american_option, grid_option
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START
+from pricing.engines.spectral.plan import LEVEL_OF, Parameters
+from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels, premium
+from pricing.engines.spectral.price import depths_into, solve_into
+from pricing.model.black_scholes import european_put
+from pricing.model.validation import make_contract
+from pricing.numerics.simd import WIDTH, from_row, scratch
 
 FIELDS = ("type", "spot", "strike", "expiry", "rate", "dividend_yield", "volatility")
 HIGH = {"accuracy": "high"}
 BOOK = market_book(4000, seed=7)
+PUTS = [Parameters(*(row[name] for name in FIELDS[3:])) for row in rows_of(BOOK, 300)]
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
 
 
@@ -45,12 +54,37 @@ def test_coarser_tiers_stay_near_the_finest_on_a_large_book(accuracy, worst):
     assert np.abs(errors).max() < worst
 
 
-def test_price_is_above_intrinsic_and_european():
+@numba.njit
+def raw_price(pieces, spot, params):
+    """The European put plus the premium integral, on strike 1 and before any floor."""
+    table, x = scratch(TABLE_ROWS), np.log(spot)
+    table[COUNT] = 0
+    panels = extend_panels(table, from_row(pieces, 0), params, x, 0.0)
+    return european_put(spot, 1.0, params.T, params.r, params.q, params.sigma) + premium(table, panels, x, spot)
+
+
+def solved(params, accuracy):
+    pieces = np.empty(BOUNDARY_ROWS * WIDTH)
+    assert solve_into(pieces, *params, LEVEL_OF[accuracy])
+    return pieces
+
+
+def test_the_price_needs_no_floor_and_meets_the_payoff_at_the_boundary():
+    for params in PUTS:
+        pieces = solved(params, "standard")
+        spots = np.exp(pieces[LOG_START] - pieces[DEPTH] + np.array([1e-9, 1e-3, 0.01, 0.1, 0.5, 2]))
+        prices = np.array([raw_price(pieces, spot, params) for spot in spots])
+        assert (prices >= [european_put(spot, 1.0, *params) for spot in spots]).all()
+        assert (prices > 1 - spots - 1e-7).all()
+        # The kernel solves smooth pasting, so value matching is a check that it was never given.
+        assert prices[0] == pytest.approx(1 - spots[0], abs=1e-7)
+
+
+def test_the_european_price_and_the_exercise_flag_agree_with_the_price():
     answer = pricing.price(**BOOK)
-    european = pricing.price(**BOOK, style="european").price
     payoff = (BOOK["spot"] - 100) * np.where(BOOK["type"] == "call", 1, -1)
-    assert (answer.price >= np.maximum(payoff, european)).all()
-    assert (answer.european_price == european).all()
+    assert (answer.european_price == pricing.price(**BOOK, style="european").price).all()
+    assert answer.exercise_now.any()
     assert (answer.price == payoff)[answer.exercise_now].all()
 
 
@@ -62,34 +96,49 @@ def test_price_is_monotone_and_convex_in_spot():
     assert np.diff(pricing.price(**book).price, 2).min() > -1e-5
 
 
-def test_put_call_symmetry():
-    mirror = BOOK | {
-        "type": np.where(BOOK["type"] == "call", "put", "call"),
-        "spot": BOOK["strike"],
-        "strike": BOOK["spot"],
-        "rate": BOOK["dividend_yield"],
-        "dividend_yield": BOOK["rate"],
-    }
-    assert pricing.price(**mirror).price == pytest.approx(pricing.price(**BOOK).price, abs=1e-12)
+def test_a_call_priced_as_its_mirror_put_matches_a_grid_that_prices_the_call_itself():
+    calls = [row | {"type": "call"} for row in rows_of(BOOK, 30) if row["dividend_yield"] > 0.04 and row["expiry"] < 1]
+    assert len(calls) >= 8
+    for row in calls:
+        # QuantLib's collocation uses the symmetry too, but its grid does not. That is first order in time.
+        coarse, fine = (grid_option(make_contract(**row), steps, 800).NPV() for steps in (400, 800))
+        assert pricing.price(**row).price == pytest.approx(2 * fine - coarse, abs=1e-3)
+
+
+def raw_depths(params):
+    """Before the engine clips them and takes their running maximum."""
+    depths = params.T * np.linspace(0, 1, 25 * WIDTH) ** 4
+    depths_into(depths, solved(params, "high"))
+    return depths
+
+
+def test_the_solved_boundary_deepens_with_time():
+    for params in PUTS:
+        if not params.r < params.q < 1.01 * params.r:
+            assert (np.diff(raw_depths(params)) > 0).all()
+
+
+@pytest.mark.xfail(strict=True, reason="the boundary bends inside the first piece, whose polynomial oscillates")
+def test_the_solved_boundary_deepens_with_time_when_the_yield_is_just_above_the_rate():
+    assert (np.diff(raw_depths(Parameters(0.46, 0.062, 0.0623, 0.49))) > 0).all()
 
 
 @pytest.mark.parametrize("row", rows_of(BOOK, 30))
-def test_boundary_is_monotone_and_tends_to_the_perpetual_one(row):
+def test_the_boundary_runs_from_its_limit_at_expiry_to_the_perpetual_one(row):
     rate, dividend_yield, variance = row["rate"] + 0.08, row["dividend_yield"], row["volatility"] ** 2
     terms = row | {"type": "put", "expiry": 100.0, "rate": rate}
     edges = np.array(pricing.boundary(**terms, points=200).critical_prices)
     power = min(np.roots([variance / 2, rate - dividend_yield - variance / 2, -rate]))
     assert edges[0] == pytest.approx(100 * min(1, rate / max(dividend_yield, 1e-9)))
-    assert (np.diff(edges) <= 0).all()
     assert edges[-1] == pytest.approx(100 * power / (power - 1), rel=1e-4)
 
 
 @pytest.mark.parametrize("row", [row for row in rows_of(BOOK, 60) if row["dividend_yield"]])
-def test_every_point_of_the_curve_is_the_critical_price_of_a_shorter_option(row):
+def test_every_point_of_the_boundary_is_the_critical_price_of_a_shorter_option(row):
     times = row["expiry"] * np.array([1e-7, 1e-5, 1e-3, 0.01, 0.1, 0.5, 0.999, 1.0])
-    curve = pricing.boundary(**row, times_to_expiry=times).critical_prices
-    assert curve == pytest.approx(pricing.price(**row | {"expiry": times}, settings=HIGH).critical_price, rel=1e-4)
-    assert curve[-1] == pricing.price(**row).critical_price
+    boundary = pricing.boundary(**row, times_to_expiry=times).critical_prices
+    assert boundary == pytest.approx(pricing.price(**row | {"expiry": times}, settings=HIGH).critical_price, rel=1e-4)
+    assert boundary[-1] == pricing.price(**row).critical_price
 
 
 def test_quantlib_holds_just_outside_our_boundary_and_exercises_just_inside():
