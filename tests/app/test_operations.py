@@ -77,7 +77,7 @@ def test_work_past_the_limit_is_refused_before_it_runs(monkeypatch):
 
 def test_a_full_queue_gives_503_while_light_work_goes_on(monkeypatch):
     release, price = threading.Event(), Binomial.price
-    monkeypatch.setattr(Binomial, "price", lambda *arguments: release.wait(60) and price(*arguments))
+    monkeypatch.setattr(Binomial, "price", lambda *arguments: release.wait() and price(*arguments))
     with service(threads=1, max_queue=1) as client, ThreadPoolExecutor(2) as pool:
         held = [pool.submit(client.post, "/price", json=HEAVY) for _ in range(2)]
         try:
