@@ -24,8 +24,9 @@ from benchmarks.market import Book, chains, market_book, rows_of
 from benchmarks.peer import SCHEMES, american_option, reprice
 from benchmarks.report import best_seconds, hardware, table
 from benchmarks.server import Server, running
+from pricing.engines.columns import PLAIN_MARKET, PRICE, STATUS, UNFILLED, Columns, blank_figures
+from pricing.engines.spectral.engine import SpectralPricer
 from pricing.engines.spectral.plan import FINEST
-from pricing.engines.spectral.rows import PRICE_FIGURES, Columns, value_rows
 
 PEER_OF = {"fast": "fast", "standard": "accurate", "high": "high precision"}
 PEER_CONTRACTS = {"fast": 10_000, "accurate": 2000, "high precision": 100}
@@ -47,11 +48,17 @@ def as_arrow(book: Book) -> bytes:
 def reference_prices(book: Book) -> np.ndarray:
     """Our collocation far beyond `high`. The tests hold `high` itself to an over-resolved QuantLib."""
     count = len(book["spot"])
-    columns = Columns(book["type"] == "call", np.ones(count, bool), *(book[name] for name in Columns._fields[2:]))
-    out = np.empty((len(PRICE_FIGURES), count))
+    numbers = {name: column for name, column in book.items() if name != "type"}
+    unused: dict[str, Any] = {
+        "price": np.zeros(count),
+        "earliest_exercise": np.zeros(count),
+        "market": np.zeros(count, np.int64),
+    }
+    columns = Columns(book["type"] == "call", np.ones(count, bool), **numbers, **unused).read_only()
+    pricer, out = SpectralPricer([PLAIN_MARKET], FINEST), blank_figures(count)
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda rows: value_rows(columns, rows, FINEST, out), np.array_split(np.arange(count), 16)))
-    return np.array(out[0])
+        list(pool.map(lambda rows: pricer.fill_prices(columns, rows, out), np.array_split(np.arange(count), 16)))
+    return np.where(out[STATUS] == UNFILLED, np.nan, out[PRICE])
 
 
 def _post(server: Server, path: str, body: bytes) -> None:

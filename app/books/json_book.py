@@ -1,150 +1,91 @@
 """A JSON book: `{"defaults": {...}, "options": [...]}` in, and `{"results": [...]}` out."""
 
 import json
+import marshal
 import math
-from functools import cache
+from contextlib import suppress
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
-import orjson
 import pyarrow as pa
 
-from app.books.rows import Kind, check_defaults, job_for, kind_of, with_defaults
+from app.books.cells import Distinct
+from app.books.json_answer import NO_ID, json_answer
+from app.books.rows import check_defaults, with_defaults
 from app.books.sheet import Sheet, cell_text, check_size, text_column
+from app.books.stating import Rows, book_of
 from app.config import Settings
-from app.encoding import as_dict, from_json, to_json
-from app.schemas.dates import parse_moment, parse_time, years
+from app.schemas.dates import parse_moment
 from app.schemas.jobs import REQUEST_OF
-from pricing.analytics.greeks import BUMPS
-from pricing.batch.evaluate import GENERAL, Book, Outcome
-from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
-from pricing.engines.spectral.plan import LEVEL_OF
-from pricing.engines.spectral.rows import Columns
+from pricing.batch.book import LEVELS, OPTION_NUMBERS
+from pricing.batch.outcome import Outcome
+from pricing.batch.tasks import Task
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
-from pricing.model.validation import TYPE_NAMES
+from pricing.numerics import Array
 
 _NUMBER_TYPES = {int, float}
-_SETTINGS = {level: {"accuracy": name} for name, level in LEVEL_OF.items()}
-_ROWS_PER_PART = 2000
-
-
-def parse_book(body: bytes | bytearray) -> Any:
-    """Quickly if it is plain JSON. The careful reader words the faults, and keeps long integer ids whole."""
-    try:
-        payload = orjson.loads(body)
-        options = payload["options"]
-        # A field given twice would be dropped silently; every name is followed by a colon.
-        members = sum(map(len, options)) + len(payload) + len(payload.get("defaults") or ())
-        is_plain = body.count(b":") <= members and not any(type(option.get("id")) is float for option in options)
-    except (ValueError, LookupError, TypeError, AttributeError):
-        is_plain = False
-    return payload if is_plain else from_json(body)
+# Stands for a field that an option leaves out, which is not the same as null.
+_ABSENT = ...
+# The last version of marshal whose bytes depend on the value alone.
+_WITHOUT_REFERENCES = 2
+_WORD_TYPES = {str, type(None), type(_ABSENT)}
 
 
 class JsonBook:
+    """Reads the options field by field, in loops that the interpreter runs without calling back into Python."""
+
     def __init__(self, task: Task, payload: Any, query: dict[str, Any], limits: Settings) -> None:
         self._task = task
         self._options, self._defaults = _unpacked(task, payload, query)
         check_size(len(self._options), 1, limits)
-        rows = [self._defaults | option if type(option) is dict else {} for option in self._options]
-        kinds = self._kinds(rows)
-        levels = np.array([kind.level for kind in kinds], np.int8)
-        days_per_year = np.array([kind.days_per_year for kind in kinds])
-        types = [row.get("type") for row in rows]
-        types = [TYPE_NAMES.get(name) or TYPE_NAMES.get(name.lower()) if type(name) is str else None for name in types]
-        levels[np.array([name is None for name in types], np.bool_)] = GENERAL
+        self._ids: list[Any] | None = None
+        self.book = book_of(task, self._rows(), limits.max_book_seconds)
 
-        rate, yields = _numbers(rows, "rate"), _numbers(rows, "dividend_yield", 0.0)
-        holds_carry = np.array([row.get("cost_of_carry") is not None for row in rows], np.bool_)
-        if holds_carry.any():
-            has_both = np.array([row.get("dividend_yield") is not None for row in rows])
-            yields = np.where(holds_carry, np.where(has_both, np.nan, rate - _numbers(rows, "cost_of_carry")), yields)
-        columns = Columns(
-            np.array([name == "call" for name in types], np.bool_),
-            np.array([kind.is_american for kind in kinds], np.bool_),
-            _numbers(rows, "spot"),
-            _numbers(rows, "strike"),
-            _years(rows),
-            rate,
-            yields,
-            _numbers(rows, "price" if task is VOLATILITY else "volatility"),
-        )
-        is_desk = np.array([kind.is_desk for kind in kinds], np.bool_)
-        self.book = Book(task, columns, levels, holds_carry, self._job, is_desk, days_per_year)
+    def _rows(self) -> Rows:
+        options, defaults = self._options, self._defaults
+        is_readable = np.ones(len(options), np.bool_)
+        if not {dict}.issuperset(map(type, options)):
+            is_readable &= [type(option) is dict for option in options]
+            options = [option if type(option) is dict else {} for option in options]
+        given, known = set().union(*options), {"id", *REQUEST_OF[self._task.name].model_fields}
+        if not known.issuperset(given):
+            is_readable &= list(map(known.issuperset, options))
 
-    def _kinds(self, rows: list[dict[str, Any]]) -> list[Kind]:
-        """Rows that state more than numbers are merged with care, in place."""
-        known = {"id", *REQUEST_OF[self._task.name].model_fields}
-        plain = known & {"id", "type", "spot", "strike", "expiry", "valuation_date", "rate", "volatility", "price"}
-        plain |= {"dividend_yield", "cost_of_carry"} - {
-            other
-            for field, other in (("dividend_yield", "cost_of_carry"), ("cost_of_carry", "dividend_yield"))
-            if field in self._defaults
-        }
-        usual = kind_of(self._defaults)
-        kinds = []
-        for index, option in enumerate(self._options):
-            if type(option) is not dict or not _is_id(option.get("id")):
-                kinds.append(Kind())
-            elif plain.issuperset(option):
-                kinds.append(usual)
+        def cells(name: str, absent: Any) -> list[Any]:
+            return list(map(dict.get, options, repeat(name), repeat(absent)))
+
+        def words(name: str) -> Distinct:
+            if name in given:
+                return _distinct(cells(name, defaults.get(name)))
+            return Distinct([defaults.get(name)], np.zeros(len(options), np.int64))
+
+        if "id" in given:
+            self._ids = cells("id", NO_ID)
+            if not {str, int, type(None), type(NO_ID)}.issuperset(map(type, self._ids)):
+                is_readable &= [one is NO_ID or _is_id(one) for one in self._ids]
+                self._ids = [one if _is_id(one) else NO_ID for one in self._ids]
+        numbers, rest = {}, {}
+        for name in OPTION_NUMBERS:
+            if name in given:
+                numbers[name], rest[name] = _numbers(cells(name, defaults.get(name)))
             else:
-                rows[index] = with_defaults(option, self._defaults)
-                kinds.append(kind_of(rows[index]) if known.issuperset(option) else Kind())
-        return kinds
-
-    def _job(self, row: int) -> Job:
-        option = self._options[row]
-        if type(option) is not dict:
-            raise InvalidRequest("option", f"must be a JSON object; got {quoted(option)}")
-        fields = with_defaults(option, self._defaults)
-        if not _is_id(fields.pop("id", None)):
-            raise InvalidRequest("id", f"must be a string or a number; got {quoted(option['id'])}")
-        return job_for(self._task, fields)
+                numbers[name], rest[name] = np.repeat(_numbers([defaults.get(name)])[0], len(options)), words(name)
+        levels, others = {}, []
+        for name in given & known - {*OPTION_NUMBERS, "id", "type", "valuation_date"}:
+            if name in LEVELS:
+                levels[name], column = _numbers(cells(name, _ABSENT))
+            else:
+                column = _distinct(cells(name, _ABSENT))
+            others.append(column.codes)
+        expiries, todays = rest["expiry"].read(parse_moment), words("valuation_date").read(parse_moment)
+        # Not a method of this object, which the book would then keep in a cycle until the collector next ran.
+        fields = partial(_fields, self._options, defaults)
+        return Rows(words("type"), numbers, levels, expiries, todays, others, is_readable, fields)
 
     def answer(self, outcome: Outcome) -> list[bytes]:
-        """In parts, so that no one call holds the interpreter for long."""
-        parts = []
-        for start in range(0, len(self._options), _ROWS_PER_PART):
-            results = self._kernel_results(outcome, slice(start, start + _ROWS_PER_PART))
-            for row, option in enumerate(self._options[start : start + _ROWS_PER_PART], start):
-                if refusal := outcome.refusals.get(row):
-                    error = {
-                        "code": refusal.code,
-                        "detail": f"{refusal.field}: {refusal.message}",
-                        "field": refusal.field,
-                    }
-                    results[row - start] = {"error": error | dict(refusal.facts)}
-                elif row in outcome.answers:
-                    results[row - start] = as_dict(outcome.answers[row])
-                elif row in outcome.warnings:
-                    results[row - start]["warnings"] = outcome.warnings[row]
-                if type(option) is dict and "id" in option and _is_id(option["id"]):
-                    results[row - start]["id"] = _encodable(option["id"])
-            parts += [b",", to_json(results)[1:-1]]
-        return [b'{"results":[', *parts[1:], b"]}"]
-
-    def _kernel_results(self, outcome: Outcome, rows: slice) -> list[dict[str, Any]]:
-        """Each row as the single route would answer, had the kernels taken it."""
-        task, book = self._task, self.book
-        columns: dict[str, Any] = {name: column[rows].tolist() for name, column in outcome.figures.items()}
-        if task is PRICE:
-            columns["exercise_now"] = (outcome.figures["exercise_now"][rows] == 1).tolist()
-        if task is ALL_GREEKS:
-            assert outcome.steps is not None
-            columns["units"] = np.where(np.asarray(book.is_desk)[rows], "desk", "raw").tolist()
-            steps = outcome.steps[:, rows].T.tolist()
-            columns["bumps"] = [dict(zip(BUMPS, sizes, strict=True)) if sizes[0] else {} for sizes in steps]
-        is_american = book.columns.is_american[rows].tolist()
-        columns["method"] = ["spectral" if flag else "black_scholes" for flag in is_american]
-        levels = book.levels[rows].tolist()
-        columns["settings"] = [
-            _SETTINGS.get(level) if flag else {} for flag, level in zip(is_american, levels, strict=True)
-        ]
-        columns["warnings"] = [()] * len(levels)
-        details: tuple[dict[str, str], ...] = ({}, {} if task is VOLATILITY else {"limit": "never_exercised"})
-        columns["details"] = [details[flag] for flag in book.is_never_exercised[rows].tolist()]
-        return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+        return json_answer(self._task, outcome, self._ids)
 
     def as_sheet(self) -> Sheet:
         """The options as a table, for an answer in another format."""
@@ -179,11 +120,14 @@ def _is_id(value: Any) -> bool:
     return value is None or type(value) in (str, int) or (type(value) is float and math.isfinite(value))
 
 
-def _encodable(value: Any) -> Any:
-    """orjson writes neither lone surrogates nor integers past 64 bits."""
-    if (type(value) is str and not value.isascii()) or (type(value) is int and abs(value) >= 2**63):
-        return orjson.Fragment(json.dumps(value))
-    return value
+def _fields(options: list[Any], defaults: dict[str, Any], row: int) -> dict[str, Any]:
+    option = options[row]
+    if type(option) is not dict:
+        raise InvalidRequest("option", f"must be a JSON object; got {quoted(option)}")
+    fields = with_defaults(option, defaults)
+    if not _is_id(fields.pop("id", None)):
+        raise InvalidRequest("id", f"must be a string or a number; got {quoted(option['id'])}")
+    return fields
 
 
 def _text(cell: Any) -> str | None:
@@ -191,39 +135,31 @@ def _text(cell: Any) -> str | None:
     return text and text.encode(errors="backslashreplace").decode()
 
 
-def _floats(cells: list[Any]) -> np.ndarray:
-    if _NUMBER_TYPES.issuperset(map(type, cells)):
-        try:
-            return np.array(cells, np.float64) + 0.0
-        except OverflowError:
-            pass
-    return (
-        np.array(
-            [cell if type(cell) in _NUMBER_TYPES and abs(cell) < 1e300 else math.nan for cell in cells], np.float64
-        )
-        + 0.0
-    )
+def _numbers(cells: list[Any]) -> tuple[Array, Distinct]:
+    """The cells that are numbers, with NaN elsewhere; and the other cells, with `_ABSENT` elsewhere."""
+    kinds = set(map(type, cells))
+    if kinds.isdisjoint(_NUMBER_TYPES):
+        return np.full(len(cells), np.nan), _distinct(cells)
+    if kinds <= _NUMBER_TYPES:
+        with suppress(OverflowError):
+            numbers = np.fromiter(cells, np.float64, len(cells)) + 0.0
+            if not np.isnan(numbers).any():
+                return numbers, Distinct([_ABSENT], np.zeros(len(cells), np.int64))
+    own = [cell if type(cell) in _NUMBER_TYPES and abs(cell) < 1e300 else None for cell in cells]
+    rest = [cell if number is None else _ABSENT for cell, number in zip(cells, own, strict=True)]
+    return np.array(own, np.float64) + 0.0, _distinct(rest)
 
 
-def _numbers(rows: list[dict[str, Any]], field: str, missing: float | None = None) -> np.ndarray:
-    return _floats([missing if (cell := row.get(field)) is None else cell for row in rows])
-
-
-def _years(rows: list[dict[str, Any]]) -> np.ndarray:
-    @cache
-    def dated(expiry: Any, today: Any, day_count: Any) -> float:
-        return years(parse_time(expiry), "expiry", None if today is None else parse_moment(today), day_count)
-
-    cells = [row.get("expiry") for row in rows]
-    for index, row in enumerate(rows):
-        if "valuation_date" in row:
-            try:
-                time = dated(
-                    cells[index] if type(cells[index]) is str else 0.0,
-                    row["valuation_date"],
-                    row.get("day_count", "act/365"),
-                )
-                cells[index] = time if type(cells[index]) is str else cells[index]
-            except (ValueError, TypeError, KeyError):
-                cells[index] = None
-    return _floats(cells)
+def _distinct(cells: list[Any]) -> Distinct:
+    if _WORD_TYPES.issuperset(map(type, cells)):
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        return Distinct(list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells)))
+    # Python takes 1, 1.0 and true for one key, and a list for none. Their bytes tell them apart; a shared list is
+    # turned to bytes once.
+    identities = list(map(id, cells))
+    objects = dict(zip(identities, cells, strict=True))
+    keys = list(map(marshal.dumps, objects.values(), repeat(_WITHOUT_REFERENCES)))
+    values = dict(zip(keys, objects.values(), strict=True))
+    places = {key: place for place, key in enumerate(values)}
+    place_of = dict(zip(objects, map(places.__getitem__, keys), strict=True))
+    return Distinct(list(values.values()), np.fromiter(map(place_of.__getitem__, identities), np.int64, len(cells)))

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from app.books import writers
 from app.books.formats import Format
-from app.books.json_book import JsonBook, parse_book
+from app.books.json_book import JsonBook
 from app.books.parameters import read_parameters
+from app.books.parse_json import parse_book
 from app.books.read_arrow import read_arrow
 from app.books.read_csv import read_csv
 from app.books.read_excel import read_excel
@@ -20,7 +21,8 @@ from app.books.table_book import TableBook
 from app.config import Settings
 from app.encoding import NotJson
 from app.problems import Problem, too_large
-from pricing.batch.evaluate import Outcome, estimate, evaluate
+from pricing.batch.evaluate import Plan
+from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import Task
 from pricing.results import Caution
 
@@ -62,7 +64,7 @@ class OpenBook:
         limits: Settings,
     ) -> None:
         """`parameters` are the defaults and the `ReadOptions`, as text."""
-        self._answer_kind, self._limits = answer_kind, limits
+        self._answer_kind = answer_kind
         defaults, options = read_parameters(parameters)
         check_defaults(task, defaults)
         self._source: JsonBook | TableBook
@@ -74,25 +76,22 @@ class OpenBook:
             check_size(
                 len(table.sheet), len(table.sheet.names), limits
             )  # Calls beside puts have become twice the rows.
-            self._source, self._read_as = TableBook(task, table), table.read_as
-        self.rows = len(self._source.book.levels)
+            self._source, self._read_as = TableBook(task, table, limits.max_book_seconds), table.read_as
+        self.rows = len(self._source.book)
         if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
             raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
         columns = len(self._source.sheet.names) if isinstance(self._source, TableBook) else 10
         writing = writers.writing_seconds(answer_kind, self.rows, columns)
-        self.seconds = estimate(self._source.book, limits.max_book_seconds) + writing
+        self._plan = Plan(self._source.book, limits.max_book_seconds)
+        self.seconds = self._plan.seconds + writing
 
     def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
         source, kind = self._source, self._answer_kind
         in_full = isinstance(source, JsonBook) and kind is Format.JSON
-        outcome = evaluate(
-            source.book, pool=pool, on_progress=on_progress, most_seconds=self._limits.max_book_seconds, in_full=in_full
-        )
+        outcome = self._plan.evaluate(pool=pool, on_progress=on_progress, in_full=in_full)
         if isinstance(source, JsonBook) and in_full:
             return PricedBook(source.answer(outcome), self.rows, outcome, [], {})
-        sheet = with_results(
-            source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), source.book, outcome
-        )
+        sheet = with_results(source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), outcome)
         decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
         parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)
         return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as)

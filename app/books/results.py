@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from app.books.sheet import Sheet
-from pricing.batch.evaluate import Book, Outcome
+from pricing.batch.grouping import combined, first_places
+from pricing.batch.outcome import Outcome, Refusal, RowWarnings
 from pricing.results import Caution
 
 
-def with_results(sheet: Sheet, book: Book, outcome: Outcome) -> Sheet:
+def with_results(sheet: Sheet, outcome: Outcome) -> Sheet:
     """An input column that bears a result's name is kept as `input_NAME`."""
     rows = len(sheet)
     results = {}
@@ -20,18 +21,12 @@ def with_results(sheet: Sheet, book: Book, outcome: Outcome) -> Sheet:
             results[name] = _nullable(pa.bool_(), np.packbits(column == 1, bitorder="little"), is_given)
         else:
             results[name] = _nullable(pa.float64(), column, is_given)
-    methods, codes = outcome.method_codes(book)
+    methods, codes = outcome.method_codes()
     results["method"] = pa.DictionaryArray.from_arrays(
-        _nullable(pa.int8(), np.maximum(codes, 0), codes >= 0), methods, safe=False
+        _nullable(pa.int8(), np.maximum(codes, 0), codes >= 0), pa.array(methods, pa.string()), safe=False
     )
-    warned = outcome.warnings.keys() | sheet.row_cautions.keys()
-    warnings = {
-        row: _joined([*sheet.cautions, *sheet.row_cautions.get(row, ()), *outcome.warnings.get(row, ())])
-        for row in sorted(warned)
-    }
-    results["warnings"] = _sparse(rows, warnings, _joined(sheet.cautions))
-    errors = {row: f"{code}: {field}: {message}" for row, (code, field, message, _) in outcome.refusals.items()}
-    results["error"] = _sparse(rows, errors, "").cast(pa.string()) if errors else pa.nulls(rows, pa.string())
+    results["warnings"] = _warnings(sheet, outcome.warnings)
+    results["error"] = _errors(rows, outcome.refusals)
 
     taken = {*results, *sheet.names}
     names = []
@@ -59,10 +54,36 @@ def _joined(cautions: list[Caution]) -> str:
     return " | ".join(f"{code}: {message}" for code, message in cautions)
 
 
-def _sparse(rows: int, texts: dict[int, str], elsewhere: str) -> pa.Array:
-    """A text column in which most rows hold the same, or nothing."""
-    places = {text: place for place, text in enumerate(dict.fromkeys([elsewhere, *texts.values()]))}
-    codes = np.zeros(rows, np.int8 if len(places) < 128 else np.int32)
-    codes[list(texts)] = [places[text] for text in texts.values()]
-    indices = _nullable(pa.from_numpy_dtype(codes.dtype), codes, (codes != 0) | bool(elsewhere))
+def _warnings(sheet: Sheet, warnings: RowWarnings) -> pa.Array:
+    """The table's, then the reader's for the row, then the answer's. Each different list is worded once."""
+    if not (sheet.row_cautions or len(warnings.lists) > 1):
+        return _coded([_joined(sheet.cautions)], np.zeros(len(sheet), np.int8))
+    of_reader = np.zeros(len(sheet), np.int64)
+    lists: dict[tuple[Caution, ...], int] = {(): 0}
+    of_reader[list(sheet.row_cautions)] = [
+        lists.setdefault(tuple(own), len(lists)) for own in sheet.row_cautions.values()
+    ]
+    codes, count = combined([of_reader, warnings.codes], len(sheet))
+    texts = [
+        _joined([*sheet.cautions, *sheet.row_cautions.get(row, ()), *warnings.get(row, ())])
+        for row in first_places(codes, count).tolist()
+    ]
+    return _coded(texts, codes)
+
+
+def _coded(texts: list[str], codes: np.ndarray) -> pa.Array:
+    """A text column from each row's place among `texts`. An empty text is null."""
+    places = {text: place for place, text in enumerate(dict.fromkeys(["", *texts]))}
+    own = np.array([places[text] for text in texts], np.int8 if len(places) < 128 else np.int32)
+    codes = np.full(len(codes), own[0]) if len(own) == 1 else own[codes]
+    indices = _nullable(pa.from_numpy_dtype(codes.dtype), codes, codes != 0)
     return pa.DictionaryArray.from_arrays(indices, list(places), safe=False)
+
+
+def _errors(rows: int, refusals: dict[int, Refusal]) -> pa.Array:
+    if not refusals:
+        return pa.nulls(rows, pa.string())
+    places = np.full(rows, -1)
+    places[list(refusals)] = np.arange(len(refusals))
+    texts = pa.array([f"{code}: {field}: {message}" for code, field, message, _ in refusals.values()], pa.string())
+    return texts.take(_nullable(pa.int64(), places, places >= 0))

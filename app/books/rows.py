@@ -1,25 +1,24 @@
-"""What JSON books and tables share: defaults, and which rows the kernels can take."""
+"""What JSON books and tables share: how defaults apply to a row."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from app.schemas.dates import DAYS_PER_YEAR
 from app.schemas.jobs import REQUEST_OF, job_of
 from app.schemas.requests import as_word
 from app.schemas.validation import check_partial, validated
-from pricing.batch.evaluate import GENERAL, kernel_level
 from pricing.batch.tasks import Job, Task
-from pricing.engines.registry import configure
+from pricing.engines.registry import METHODS, configure
 from pricing.engines.settings import ACCURACY
 from pricing.model.ranges import checked
 
-
-class Kind(NamedTuple):
-    """What a row's words, as against its numbers, mean for the kernels."""
-
-    level: int = GENERAL
-    is_american: bool = True
-    is_desk: bool = False
-    days_per_year: float = 365.0
+# A row's own field, and the default that it displaces.
+_RIVALS = (
+    ("cost_of_carry", "dividend_yield"),
+    ("dividend_yield", "cost_of_carry"),
+    ("price", "volatility"),
+    ("volatility", "price"),
+    ("volatility", "volatility_shape"),
+)
+_STYLE_OF = {"exercise_times": "bermudan", "earliest_exercise": "american"}
 
 
 def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> None:
@@ -38,42 +37,30 @@ def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> No
 def with_defaults(option: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     """The option's own fields win, and displace the defaults that could not stand beside them."""
     merged = defaults | option
-    if option.get("cost_of_carry") is not None and "dividend_yield" not in option:
-        merged.pop("dividend_yield", None)
-    if option.get("dividend_yield") is not None and "cost_of_carry" not in option:
-        merged.pop("cost_of_carry", None)
+    displaced = [rival for field, rival in _RIVALS if option.get(field) is not None]
     if "style" in option:
         style = as_word(option["style"])
-        for field, is_displaced in (("expiry", style == "perpetual"), ("exercise_times", style != "bermudan")):
-            if is_displaced and field not in option:
-                merged.pop(field, None)
+        displaced += ["expiry"] if style == "perpetual" else []
+        displaced += [field for field, its_style in _STYLE_OF.items() if style != its_style]
+    for field in displaced:
+        if field not in option:
+            merged.pop(field, None)
     if defaults.get("settings"):
-        own = option.get("settings")
-        usual, chosen = (as_word(fields.get("method", "auto")) for fields in (defaults, merged))
-        if chosen != usual and (usual, chosen) != ("auto", "spectral"):
-            merged["settings"] = own
-        elif isinstance(own, dict):
-            merged["settings"] = defaults["settings"] | own
+        inherited = _inherited_settings(defaults, as_word(merged.get("method", "auto")))
+        own = option.get("settings", {})
+        merged["settings"] = inherited | own if isinstance(own, dict) else own
     return merged
+
+
+def _inherited_settings(defaults: dict[str, Any], method: Any) -> dict[str, Any]:
+    """Settings belong to the default method, but `accuracy` means the same to every method that has it."""
+    settings: dict[str, Any] = defaults["settings"]
+    usual = as_word(defaults.get("method", "auto"))
+    if method == usual or (usual, method) == ("auto", "spectral"):
+        return settings
+    has_accuracy = method == "auto" or (isinstance(method, str) and hasattr(METHODS.get(method), "accuracy"))
+    return {"accuracy": settings["accuracy"]} if has_accuracy and "accuracy" in settings else {}
 
 
 def job_for(task: Task, fields: dict[str, Any]) -> Job:
     return job_of(validated(REQUEST_OF[task.name], fields))
-
-
-def kind_of(fields: dict[str, Any]) -> Kind:
-    if (
-        fields.get("dividends") not in (None, [])
-        or fields.get("exercise_times") is not None
-        or fields.get("earliest_exercise") is not None
-        or fields.get("bumps") is not None
-    ):
-        return Kind()
-    usual = {"style": "american", "method": "auto", "units": "raw", "day_count": "act/365"}
-    style, method, units, day_count = (as_word(fields.get(name, word)) for name, word in usual.items())
-    if units not in ("raw", "desk") or not (isinstance(day_count, str) and day_count in DAYS_PER_YEAR):
-        return Kind()
-    settings = fields.get("settings")
-    if not isinstance(settings, dict | None):
-        return Kind()
-    return Kind(kernel_level(method, settings, style), style == "american", units == "desk", DAYS_PER_YEAR[day_count])

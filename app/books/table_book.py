@@ -3,110 +3,82 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from app.books.cells import NO_DATE, PLAIN_DATE, Distinct, date_kind, date_microseconds
-from app.books.rows import Kind, job_for, kind_of, with_defaults
+from app.books.cell_codes import cell_codes
+from app.books.cells import Distinct
+from app.books.rows import with_defaults
+from app.books.sheet import Column, is_text, plain
+from app.books.stating import Rows, book_of
 from app.books.table import Table
-from app.schemas.dates import parse_time, years_of
+from app.schemas.dates import parse_time
 from app.schemas.validation import set_field
-from pricing.batch.evaluate import GENERAL, Book
-from pricing.batch.tasks import VOLATILITY, Task
-from pricing.engines.spectral.rows import Columns
-from pricing.model.validation import TYPE_NAMES
-from pricing.numerics import Array
+from pricing.batch.book import LEVELS, OPTION_NUMBERS
+from pricing.batch.tasks import Task
 
 
 class TableBook:
-    def __init__(self, task: Task, table: Table) -> None:
-        sheet, cells, defaults = table.sheet, table.cells, table.defaults
-        self.sheet, self.fields, self.cells = sheet, table.fields, cells
-        self._defaults, self._rows = defaults, len(sheet)
-        kinds = self._kinds()
-        levels, days_per_year = (
-            kinds.each(lambda kind: kind.level, np.int8),
-            kinds.each(lambda kind: kind.days_per_year, float),
-        )
-        types = self._words("type").read(lambda word: TYPE_NAMES.get(str(word).strip().lower()))
-        levels[types.each(lambda name: name is None, np.bool_)] = GENERAL
-        levels[list(sheet.faults)] = GENERAL
-        for field in cells.lists:
-            levels[cells.is_filled(field, self._rows)] = GENERAL
-        rate = self._number("rate")
-        yields, holds_carry = self._yields(rate)
-        columns = Columns(
-            types.each(lambda name: name == "call", np.bool_),
-            kinds.each(lambda kind: kind.is_american, np.bool_),
-            self._number("spot"),
-            self._number("strike"),
-            self._years(days_per_year),
-            rate,
-            yields,
-            self._number("price" if task is VOLATILITY else "volatility"),
-        )
-        is_desk = kinds.each(lambda kind: kind.is_desk, np.bool_)
+    def __init__(self, task: Task, table: Table, most_seconds: float) -> None:
+        self.sheet, self.fields, self.cells, self._defaults = table.sheet, table.fields, table.cells, table.defaults
+        self.book = book_of(task, self._rows(), most_seconds)
 
-        def job(row: int) -> Any:
-            return job_for(task, with_defaults(_nested(cells.row(row)), defaults))
-
-        self.book = Book(task, columns, levels, holds_carry, job, is_desk, days_per_year)
-
-    def _number(self, field: str) -> Array:
-        return self.cells.number(field, self._defaults.get(field), self._rows)
-
-    def _words(self, field: str, default: Any = None) -> Distinct:
-        """The column with its blanks filled by the default."""
-        default = self._defaults.get(field) if default is None else default
-        column = self.cells.distinct.get(field) or Distinct([None], np.zeros(self._rows, np.int8))
-        return Distinct([default if value is None else value for value in column.values], column.codes)
-
-    def _kinds(self) -> Distinct:
-        """Each different combination of style, method, settings, units and day count is judged once."""
-        columns = {
-            field: column
-            for field, column in self.cells.distinct.items()
+    def _rows(self) -> Rows:
+        cells, defaults, size = self.cells, self._defaults, len(self.sheet)
+        is_readable = np.ones(size, np.bool_)
+        is_readable[list(self.sheet.faults)] = False
+        others = [
+            column.codes
+            for field, column in cells.distinct.items()
             if field not in ("type", "expiry", "valuation_date")
-        }
-        codes, firsts = np.zeros(self._rows, np.int64), np.zeros(min(self._rows, 1), np.int64)
-        for column in columns.values():
-            _, firsts, codes = np.unique(
-                codes * len(column.values) + column.codes, return_index=True, return_inverse=True
-            )
-        kinds: list[Kind] = []
-        for row in firsts.tolist():
-            words = {field: column.values[column.codes[row]] for field, column in columns.items()}
-            stated = _nested({field: word for field, word in words.items() if word is not None})
-            kinds.append(kind_of(with_defaults(stated, self._defaults)))
-        return Distinct(kinds, codes)
-
-    def _yields(self, rate: Array) -> tuple[Array, np.ndarray]:
-        has_yield, has_carry = (
-            self.cells.is_filled(field, self._rows) for field in ("dividend_yield", "cost_of_carry")
+        ]
+        for field in cells.lists:
+            if field in (*OPTION_NUMBERS, "type", "valuation_date"):
+                is_readable &= ~cells.is_filled(field, size)
+            else:
+                others.append(cell_codes(self._column(field)))
+        levels = {}
+        for field in cells.numbers.keys() - set(OPTION_NUMBERS):
+            values, is_bad = cells.numbers[field].values, cells.numbers[field].is_bad
+            if is_bad.any():
+                # A curve among numbers is one of the cells that are no number.
+                is_curve = is_bad & self._begins_a_list(field)
+                is_readable &= is_curve | ~is_bad
+                values = np.where(is_bad, np.nan, values)
+                if is_curve.any():
+                    others.append(cell_codes(pc.if_else(pa.array(is_curve), self._column(field), None)))
+            if field in LEVELS:
+                levels[field] = values
+            else:
+                others.append(np.unique(values, return_inverse=True)[1])
+        numbers = {field: cells.number(field, defaults.get(field), size) for field in OPTION_NUMBERS}
+        expiry, today = (
+            parse_time(defaults[name]) if defaults.get(name) is not None else None
+            for name in ("expiry", "valuation_date")
         )
-        default_yield, default_carry = (self._defaults.get(field) for field in ("dividend_yield", "cost_of_carry"))
-        takes_default = ~(has_yield | has_carry)
-        holds_carry = has_carry | (takes_default & (default_carry is not None))
-        yields = self.cells.number("dividend_yield", default_yield or 0.0, self._rows)
-        if holds_carry.any():
-            has_both = holds_carry & (has_yield | (takes_default & (default_yield is not None)))
-            yields = np.where(has_both, np.nan, np.where(holds_carry, rate - self._number("cost_of_carry"), yields))
-        return yields, holds_carry
+        return Rows(
+            self._words("type", defaults.get("type")),
+            numbers,
+            levels,
+            self._words("expiry", expiry),
+            self._words("valuation_date", today),
+            others,
+            is_readable,
+            lambda row: with_defaults(_nested(cells.row(row)), defaults),
+        )
 
-    def _years(self, days_per_year: Array) -> Array:
-        """NaN where the dates do not fit together, so that the row gets its message."""
-        years = self._number("expiry")
-        given = {
-            field: parse_time(self._defaults[field])
-            for field in ("expiry", "valuation_date")
-            if field in self._defaults
-        }
-        if not (self.cells.distinct.keys() & {"expiry", "valuation_date"} or date_kind(given.get("expiry"))):
-            return years
-        expiry, today = (self._words(field, given.get(field)) for field in ("expiry", "valuation_date"))
-        kind = np.where(np.isnan(years), expiry.each(date_kind, np.int8), NO_DATE)
-        elapsed = expiry.each(date_microseconds, np.int64) - today.each(date_microseconds, np.int64)
-        is_dated = (kind >= PLAIN_DATE) & (kind == today.each(date_kind, np.int8))
-        years = np.where(is_dated, years_of(elapsed, days_per_year), years)
-        return np.where(today.each(lambda value: isinstance(value, ValueError), np.bool_), np.nan, years)
+    def _column(self, field: str) -> Column:
+        return plain(self.sheet.columns[self.fields[field][0]])
+
+    def _begins_a_list(self, field: str) -> Any:
+        if field not in self.fields or not is_text(column := self._column(field)):
+            return False
+        return pc.fill_null(pc.starts_with(pc.utf8_ltrim_whitespace(column), "["), False).to_numpy()
+
+    def _words(self, field: str, default: Any) -> Distinct:
+        """The column with its blanks filled by the default."""
+        column = self.cells.distinct.get(field) or Distinct([None], np.zeros(len(self.sheet), np.int64))
+        return Distinct([default if value is None else value for value in column.values], column.codes)
 
 
 def _nested(cells: dict[str, Any]) -> dict[str, Any]:

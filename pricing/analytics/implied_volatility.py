@@ -7,6 +7,8 @@ from pricing.analytics.price import fresh_price
 from pricing.analytics.volatility_scan import may_fall, scanned
 from pricing.engines import volatility_search as search
 from pricing.engines.base import Engine, Inversion
+from pricing.engines.closed_form.black_scholes import BlackScholes
+from pricing.engines.degenerate import limit_of
 from pricing.errors import NotConverged, PriceOutOfBounds, PricingError, VolatilityNotUnique
 from pricing.model import zero_volatility
 from pricing.model.contract import Contract
@@ -40,6 +42,8 @@ def implied(contract: Contract, engine: Engine, price: float) -> ImpliedVolatili
 def inverted(contract: Contract, engine: Engine, price: float) -> Inversion:
     """The volatility that fits, or a refusal. Vega is NaN unless the engine's own search gave it."""
     price = checked("price", price)
+    if limit_of(contract) == "never_exercised":
+        contract, engine = contract.as_european(), BlackScholes()
     # An engine's own search supposes that the price rises with volatility.
     own = None if may_fall(contract) else engine.implied_volatility(contract, price)
     found = own or _searched(contract, engine, price)

@@ -9,7 +9,7 @@ from pricing.analytics.price import value
 from pricing.analytics.work import greeks_work, implied_volatility_work, price_work
 from pricing.engines.base import Engine
 from pricing.model.contract import Contract
-from pricing.results import Answer, Caution
+from pricing.results import Answer, Caution, Greeks, ImpliedVolatility, Valuation
 
 
 class Job(NamedTuple):
@@ -28,6 +28,8 @@ class Job(NamedTuple):
 
 class Task(NamedTuple):
     name: str
+    answer: Callable[..., Answer]
+    """The answer's class."""
     figures: tuple[str, ...]
     """The numeric fields of every answer."""
     compute: Callable[[Job], Answer]
@@ -52,18 +54,21 @@ def _greeks_work(job: Job) -> float:
 
 PRICE = Task(
     "price",
+    Valuation,
     ("price", "european_price", "early_exercise_premium", "intrinsic_value", "exercise_now", "critical_price"),
     lambda job: value(job.contract, job.engine),
     lambda job: price_work(job.contract, job.engine),
 )
 ALL_GREEKS = Task(
     "greeks",
+    Greeks,
     ("price", *GREEKS),
     lambda job: sensitivities(job.contract, job.engine, job.units, job.bumps, job.days_per_year, job.order, job.price),
     _greeks_work,
 )
 VOLATILITY = Task(
     "implied-volatility",
+    ImpliedVolatility,
     ("volatility", "vega"),
     lambda job: implied(job.contract, job.engine, job.price),
     lambda job: implied_volatility_work(job.contract, job.engine),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from pricing.engines.approximations.bjerksund_stensland import BjerksundStensland
 from pricing.engines.approximations.chesney import Chesney
@@ -31,8 +31,9 @@ from pricing.engines.lattice.brennan_schwartz import BrennanSchwartz
 from pricing.engines.lattice.trinomial import Trinomial
 from pricing.engines.settings import ACCURACY
 from pricing.engines.spectral.engine import Spectral
-from pricing.errors import InvalidRequest, UnsupportedContract, quoted, suggestion
-from pricing.model.contract import Contract
+from pricing.errors import InvalidRequest, PricingError, UnsupportedContract, quoted, suggestion
+from pricing.model.contract import Contract, Style
+from pricing.model.market import Feature
 
 METHODS: dict[str, type[Engine]] = {
     method.name: method
@@ -69,13 +70,41 @@ METHODS: dict[str, type[Engine]] = {
 _AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "finite_difference")
 
 
+class Needs(NamedTuple):
+    """All that the choice of a method rests on, for one contract or for many rows of a book."""
+
+    style: Style
+    features: tuple[Feature, ...]
+    has_negative_rate: bool = False
+    has_negative_yield: bool = False
+    has_two_boundaries: bool = False
+
+    @classmethod
+    def of(cls, contract: Contract) -> "Needs":
+        is_negative = contract.rate < 0, contract.dividend_yield < 0
+        return cls(
+            contract.style, tuple(contract.features), *is_negative, all(is_negative) and contract.has_two_boundaries
+        )
+
+
+def engine_meeting(needs: Needs, method: str, settings: Mapping[str, Any] | None) -> Engine | None:
+    """What `engine_for` chooses for contracts with these needs, before the engine's own `check`; or None."""
+    try:
+        engine = _automatic(needs, settings) if method == "auto" else configure(method, settings)
+    except PricingError:
+        return None
+    return None if _objection(type(engine), needs) else engine
+
+
 def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, Any] | None = None) -> Engine:
     """The configured engine for a request, or a refusal that names the methods able to take the contract."""
     if method == "auto":
-        return _automatic(contract, settings)
+        engine = _automatic(Needs.of(contract), settings)
+        engine.check(contract)
+        return engine
     engine = configure(method, settings)
     try:
-        if objection := _objection(type(engine), contract):
+        if objection := _objection(type(engine), Needs.of(contract)):
             raise UnsupportedContract(objection[0], f"{method} cannot take {objection[1]}")
         engine.check(contract)
     except UnsupportedContract as refusal:
@@ -85,7 +114,7 @@ def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, 
 
 def reference_engine(contract: Contract) -> Engine:
     """The most accurate engine for the contract, which others are measured against."""
-    return _automatic(contract, {"accuracy": "high"})
+    return engine_for(contract, "auto", {"accuracy": "high"})
 
 
 def method_named(name: object, field: str = "method") -> type[Engine]:
@@ -111,7 +140,7 @@ def takes(name: str, contract: Contract) -> bool:
 
 
 def accepts(engine: Engine, contract: Contract) -> bool:
-    if _objection(type(engine), contract):
+    if _objection(type(engine), Needs.of(contract)):
         return False
     try:
         engine.check(contract)
@@ -125,34 +154,32 @@ def _default(name: str) -> Engine:
     return METHODS[name]()
 
 
-def _automatic(contract: Contract, settings: Mapping[str, Any] | None) -> Engine:
+def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
     for name in _AUTO:
-        if not _objection(METHODS[name], contract):
+        if not _objection(METHODS[name], needs):
             break
     else:
-        if contract.style == "perpetual" and contract.dividends:
+        if needs.style == "perpetual" and any(feature.field == "dividends" for feature in needs.features):
             raise UnsupportedContract("dividends", "no method prices a perpetual option with dividends; give a yield")
-        field, feature = _objection(FiniteDifference, contract) or ("method", "this contract")
+        field, feature = _objection(FiniteDifference, needs) or ("method", "this contract")
         raise UnsupportedContract(field, f"no method takes {feature}; remove it")
     # An exact method meets any accuracy, so one default can serve a book of mixed styles.
     if isinstance(settings, Mapping) and "accuracy" in settings and not hasattr(METHODS[name], "accuracy"):
         ACCURACY.parse("settings.accuracy", settings["accuracy"] or "standard")
         settings = {key: value for key, value in settings.items() if key != "accuracy"}
-    engine = configure(name, settings)
-    engine.check(contract)
-    return engine
+    return configure(name, settings)
 
 
-def _objection(method: type[Engine], contract: Contract) -> tuple[str, str] | None:
+def _objection(method: type[Engine], needs: Needs) -> tuple[str, str] | None:
     """The field and the feature of the contract that the method cannot take."""
-    if contract.style not in method.styles:
-        return "style", f"style {contract.style!r}"
-    for feature in contract.features:
+    if needs.style not in method.styles:
+        return "style", f"style {needs.style!r}"
+    for feature in needs.features:
         if not getattr(method, feature.name, False):
             return feature.field, feature.description
-    if contract.rate < 0 or contract.dividend_yield < 0:
+    if needs.has_negative_rate or needs.has_negative_yield:
         if not method.negative_rates:
-            return ("rate", "a negative rate") if contract.rate < 0 else ("dividend_yield", "a negative yield")
-        if not method.two_boundaries and contract.style != "european" and contract.has_two_boundaries:
+            return ("rate", "a negative rate") if needs.has_negative_rate else ("dividend_yield", "a negative yield")
+        if not method.two_boundaries and needs.style != "european" and needs.has_two_boundaries:
             return "rate", "a rate and yield so negative that exercise has two boundaries"
     return None

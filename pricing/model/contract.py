@@ -1,6 +1,6 @@
 """The contract that engines price: immutable, with every time in years from today."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pricing.model.market import Dividend, Feature, Market
 from pricing.model.term_structure import TermStructure
@@ -9,6 +9,11 @@ OptionType = Literal["put", "call"]
 Style = Literal["american", "european", "bermudan", "perpetual"]
 
 EARLIEST_EXERCISE = Feature("earliest_exercise", "earliest_exercise", "a first exercise date")
+
+
+def is_exercised_in_a_band(is_call: Any, rate: Any, dividend_yield: Any) -> Any:
+    """On flat rates: a put with yield < rate < 0, or its mirror. For one contract or arrays."""
+    return (rate < 0) & (dividend_yield < 0) & (rate != dividend_yield) & ((rate < dividend_yield) == is_call)
 
 
 class Put(NamedTuple):
@@ -88,9 +93,7 @@ class Contract(NamedTuple):
 
     @property
     def has_two_boundaries(self) -> bool:
-        """Whether flat rates make the exercise region a band: a put with yield < rate < 0, or its mirror."""
-        put = self.as_put()
-        return put.dividend_yield < put.rate < 0
+        return bool(is_exercised_in_a_band(self.type == "call", self.rate, self.dividend_yield))
 
     def as_put(self) -> Put:
         """The put of equal value, by call(S, K, r, q) = put(K, S, q, r), on averages. Leaves dividends out."""

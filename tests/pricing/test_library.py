@@ -8,8 +8,9 @@ import pricing
 from benchmarks.market import chains, market_book, rows_of
 from pricing.batch.cores import available_cores
 from pricing.batch.tasks import ALL_GREEKS, PRICE
+from pricing.engines.columns import PLAIN_MARKET, Columns, Question
 from pricing.engines.registry import METHODS
-from pricing.engines.spectral.rows import Columns, by_boundary
+from pricing.engines.spectral.engine import Spectral
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
 
@@ -40,8 +41,11 @@ def test_threads_change_nothing():
 def test_rows_that_share_a_boundary_become_neighbours():
     volatility = np.resize([0.2, 0.3, 0.4], 12)
     ones = np.ones(12)
-    book = Columns(ones < 0, ones > 0, np.arange(12.0), ones, ones, ones, ones, volatility)
-    assert by_boundary(book, np.arange(12)).tolist() == [0, 3, 6, 9, 1, 4, 7, 10, 2, 5, 8, 11]
+    book = Columns(
+        ones < 0, ones > 0, np.arange(12.0), ones, ones, ones, ones, volatility, ones, 0 * ones, np.zeros(12, int)
+    )
+    rows = Spectral().in_columns([PLAIN_MARKET]).arranged(book.read_only(), np.arange(12), Question())
+    assert rows.tolist() == [0, 3, 6, 9, 1, 4, 7, 10, 2, 5, 8, 11]
 
 
 def test_arrays_broadcast_and_keep_their_shape():

@@ -1,14 +1,43 @@
 """The European closed form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.closed_form.differences import european_differences
-from pricing.engines.spectral.inversion import flat_inversion
+from pricing.engines.closed_form.rows import european_rows, european_second_order_rows, european_volatility_rows
+from pricing.engines.columns import ColumnPricer, Columns, Question
+from pricing.engines.one_row import differences_in_columns, inversion_in_columns
+from pricing.engines.packed_curves import packed_curves
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import ExerciseBoundary
+from pricing.model.market import Market
+from pricing.numerics import Array, Indices
+
+_SECONDS_BY_ORDER = (1.5e-7, 5e-7, 2e-6)
+_SECONDS_PER_VOLATILITY = 8e-7
+
+
+class ClosedFormPricer(ColumnPricer):
+    """An American row is taken to be one that is never exercised."""
+
+    def __init__(self, markets: Sequence[Market]) -> None:
+        self._curves = packed_curves(markets)
+
+    def seconds(self, columns: Columns, rows: Indices, question: Question) -> float:
+        return _SECONDS_PER_VOLATILITY if question.is_implied else _SECONDS_BY_ORDER[question.order]
+
+    def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
+        european_rows(self._curves, columns, rows, out, False, False)
+
+    def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
+        european_rows(self._curves, columns, rows, out, True, with_steps)
+        if order == 2:
+            european_second_order_rows(self._curves, columns, rows, out)
+
+    def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
+        european_volatility_rows(self._curves, columns, rows, out)
 
 
 @dataclass(frozen=True)
@@ -22,17 +51,22 @@ class BlackScholes(Engine[ExerciseBoundary]):
     volatility_curves = True
     negative_rates = True
 
-    def price(self, contract: Contract, curve: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
         price = european_put(*contract.as_put())
         return Estimate(price, price)
 
-    def differences(self, contract: Contract, curve: Callable[[], ExerciseBoundary], order: int) -> Differences | None:
-        if not contract.is_flat:
-            return None
-        return Differences(*european_differences(contract.type == "call", *contract.as_put()))
+    def differences(
+        self, contract: Contract, boundary: Callable[[], ExerciseBoundary], order: int
+    ) -> Differences | None:
+        if order == 1 and contract.is_flat:  # The same kernel, without the cost of making columns.
+            return Differences(*european_differences(contract.type == "call", *contract.as_put()))
+        return differences_in_columns(self, contract, order)
 
     def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
-        return flat_inversion(contract, price)
+        return inversion_in_columns(self, contract, price)
+
+    def in_columns(self, markets: Sequence[Market]) -> ClosedFormPricer:
+        return ClosedFormPricer(markets)
 
     def work(self, contract: Contract) -> float:
         return 1e-6

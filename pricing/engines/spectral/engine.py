@@ -1,23 +1,31 @@
 """The default engine: collocation on the integral equation of the exercise boundary."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
+from pricing.engines.columns import ColumnPricer, Columns, Question
+from pricing.engines.one_row import differences_in_columns, inversion_in_columns
+from pricing.engines.packed_curves import packed_curves
 from pricing.engines.settings import ACCURACY, setting
 from pricing.engines.spectral.greeks import differences_on
-from pricing.engines.spectral.inversion import flat_inversion
 from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.engines.spectral.plan import HIGH, LEVEL_OF
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
+from pricing.engines.spectral.rows import by_boundary, second_order_rows, value_rows, volatility_rows
 from pricing.errors import NotConverged
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
-from pricing.numerics import Array
+from pricing.model.market import Market
+from pricing.numerics import Array, Indices
 from pricing.numerics.simd import WIDTH
+
+# In prices: Greeks by order, and an implied volatility.
+_COST_BY_ORDER = (1, 4, 20)
+_COST_OF_VOLATILITY = 4
 
 
 def _solved(contract: Contract, level: int) -> Array:
@@ -62,6 +70,31 @@ class SpectralBoundary(ExerciseBoundary):
         return 2 * self.pieces.nbytes + 1500
 
 
+class SpectralPricer(ColumnPricer):
+    takes_never_exercised = True
+
+    def __init__(self, markets: Sequence[Market], level: int) -> None:
+        self._curves, self._level = packed_curves(markets), level
+
+    def seconds(self, columns: Columns, rows: Indices, question: Question) -> float:
+        prices = _COST_OF_VOLATILITY if question.is_implied else _COST_BY_ORDER[question.order]
+        return prices * (5e-5 if self._level >= HIGH else 4e-6)
+
+    def arranged(self, columns: Columns, rows: Indices, question: Question) -> Indices:
+        return rows if question.is_implied else by_boundary(self._curves, columns, rows)
+
+    def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
+        value_rows(self._curves, columns, rows, self._level, out, False, False)
+
+    def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
+        value_rows(self._curves, columns, rows, self._level, out, True, with_steps)
+        if order == 2:
+            second_order_rows(self._curves, columns, rows, self._level, out)
+
+    def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
+        volatility_rows(self._curves, columns, rows, self._level, out)
+
+
 @dataclass(frozen=True)
 class Spectral(Engine[SpectralBoundary]):
     name = "spectral"
@@ -86,10 +119,15 @@ class Spectral(Engine[SpectralBoundary]):
         return Estimate(*price_on(curve().pieces, *contract.as_put()))
 
     def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary], order: int) -> Differences:
+        if order == 2 and (found := differences_in_columns(self, contract, order)):
+            return found
         return Differences(*differences_on(curve().pieces, contract.type == "call", *contract.as_put()))
 
     def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
-        return flat_inversion(contract, price, self.level)
+        return inversion_in_columns(self, contract, price)
+
+    def in_columns(self, markets: Sequence[Market]) -> SpectralPricer:
+        return SpectralPricer(markets, self.level)
 
     def work(self, contract: Contract) -> float:
         return 6e-5 if self.accuracy == "high" else 5e-6
