@@ -31,8 +31,8 @@ def _solved_depths(count: int, seed: int) -> tuple[Array, Array]:
     """A row of T, r, q and σ for each put, and a row of its depths at `_SHARES`."""
     puts = np.array([put[2:] for put in puts_of(market_book(count, seed))])
     depths, boundary = puts[:, :1] * _SHARES, np.empty(BOUNDARY_ROWS * WIDTH)
-    for put, row in zip(puts, depths, strict=True):
-        solve_into(boundary, *put, HIGH)
+    for (T, r, q, sigma), row in zip(puts, depths, strict=True):
+        solve_into(boundary, T, r, q, sigma, HIGH)
         depths_into(row, boundary)
     return puts, depths
 
