@@ -134,7 +134,7 @@ def make_book(
         if np.ndim(values):
             return np.asarray(values)
         # Zeros that are only read take no memory.
-        return np.full(len(is_call), values) if values else np.zeros(len(is_call), type(values))
+        return np.full(len(is_call), values) if values else np.zeros(len(is_call), np.result_type(values))
 
     def plus(own: Any, group: Any) -> Any:
         return own + group if np.any(group) else own
