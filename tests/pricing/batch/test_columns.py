@@ -184,7 +184,8 @@ def test_columns_are_evaluated_with_threads_progress_and_a_limit():
         outcome = evaluate_columns(
             ALL_GREEKS, *as_columns(market, strikes, 12.0), from_price=True, pool=pool, on_progress=done.append
         )
-    assert sum(done) == 2000 and len(done) > 1
+    assert sum(done) == 2000
+    assert len(done) > 1
     assert sorted(outcome.refusals) == np.flatnonzero(strikes > 112).tolist()
     alone = pricing.greeks(type="put", spot=100, strike=80, expiry=0.2, rate=RATES, price=12.0)
     assert (outcome.figures["volatility"][0], outcome.figures["delta"][0]) == (alone.volatility, alone.delta)
@@ -195,7 +196,8 @@ def test_columns_are_evaluated_with_threads_progress_and_a_limit():
 def test_only_a_given_volatility_looks_like_a_percentage():
     quote = PUT | {"volatility": None, "price": [90.0]}
     solved = pricing.greeks(**quote)
-    assert solved.volatility[0] > 3 and solved.warnings == []
+    assert solved.volatility[0] > 3
+    assert solved.warnings == []
     given = pricing.greeks(**PUT | {"volatility": solved.volatility})
     assert [caution.code for caution in given.warnings] == ["looks_like_percentage"]
 
