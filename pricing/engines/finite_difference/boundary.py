@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -34,7 +34,9 @@ class GridBoundary(ExerciseBoundary):
         self._contract, self._accuracy, self._region_today = contract, accuracy, region_today
         self._slack = min(_SLACK, 1e-6 * contract.expiry)
         self._dividends = {paid.time: paid for paid in contract.dividends}
-        self._dates: Sequence[float] = contract.exercise_times or sorted({contract.earliest_exercise, *self._dividends})
+        self._dates = contract.exercise_times or sorted(
+            {contract.earliest_exercise, *self._dividends, *contract.market.knots}
+        )
         self._today = region_today(contract, accuracy, None) if contract.may_exercise_now else Region()
 
     def today(self, expiry: float) -> tuple[float, float]:
@@ -68,10 +70,10 @@ class GridBoundary(ExerciseBoundary):
         return Edges(near, far, {"ex_dates": ex_dates}, _cautions(times_to_expiry[settled == 0]))
 
     def times(self, expiry: float, points: int) -> Array:
-        dates = expiry - np.array(self._dates)
         if self._contract.style == "bermudan":
-            return dates[::-1]
-        just_after = np.maximum(expiry - np.array(list(self._dividends)) - 10 * self._slack, 0.0)
+            return expiry - np.array(self._dates[::-1])
+        dates = expiry - np.array([self._contract.earliest_exercise, *self._dividends])
+        just_after = np.maximum(dates[1:] - 10 * self._slack, 0.0)
         return np.unique(np.concatenate([super().times(expiry, points), dates, just_after]))
 
     @property

@@ -81,15 +81,15 @@ def _plan(contract: Contract, periods: list[Period], least_cuts: int, shortest: 
             or periods[index].volatility < 0.5 * sigma
         )
         parts, reached, fastest_rate = [], opening, max(abs(r), abs(q))
-        for cut in range(cuts, -1, -1):
+        for cut in range(cuts, 0, -1):
             before, reached = reached, clock * _CUT_RATIO**-cut
             steps = _steps(before, reached, expiry, fastest_rate * (reached - before) / speed)
-            share = (reached - opening) / (clock - opening) if cut else 1.0
-            if speed < 1.0 and not cuts:
-                # The payoff moves by the calendar, however little diffuses.
-                steps = max(steps, _steps(start, end, expiry, fastest_rate * (end - start)))
-            parts.append((share, _GRADING_AT_KINK if has_kink and not cut else 1.0, steps))
-        plan.append(parts)
+            parts.append(((reached - opening) / (clock - opening), 1.0, steps))
+        steps = _steps(reached, clock, expiry, fastest_rate * (clock - reached) / speed)
+        if speed < 1.0 and not cuts:
+            # The payoff moves by the calendar, however little diffuses.
+            steps = max(steps, _steps(start, end, expiry, fastest_rate * (end - start)))
+        plan.append([*parts, (1.0, _GRADING_AT_KINK if has_kink else 1.0, steps)])
     return plan
 
 
