@@ -74,6 +74,10 @@ class Numbers(NamedTuple):
 def _tidy(texts: Column) -> Column:
     texts = pc.utf8_trim_whitespace(texts)
     if pc.any(pc.match_substring_regex(texts, r"[^\d.,%+-]")).as_py():
+        # Only these, since normalising would also turn 10² into 102.
+        is_full_width = pc.match_substring_regex(texts, r"^[.,%+-]*[\x{ff01}-\x{ff19}][\x{ff01}-\x{ff19}.,%+-]*$")
+        if pc.any(is_full_width).as_py():
+            texts = pc.if_else(is_full_width, pc.utf8_normalize(texts, "NFKC"), texts)
         texts = pc.replace_substring_regex(texts, rf"^'|{_SPACES}*({_CURRENCY}){_SPACES}*", "")
         texts = pc.replace_substring_regex(texts, rf"{_SPACES}+%$", "%")
         texts = pc.replace_substring_regex(texts, r"^(?:\(([^()]*)\)$|[−–])", r"-\1")

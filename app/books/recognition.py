@@ -31,7 +31,7 @@ _LOOSE_HINTS = {
     ),
 }
 # A desk's own column may bear one of these names, and then passes through.
-_TOLD_BY_VALUES = ("order", "calendar", "dividend_model")
+_TOLD_BY_VALUES = ("order", "calendar")
 
 
 def settle(field: str) -> str:
@@ -106,7 +106,7 @@ class Recognition:
             self.volume = next((index for index in indices if self._is_volume(index, len(indices) > 1)), None)
             return [index for index in indices if index != self.volume]
         if field in _TOLD_BY_VALUES:
-            return [index for index in indices if self.fits(field, index)]
+            return [index for index in indices if self.fits(field, index) or not self.samples[index].cells]
         if field == "price" and self.has_spread:
             return [index for index in indices if not self._is_underlyings_price(index)]
         if field == "type" and (len(indices) > 1 or self.has_spread):

@@ -24,6 +24,7 @@ _LOOKALIKES = {
 _SPELLINGS = {alias: field for alias, field in FIELD_OF.items() if len(alias) > 3}
 # What follows these words is the option's own price, though `lastprice` is spelled much like `spotprice`.
 _OPTIONS_PRICE = re.compile(r"last|mid|mark|bid|ask|close|settle|open|high|low|call|put|opt|theo|model|trade|entry")
+_MUST_HOLD = {"calendar": "XNYS or none", "type": "put or call"}
 _MOST = 5
 
 
@@ -53,7 +54,7 @@ def _fits(recognition: Recognition, role: str, index: int) -> bool:
         return bool(sample.numbers)
     if role == "dividend_yield":
         # In percent, or cash: either way the price lacks it.
-        return bool(sample.numbers) and abs(sample.middle) < 30 and any(sample.numbers)
+        return abs(sample.middle) < 30 or not sample.cells
     if role == "dividends" and "dividend_yield" in recognition.chosen and any(sample.numbers):
         return not sample.holds_dates
     if role == "method":
@@ -63,6 +64,11 @@ def _fits(recognition: Recognition, role: str, index: int) -> bool:
 
 def unread_cautions(recognition: Recognition, fields: Collection[str]) -> list[Caution]:
     cautions = []
+    for index in recognition.unread():
+        header = read_header(name := recognition.sheet.names[index])
+        if header and header.field in fields and header.field in _MUST_HOLD:
+            message = f"column {quoted(name)} was passed through unread, as it does not hold {_MUST_HOLD[header.field]}"
+            cautions.append(Caution("unread_column", message))
     for index, field in lookalikes(recognition, fields).items():
         name, sample = recognition.sheet.names[index], recognition.samples[index]
         mend = f"say so with columns or --column {field}=HEADER"

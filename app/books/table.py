@@ -200,7 +200,7 @@ class Table:
         unused = "price" if quoted_by == "volatility" else "volatility"
         fields = [field for field in (*self._known, "settings.accuracy") if layout.is_open(field) and field != unused]
         if layout.is_quotes:
-            fields = [field for field in fields if field not in self.defaults]
+            fields = [field for field in fields if field == "type" or field not in self.defaults]
         sheet.cautions += unread_cautions(self._recognition, fields)
         if self._recognition.volume is not None and "volatility" in defaults and not layout.is_quotes:
             name = quoted(sheet.names[self._recognition.volume])

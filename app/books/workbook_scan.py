@@ -27,7 +27,6 @@ _DOUBTFUL = re.compile(
     rb"<(?:\w+:)?c(?P<cell>(?:\s[^<>]*)?)>\s*<(?:\w+:)?f\b(?P<form>[^<>]*)>(?P<formula>[^<]*)(?:</(?:\w+:)?f>)?\s*"
     rb"(?P<saved><(?:\w+:)?v\b[^<>]*(?:/>|>\s*(?P<zero>0(?:\.0)?)?\s*</(?:\w+:)?v>))?\s*</(?:\w+:)?c>"
 )
-_HAS_FORMULA = re.compile(rb"[<:]f[ />]")
 _SPILL = re.compile(rb"""\sref=["']([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})["']""")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s/>])([^<>]*)")
@@ -82,7 +81,7 @@ def _faults(blocks: Iterator[bytes], is_stale: bool, limits: Settings) -> dict[t
             raise too_large("the sheet's used range", limits.max_cells, "cells", "MAX_CELLS")
         for error in _ERROR.finditer(text) if b'"e"' in text or b"'e'" in text else ():
             faults[_place(error["cell"])] = (error["value"] or b"#ERROR").decode(errors="replace")
-        for formula in _DOUBTFUL.finditer(text) if _HAS_FORMULA.search(text) else ():
+        for formula in _DOUBTFUL.finditer(text) if b"<f" in text or b":f" in text else ():
             if _is_uncalculated(formula, is_stale):
                 rows, columns = _range_of(formula)
                 spilled += len(rows) * len(columns)

@@ -92,6 +92,13 @@ def test_a_desks_own_order_column_passes_through(client):
     assert (row["order"], row["price"], row["warnings"]) == ("8812", PUT_PRICE, None)
 
 
+def test_a_calendar_column_is_read_or_else_named(client):
+    terms = without("expiry") | {"valuation_date": "2027-01-15T10:00-05:00", "expiry": "2027-01-22"}
+    (row,) = rows(client, "calendar\nXNYS", **terms)
+    assert row["price"] == pytest.approx(alone(client, expiry=7.25 / 365), abs=1e-9)
+    assert "does not hold XNYS" in rows(client, "calendar\nTARGET", **PUT)[0]["warnings"]
+
+
 def test_columns_override_what_is_recognised(client):
     book = "Kurs;Basis;Schwankung %;spot;rate\n100;100;20;7;0,9"
     columns = {"spot": "kurs", "strike": "Basis", "volatility": "Schwankung %", "rate": None}

@@ -86,6 +86,7 @@ SAVED_FORMS = {
     "aliases": CLEAN.replace("volatility", "vol").replace("strike", "K").replace("type", "C/P").replace(",put", ",P"),
     "percent signs": CLEAN.replace("0.201", "20.1%").replace("0.043", "4.3 %").replace("-0.005", "−0.5%"),
     "percent header": CLEAN.replace("volatility", "Vol (%)").replace("0.201", "20.1").replace("0.35", "35"),
+    "full-width digits": CLEAN.replace("1250.5", "\uff11\uff12\uff15\uff10\uff0e\uff15"),
     "thousands": CLEAN.replace("1250.5", '"$1,250.50"').replace("1300", '"1,300"'),
     "german thousands": GERMAN.replace("1250,5", "1.250,5").replace("1300", "1.300"),
     "spaced thousands": GERMAN.replace("1250,5", "1\u00a0250,5 €"),
