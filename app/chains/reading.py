@@ -84,6 +84,8 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
 
     quote_roles = ("bid", "ask") if layout.has("bid") and layout.has("ask") else ("price",)
     cells = layout.cells(("type", "strike", "expiry", *quote_roles))
+    if cells.lists:
+        raise Problem("invalid_request", cells.lists[0], "has a column of lists; a chain has one value in each cell")
     refuse_another_header(layout.sheet, cells, options)
     count = len(layout.sheet)
     types = _with_default(cells, "type", given, count).read(lambda word: TYPE_NAMES.get(str(word).strip().lower()))
