@@ -139,22 +139,29 @@ def _documentation(task: Task, path: str) -> dict[str, Any]:
     }
     binary = {"type": "string", "format": "binary"}
     tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
-    model_fields = REQUEST_OF[task.name].model_fields
-    lists = [
-        parameter(name, {"type": "string"}, f"A list, as JSON. {model_fields[name].description}")
-        for name in LIST_FIELDS
-        if name in model_fields
-    ]
-    scalars = query_of(REQUEST_OF[task.name])["parameters"]
-    for entry in (entry for entry in scalars if entry["name"] in CURVE_FIELDS):
-        entry["schema"] = {"anyOf": [entry["schema"], {"type": "string", "pattern": r"^\["}]}
-        entry["description"] += " Write a list as JSON."
     headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
     return {
-        "parameters": [*scalars, *lists, *reading_parameters(fields)],
+        "parameters": [*_field_parameters(task), *reading_parameters(fields)],
         "requestBody": {"required": True, "content": json_content(book, path) | tables | FORM},
         "responses": {"200": {"content": tables, "headers": headers}},
     }
+
+
+def _field_parameters(task: Task) -> list[dict[str, Any]]:
+    """Each field as a default of its own."""
+    model = REQUEST_OF[task.name]
+    as_json = {"type": "string", "pattern": r"^\["}
+    schemas: dict[str, dict[str, Any]] = {
+        **{name: {"anyOf": [{"type": "number"}, as_json]} for name in CURVE_FIELDS},
+        **dict.fromkeys(LIST_FIELDS, as_json),
+        "order": {"type": "integer", "enum": [1, 2]},
+    }
+    entries = [entry for entry in query_of(model)["parameters"] if entry["name"] not in schemas]
+    for name, field in model.model_fields.items():
+        if name in schemas:
+            note = "" if name == "order" else " Write a list as JSON."
+            entries.append(parameter(name, schemas[name], f"{field.description}{note}"))
+    return entries
 
 
 def reading_parameters(fields: str) -> list[dict[str, Any]]:
