@@ -12,6 +12,7 @@ _BOOK_COMMANDS = {
     "price": "price every row of a book",
     "greeks": "prices and Greeks for every row of a book",
     "implied-volatility": "the volatility that gives each row's price",
+    "chain": "carry, volatilities, Greeks and what to exercise today, from a downloaded option chain",
 }
 
 
@@ -46,7 +47,10 @@ def _parser() -> argparse.ArgumentParser:
             name, help=summary, epilog="Exits 1 if any row failed, and 2 if the book could not be read or written."
         )
         book.add_argument(
-            "book", type=Path, metavar="BOOK", help="a CSV, Excel, Parquet, Arrow or JSON file; - for standard input"
+            "book",
+            type=Path,
+            metavar="FILE" if name == "chain" else "BOOK",
+            help="a CSV, Excel, Parquet, Arrow or JSON file; - for standard input",
         )
         book.add_argument(
             "-o",
@@ -95,6 +99,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         compile_everything()
         return 0
+    if given.command == "chain":
+        from app.chains.command import run_chain
+
+        return run_chain(given.book, given.output, given.set + given.column, given.defaults)
     from app.books.command import run_book
 
     return run_book(given.command, given.book, given.output, given.set + given.column, given.defaults)

@@ -16,7 +16,7 @@ from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.operations.proxies import RelativeRedirects, RootPath
-from app.routes import batch, contracts, methods, page, probes
+from app.routes import batch, chain, contracts, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
 from pricing.analytics.boundary_cache import BOUNDARIES
@@ -57,7 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
     )
     service = app.state.service = Service(settings)
-    routers = [module.router for module in (contracts, batch, methods, probes, page)]
+    routers = [module.router for module in (contracts, batch, chain, methods, probes, page)]
     for router in routers:
         app.include_router(router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]

@@ -3,7 +3,7 @@
 The names exported here are the public interface; the submodules are not.
 """
 
-from pricing.api import boundary, compare, greeks, implied_volatility, policy_value, price
+from pricing.api import boundary, chain, compare, greeks, implied_volatility, policy_value, price
 from pricing.errors import (
     InvalidRequest,
     NotConverged,
@@ -13,10 +13,11 @@ from pricing.errors import (
     UnsupportedContract,
     VolatilityNotUnique,
 )
-from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Valuation
+from pricing.results import Boundary, Chain, Comparison, Greeks, ImpliedVolatility, PolicyValue, Valuation
 
 __all__ = [
     "Boundary",
+    "Chain",
     "Comparison",
     "Greeks",
     "ImpliedVolatility",
@@ -30,6 +31,7 @@ __all__ = [
     "Valuation",
     "VolatilityNotUnique",
     "boundary",
+    "chain",
     "compare",
     "greeks",
     "implied_volatility",

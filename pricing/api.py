@@ -1,6 +1,7 @@
 """The library's front door. Times are years; rates, yields and volatility are decimals per year."""
 
 from collections.abc import Iterator, Mapping, MappingView, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, Required, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
@@ -9,14 +10,18 @@ from pricing.analytics import compare as comparison
 from pricing.analytics import policy_value as policy
 from pricing.analytics.boundary import trace
 from pricing.batch import broadcast
+from pricing.batch.chain.analysis import ChainJob, FitName
+from pricing.batch.chain.quotes import quotes_of
+from pricing.batch.cores import available_cores
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY
 from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
+from pricing.engines.settings import count
 from pricing.errors import InvalidRequest, suggestion
 from pricing.model.contract import Contract
 from pricing.model.market_validation import Points, listed
 from pricing.model.validation import make_contract, spot_for_boundary
-from pricing.results import Boundary, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
+from pricing.results import Boundary, Chain, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
 
 OnError = Literal["raise", "nan"]
 
@@ -136,6 +141,50 @@ def policy_value(
     return policy.policy_value(
         contract, engine, boundary=boundary, evaluator=evaluator, paths=paths, time_step=time_step, seed=seed
     )
+
+
+def chain(
+    *,
+    type: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    bid: ArrayLike,
+    ask: ArrayLike,
+    spot: float,
+    rate: float | Points,
+    dividend_yield: float | Points | None = None,
+    dividends: Points | None = None,
+    dividend_model: str = "spot",
+    style: Literal["american", "european"] = "american",
+    fit: FitName = "spot_and_carry",
+    last_chance: float | None = None,
+    units: Units = "raw",
+    order: int = 1,
+    settings: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+) -> Chain:
+    """The carry, volatilities, Greeks and exercise list of one underlying's quotes. NaN marks a missing bid or ask.
+
+    `last_chance` is the years until today's last chance to exercise; a dividend up to then is tonight's. By default it
+    is an ex-date within a day, or else now. A bad quote raises nothing: see `quote_errors` and `quote_warnings`.
+    """
+    job = ChainJob(
+        quotes_of(type=type, strike=strike, expiry=expiry, bid=bid, ask=ask),
+        spot=spot,
+        rate=rate,
+        dividend_yield=dividend_yield,
+        dividends=dividends,
+        dividend_model=dividend_model,
+        style=style,
+        fit=fit,
+        last_chance=last_chance,
+        units=units,
+        order=order,
+        settings=settings,
+    )
+    threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
+    with ThreadPoolExecutor(threads) as pool:
+        return job.run(pool if threads > 1 else None)
 
 
 def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the library answers. `Value` is a float for one contract and an array for many."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
@@ -111,3 +112,37 @@ class Comparison(Answer):
 
     reference_price: float
     results: list[MethodOutcome]
+
+
+@dataclass(slots=True, kw_only=True)
+class ChainExpiry:
+    expiry: float
+    dividend_yield: float
+    """Averaged to expiry."""
+    is_fitted: bool
+    """Whether its own calls and puts set that yield."""
+    forward: float
+    volatility: float | None
+    """At the forward."""
+    inside_spread: float | None
+    exercise_calls_up_to: float | None
+    exercise_puts_from: float | None
+    market: dict[str, Any]
+    """With a quote's type, strike and volatility, the arguments of `price` that give its model price."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Chain:
+    spot: float
+    implied_spot: float
+    """The one that every figure uses."""
+    inside_spread: float | None
+    """The share of in-the-money quotes, among strikes bid on both sides, whose model price lies within the spread."""
+    expiries: list[ChainExpiry]
+    quotes: dict[str, Any]
+    """An array for each figure, in the quotes' order, with NaN where there is none. `exercise_today` is 0 or 1."""
+    warnings: list[Caution]
+    quote_warnings: Mapping[int, list[Caution]]
+    """By index, for each quote that has any."""
+    quote_errors: dict[int, Any]
+    """A `PricingError` for each quote that has no model price or no Greeks."""

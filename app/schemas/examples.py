@@ -14,6 +14,25 @@ _LISTED_CALL = {
     "dividends": [{"time": "2027-03-05", "amount": 1.1}, {"time": "2027-06-04", "amount": 1.1}],
 }
 _COMMON = {"An American put": _PUT, "Dates, a curve and cash dividends": {**_LISTED_CALL, "volatility": 0.25}}
+_CHAIN = {
+    "defaults": {
+        "spot": 100,
+        "valuation_date": "2027-03-18T15:45:00-04:00",
+        "rate": 0.04,
+        "dividends": [{"time": "2027-03-19", "amount": 0.9}],
+        "fit": "carry",
+    },
+    "quotes": [
+        {"type": kind, "strike": strike, "expiry": "2027-04-16", "bid": bid, "ask": ask}
+        for strike, *sides in (
+            (85, (14.9, 15.1), (0.08, 0.1)),
+            (95, (5.5, 5.6), (1.14, 1.18)),
+            (100, (2.46, 2.52), (3.1, 3.16)),
+            (105, (0.8, 0.84), (6.4, 6.52)),
+        )
+        for kind, (bid, ask) in zip(("call", "put"), sides, strict=True)
+    ],
+}
 
 
 def _book(figure: str, first: float, second: float) -> dict[str, Any]:
@@ -46,4 +65,5 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "/price/batch": _book("volatility", 0.22, 0.2),
     "/greeks/batch": _book("volatility", 0.22, 0.2),
     "/implied-volatility/batch": _book("price", 4.7, 8.8),
+    "/chain": {"The eve of an ex-date": _CHAIN},
 }

@@ -40,6 +40,14 @@ def last_chance(moment: datetime) -> datetime:
     return close_of(day_of(moment)) + _EXERCISE_CUT_OFF
 
 
+def next_open(moment: datetime) -> datetime:
+    """Of the first trading day after this moment's."""
+    day = day_of(moment) + _DAY
+    while _closing_hour(day) is None:
+        day += _DAY
+    return _instant(day, _OPEN)
+
+
 def day_of(moment: date) -> date:
     return moment.astimezone(ZONE).date() if isinstance(moment, datetime) else moment
 

@@ -1,0 +1,76 @@
+"""The route for one underlying's option chain."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from app.books.formats import Format
+from app.chains.pipeline import OpenChain
+from app.openapi import computing, json_content, parameter
+from app.routes.batch import _HEADER_MEANINGS, reading_parameters
+from app.routes.files import answer_file
+from app.routes.uploads import FORM
+from app.schemas.chains import ChainAnswer, ChainDefaults
+from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
+
+router = APIRouter(tags=["chains"])
+
+_PATH = "/chain"
+_DESCRIPTION = """
+Send one underlying's quotes at one time: JSON, or a CSV, Excel, Parquet or Arrow table as it was downloaded, as the
+body or a form upload. `defaults` gives `rate` and `dividends`, and `spot` and `valuation_date` where the file does not.
+Each of its fields may be a parameter or a form field of its own, with a list written as JSON.
+
+The spot and each expiry's yield are fitted so that the call and the put of a strike agree on volatility, as Americans.
+Each quote then gets its volatilities, a model price, Greeks, and whether to exercise it today. A bad quote loses only
+the figures that it cannot have, and says why.
+
+The answer is JSON unless `Accept` names a table, which holds the quotes, their expiry's figures and the file's other
+columns. The limits are those of a book.
+"""
+_BODY = {
+    "type": "object",
+    "title": "ChainRequest",
+    "properties": {
+        "defaults": {"type": ["object", "null"], "description": "Any of the fields that the parameters describe."},
+        "quotes": {
+            "type": "array",
+            "items": {},
+            "minItems": 1,
+            "description": "Objects with `type`, `strike`, `expiry`, `bid` and `ask`, and an optional `id`.",
+        },
+        "fit": {"type": ["string", "null"], "description": "As in `defaults`."},
+    },
+    "required": ["quotes"],
+    "additionalProperties": False,
+}
+
+
+def _documentation() -> dict[str, Any]:
+    tables = {kind.value: {"schema": {"type": "string", "format": "binary"}} for kind in Format if kind != Format.JSON}
+    parameters = []
+    for name, field in ChainDefaults.model_json_schema()["properties"].items():
+        branches = [own for own in field.get("anyOf") or field.get("oneOf") or [field] if own.get("type") != "null"]
+        description = field["description"]
+        if name in (*CURVE_FIELDS, *LIST_FIELDS):
+            parameters.append(parameter(name, {"type": "string"}, f"{description} Write a list as JSON."))
+        elif name != "settings":
+            parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))
+    headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
+    return {
+        "parameters": [*parameters, *reading_parameters("the fields above")],
+        "requestBody": {"required": True, "content": json_content(_BODY, _PATH) | tables | FORM},
+        "responses": {"200": {"content": tables, "headers": headers}},
+    }
+
+
+@router.post(
+    _PATH,
+    operation_id="chain",
+    summary="Carry, volatilities, Greeks and what to exercise today, from a chain",
+    description=_DESCRIPTION,
+    openapi_extra=_documentation(),
+    **computing(ChainAnswer),
+)
+async def chain(request: Request) -> Response:
+    return await answer_file(request, _PATH, OpenChain, Format.JSON)

@@ -1,0 +1,136 @@
+"""What /chain takes and answers."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field
+
+from app.schemas.requests import (
+    Calendar,
+    CashDividend,
+    Expiry,
+    GreeksRequest,
+    Moment,
+    Money,
+    RateOrCurve,
+    Strict,
+    Whole,
+    as_word,
+)
+from app.schemas.responses import AnswerWarning
+from pricing.batch.chain.analysis import FitName
+from pricing.model.contract import OptionType
+from pricing.model.market import DividendModel
+from pricing.model.market_validation import dividend_model_name
+from pricing.model.validation import option_type
+from pricing.results import Units
+
+_WORD = BeforeValidator(as_word)
+
+
+def _as_elsewhere(name: str) -> Any:
+    field = GreeksRequest.model_fields[name]
+    return Field(field.default, description=field.description)
+
+
+class ChainDefaults(Strict):
+    """The market of a chain, and what to ask of it. Each of these beats what the file says."""
+
+    spot: Money | None = Field(None, description="The underlying's price. Required unless the file has it.")
+    valuation_date: Moment | None = Field(
+        None, description="When the quotes were taken, unless the file says. Picks one of a file's several dates."
+    )
+    underlying: str | None = Field(None, description="Picks one of a file's several underlyings.")
+    rate: RateOrCurve = _as_elsewhere("rate")
+    dividends: list[CashDividend] | None = _as_elsewhere("dividends")
+    dividend_model: Annotated[DividendModel, BeforeValidator(dividend_model_name)] = _as_elsewhere("dividend_model")
+    dividend_yield: RateOrCurve | None = Field(
+        None, description="A continuous decimal per year, or a curve. The fit starts from it, and `none` keeps it."
+    )
+    fit: Annotated[FitName, _WORD] = Field(
+        "spot_and_carry", description="What is implied from the calls and puts: the spot and each expiry's yield."
+    )
+    calendar: Calendar = Field(
+        "XNYS", description="Plain dates are read on this exchange's clock; `none` turns it off."
+    )
+    day_count: Annotated[Literal["act/365", "act/360"], _WORD] = _as_elsewhere("day_count")
+    style: Annotated[Literal["american", "european"], _WORD] = Field(
+        "american", description="`european` is for a chain of index options."
+    )
+    type: Annotated[OptionType, BeforeValidator(option_type)] | None = Field(
+        None, description="For quotes that do not give theirs."
+    )
+    expiry: Expiry | None = Field(None, description="For quotes that do not give theirs.")
+    units: Annotated[Units, _WORD] = _as_elsewhere("units")
+    order: Annotated[Whole, Field(ge=1, le=2)] = _as_elsewhere("order")
+    settings: dict[str, Any] | None = Field(None, description="`accuracy`: `fast`, `standard` or `high`.")
+
+
+class ChainExpiry(BaseModel):
+    expiry: str | float = Field(description="As it came: an ISO date or date-time, or years.")
+    years: float = Field(description="To expiry.")
+    dividend_yield: float = Field(description="Fitted, and averaged to expiry: the borrow cost, beside `dividends`.")
+    is_fitted: bool = Field(description="Whether this expiry's own calls and puts set that yield.")
+    forward: float = Field(description="In currency.")
+    volatility: float | None = Field(description="At the forward.")
+    inside_spread: float | None = Field(description="As for the whole chain.")
+    exercise_calls_up_to: float | None = Field(description="The highest strike of a call to exercise today.")
+    exercise_puts_from: float | None = Field(description="The lowest strike of a put to exercise today.")
+    market: dict[str, Any] = Field(
+        description="Contract fields. With a quote's `type`, `strike` and `volatility`, /price gives its `model_price`."
+    )
+
+
+class QuoteError(BaseModel):
+    code: str
+    detail: str
+    field: str
+
+
+_GREEK = "At `volatility`, as /greeks gives it."
+_SECOND_ORDER = "With `order: 2`."
+
+
+class ChainQuote(BaseModel):
+    id: str | float | None = Field(None, description="As it was sent in JSON.")
+    type: OptionType | None = Field(description="Null, like strike and expiry, only in a row that could not be read.")
+    strike: float | None
+    expiry: str | float | None
+    bid: float | None
+    ask: float | None
+    bid_volatility: float | None = Field(description="Null where none exists; `warnings` says why.")
+    mid_volatility: float | None
+    ask_volatility: float | None
+    volatility: float | None = Field(
+        description="The strike's, the same for its call and put: the out-of-the-money mid's, or its neighbours'."
+    )
+    model_price: float | None = Field(description="In currency, at `volatility`.")
+    delta: float | None = Field(description=_GREEK)
+    gamma: float | None = Field(description=_GREEK)
+    vega: float | None = Field(description=_GREEK)
+    theta: float | None = Field(description=_GREEK)
+    rho: float | None = Field(description=_GREEK)
+    dividend_rho: float | None = Field(description=_GREEK)
+    vanna: float | None = Field(None, description=_SECOND_ORDER)
+    volga: float | None = Field(None, description=_SECOND_ORDER)
+    charm: float | None = Field(None, description=_SECOND_ORDER)
+    exercise_today: bool | None = Field(
+        description="Whether exercising at today's last chance, before tonight's drop if any, beats holding."
+    )
+    warnings: list[AnswerWarning]
+    error: QuoteError | None = Field(description="Why there is no model price, or no Greeks.")
+
+
+class ChainAnswer(BaseModel):
+    underlying: str | None = Field(description="Where the file names it.")
+    valuation_date: str | None = Field(description="As given, or as the file says.")
+    spot: float = Field(description="As given, or as the file says.")
+    implied_spot: float = Field(description="The one that every figure uses. It is `spot` unless the fit moved it.")
+    inside_spread: float | None = Field(
+        description="The share of in-the-money quotes, among strikes bid on both sides, whose `model_price` lies "
+        "between bid and ask, give or take half a cent."
+    )
+    units: Units = Field(description="The units of vega, theta and the rhos.")
+    columns: dict[str, str] = Field(description="For a table: each field's column, or how it was worked out.")
+    warnings: list[AnswerWarning] = Field(description="About the file, the clock and the fit.")
+    expiries: list[ChainExpiry] = Field(description="In order of time.")
+    quotes: list[ChainQuote] = Field(description="In the order sent; of a call beside a put, the call first.")

@@ -1,0 +1,89 @@
+"""A whole chain on one core, from the file's bytes to the JSON answer, beside QuantLib's 400 × 400 grid.
+
+    python -m benchmarks.chain [FILE DEFAULTS]
+
+With no file it makes up a chain the size of SPY's: 34 expiries of 128 strikes, quoted to the cent.
+"""
+
+import argparse
+import json
+import math
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import QuantLib as ql
+
+import pricing
+from app.books.formats import Format, format_of
+from app.chains.pipeline import OpenChain
+from app.config import load_settings
+from benchmarks.dividends import desk_contracts
+from benchmarks.peer import DAYS, grid_option, reprice
+from benchmarks.report import best_seconds, hardware, table
+
+_SPOT = 400.0
+_EXPIRY_DAYS = (*range(2, 38, 2), 42, 49, 70, 84, 105, 133, 161, 175, 196, 252, 266, 343, 434, 525, 560, 896)
+_RATES = [(1 / 12, 0.016), (0.25, 0.021), (0.5, 0.027), (1.0, 0.031)]
+_DIVIDENDS = [(day / DAYS, 1.6) for day in range(69, 900, 91)]
+_PEER_CONTRACTS = 40
+
+
+def made_up_chain() -> tuple[bytes, str]:
+    """A CSV file and its defaults, whose spot is 0.3 off the quotes."""
+    kinds, years, scores = (
+        grid.ravel() for grid in np.meshgrid(["call", "put"], np.array(_EXPIRY_DAYS) / DAYS, np.linspace(-7, 3, 128))
+    )
+    strikes = np.round(_SPOT * np.exp(0.2 * scores * np.sqrt(np.minimum(years, 0.5))), 2)
+    prices = pricing.price(
+        type=kinds,
+        spot=_SPOT,
+        strike=strikes,
+        expiry=years,
+        volatility=0.24 - 0.025 * scores + 0.003 * scores**2,
+        rate=_RATES,
+        dividend_yield=-0.003,
+        dividends=_DIVIDENDS,
+    ).price
+    bids, asks = np.maximum(0.996 * prices - 0.006, 0), 1.004 * prices + 0.006
+    rows = zip(kinds, strikes, years, bids, asks, strict=True)
+    lines = [f"{kind},{strike},{time},{bid:.2f},{ask:.2f}" for kind, strike, time, bid, ask in rows]
+    defaults = {
+        "spot": _SPOT - 0.3,
+        "rate": [{"time": time, "rate": rate} for time, rate in _RATES],
+        "dividends": [{"time": time, "amount": amount} for time, amount in _DIVIDENDS],
+    }
+    return "\n".join(["type,strike,expiry,bid,ask", *lines]).encode(), json.dumps(defaults)
+
+
+def _answer(body: bytes, defaults: str) -> bytes:
+    limits = load_settings().model_copy(update={"max_book_seconds": math.inf})
+    opened = OpenChain(body, format_of(body), Format.JSON, [("defaults", defaults)], limits)
+    return b"".join(opened.price(None, lambda rows: None).parts)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("file", type=Path, nargs="?", help="a chain as it was downloaded")
+    parser.add_argument("defaults", type=Path, nargs="?", help="its defaults, as JSON")
+    given = parser.parse_args()
+    if given.file and not given.defaults:
+        parser.error("a file needs its defaults")
+    chain = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
+    answer = json.loads(_answer(*chain))
+    options = [grid_option(contract, 400, 400) for contract in desk_contracts(_PEER_CONTRACTS, seed=1)]
+    seconds = best_seconds({"ours": partial(_answer, *chain), "theirs": partial(reprice, options)}, rounds=3)
+    each = seconds["theirs"] / _PEER_CONTRACTS
+    row = (
+        given.file.name if given.file else "made up",
+        f"{len(answer['quotes']):,}",
+        "none" if answer["inside_spread"] is None else f"{answer['inside_spread']:.1%}",
+        f"{seconds['ours']:.2f}",
+        f"{seconds['ours'] / each:.0f}",
+    )
+    print(table(("chain", "quotes", "inside the spread", "seconds", "in QuantLib 400 × 400 prices"), [row]))
+    print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a price with cash dividends; {hardware()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""The spot and the yields at which a chain is priced: one shared curve, and a parallel shift for each expiry."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.model.market import Market
+from pricing.model.ranges import RANGES
+from pricing.model.term_structure import TermStructure
+from pricing.numerics import Array
+
+# A little inside the accepted range, so that rounding never takes a fitted market out of it.
+MOST_YIELD = RANGES["dividend_yield"].high - 1e-6
+# The curve's shape matters only to early exercise, since the shifts make each forward exact. So it follows the
+# accumulated yield only this closely, and noise between near expiries does not pass for a reason to exercise.
+_SHAPE_TOLERANCE = 2e-4
+_MOST_PIECES = 8
+_MOST_FORWARD_YIELD = 4.0
+
+
+class Carry(NamedTuple):
+    spot: float
+    market: Market
+    """With unit volatility, and not cut at any expiry."""
+    expiries: Array
+    shifts: Array
+
+    def accumulated(self) -> Array:
+        """The yield's integral to each expiry."""
+        return _integrals(self.market.yields, self.expiries) + self.shifts * self.expiries
+
+    def yields(self, index: int) -> TermStructure:
+        return self.market.yields.shifted(self.shifts.item(index)).until(self.expiries.item(index))
+
+    def forwards(self) -> Array:
+        return np.array([self._forward(index) for index in range(len(self.expiries))])
+
+    def with_accumulated(self, spot: float, accumulated: Array) -> "Carry":
+        """With these integrals of the yield to each expiry, as far as the range of yields allows."""
+        times = self.expiries
+        accumulated = np.clip(accumulated, -MOST_YIELD * times, MOST_YIELD * times)
+        for shape in (_shape(times[times > 0], accumulated[times > 0]), TermStructure.flat(0.0)):
+            gaps = accumulated - _integrals(shape, times)
+            shifts = np.divide(gaps, times, out=np.zeros(len(times)), where=times > 0)
+            largest_zero_rate = max(abs(shape.average(time)) for time in (*shape.starts, times.item(-1)))
+            is_in_range = largest_zero_rate + np.abs(shifts).max() <= MOST_YIELD
+            if is_in_range and max(map(abs, shape.forwards)) <= _MOST_FORWARD_YIELD:
+                break
+        return Carry(spot, self.market._replace(yields=shape), times, shifts)
+
+    def _forward(self, index: int) -> float:
+        expiry = self.expiries.item(index)
+        market = self.market._replace(yields=self.yields(index)).until(expiry)
+        escrow = market.escrow()
+        forward, then = self.spot - escrow, 0.0
+        for time, amount, proportion in market.dividends:
+            forward = forward * math.exp(market.carry(then, time)) * (1 - proportion)
+            forward, then = max(forward - (0.0 if escrow else amount), 0.0), time
+        return forward * math.exp(market.carry(then, expiry))
+
+
+def _integrals(curve: TermStructure, times: Array) -> Array:
+    return np.array([curve.integral(time) for time in times.tolist()])
+
+
+def _shape(times: Array, accumulated: Array) -> TermStructure:
+    """Constant forward yields between a few of the expiries: each new knot is the one that is missed by most."""
+    times, accumulated = np.append(0.0, times), np.append(0.0, accumulated)
+    knots = [0, len(times) - 1]
+    while len(knots) <= _MOST_PIECES:
+        misses = np.abs(accumulated - np.interp(times, times[knots], accumulated[knots]))
+        if misses.max() <= _SHAPE_TOLERANCE:
+            break
+        knots = sorted([*knots, int(misses.argmax())])
+    forwards = np.diff(accumulated[knots]) / np.diff(times[knots])
+    return TermStructure.of_pieces(zip(times[knots[:-1]].tolist(), forwards.tolist(), strict=True))
