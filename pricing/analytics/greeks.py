@@ -92,11 +92,6 @@ def unit_divisors(is_desk: Any, days_per_year: Any) -> dict[str, Any]:
     }
 
 
-def divisors(is_desk: Any, days_per_year: Any) -> tuple[Any, ...]:
-    """`unit_divisors` in the order of `GREEKS`."""
-    return tuple(map(unit_divisors(is_desk, days_per_year).get, GREEKS))
-
-
 def rho_under_carry(rho: Any, dividend_rho: Any, holds_carry: Any) -> Any:
     """From rho with the yield held, for one row or arrays. Under a fixed cost of carry the yield moves too."""
     if isinstance(holds_carry, bool):

@@ -46,7 +46,7 @@ class Neighbourhood:
         return {
             "spot": contract.spot * max(steps.log_spot, 1e-9),
             "volatility": steps.relative * volatility if volatility and not self.limit else _LIMIT_VOLATILITY_STEP,
-            "time": min(steps.relative * expiry, max(steps.relative, 0.02) * _first_event(contract)),
+            "time": min(steps.relative * expiry, max(steps.relative, 0.02) * first_event(contract)),
             "rate": steps.relative * rate_scale,
             "dividend_yield": steps.relative * rate_scale,
         }
@@ -54,7 +54,7 @@ class Neighbourhood:
     @property
     def longest_time_step(self) -> float:
         """Two of these, as a one-sided difference takes, stay short of the next date."""
-        return _first_event(self.contract) / 2.5
+        return first_event(self.contract) / 2.5
 
     def with_volatility_moved(self, change: float) -> Contract:
         """A curve is scaled as a whole, so that the volatility to expiry moves by `change`."""
@@ -100,7 +100,7 @@ class Neighbourhood:
         return None if not self.limit and (crosses_floor or is_payoff(moved, estimate.price)) else estimate.price
 
 
-def _first_event(contract: Contract) -> float:
+def first_event(contract: Contract) -> float:
     """The next ex-date, exercise date, first exercise date or knot of a curve, or the expiry."""
     ex_dates = (paid.time for paid in contract.dividends[:1])
     dates = (*ex_dates, *contract.exercise_times[:2], contract.earliest_exercise, *contract.market.knots[:2])

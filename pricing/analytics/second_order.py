@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from pricing.analytics.boundary_cache import BoundarySource
-from pricing.analytics.neighbourhood import Neighbourhood
+from pricing.analytics.neighbourhood import Neighbourhood, first_event
 from pricing.analytics.stencils import Derivatives, derivatives
 from pricing.engines.base import Steps
 from pricing.model.contract import Contract
@@ -17,7 +17,8 @@ from pricing.model.contract import Contract
 # Steps in volatility and time are this many of the method's own, up to a share of their values.
 _WIDENING = 80
 _WIDEST = 0.04
-_SPOT_WIDENING = 4
+# The step in log spot, as a share of the distance over which the price curves.
+_SPOT_STEP = 0.02
 # As a share of σ√T: the least distance in log spot from an edge.
 _EDGE_MARGIN = 2e-3
 
@@ -34,7 +35,7 @@ def second_order(near: Neighbourhood, bumps: Mapping[str, float]) -> SecondOrder
     """A user's own step is taken only where it is the wider."""
     near = _clear_of_edge(near)
     contract, on_nodes = near.contract, near.steps.on_nodes and "spot" not in bumps
-    sizes = {name: max(size, bumps.get(name, 0.0)) for name, size in near.sizes(_widened(near.steps)).items()}
+    sizes = {name: max(size, bumps.get(name, 0.0)) for name, size in near.sizes(_widened(near)).items()}
 
     @cache
     def boundary_of(moved: Contract) -> BoundarySource:
@@ -84,9 +85,19 @@ def _clear_of_edge(near: Neighbourhood) -> Neighbourhood:
     return Neighbourhood(further, near.engine, BoundarySource(near.engine, further, None))
 
 
-def _widened(steps: Steps) -> Steps:
-    """By whole multiples, which keep a lattice's nodes in their places."""
+def _widened(near: Neighbourhood) -> Steps:
+    """By whole multiples of the method's steps, which keep a lattice's nodes in their places."""
+    steps = near.steps
     multiple = max(min(_WIDENING, int(_WIDEST / steps.relative)), 1)
-    return steps._replace(
-        log_spot=steps.log_spot * (1 if steps.on_nodes else _SPOT_WIDENING), relative=multiple * steps.relative
+    keeps_spot_step = steps.on_nodes or near.limit or near.contract.style == "perpetual"
+    log_spot = steps.log_spot if keeps_spot_step else max(steps.log_spot, _SPOT_STEP * _length_scale(near.contract))
+    return steps._replace(log_spot=log_spot, relative=multiple * steps.relative)
+
+
+def _length_scale(contract: Contract) -> float:
+    """σ√T, or less where a date is near, or where the drift presses the time value into a layer along the edge."""
+    variance, drift = contract.market.variance, abs(contract.rate - contract.dividend_yield)
+    layer = contract.volatility**2 / drift if drift and contract.style == "american" else math.inf
+    return min(
+        math.sqrt(variance(0.0, contract.expiry)), 5 * math.sqrt(variance(0.0, first_event(contract))), layer, 1.0
     )
