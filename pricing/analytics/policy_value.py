@@ -11,10 +11,11 @@ from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded_price, cache_use
 from pricing.engines import degenerate, registry
 from pricing.engines.base import Engine
-from pricing.engines.policy import pde
-from pricing.engines.policy.course import Course, course_of
-from pricing.engines.policy.rules import CURVE_PIECES, Rule, rule_of_curve, rule_of_points
+from pricing.engines.policy import pde, timeline_pde
+from pricing.engines.policy.course import course_of
+from pricing.engines.policy.rules import Rule, curve_knots, rule_of_curve, rule_of_points
 from pricing.engines.policy.simulation import SECONDS_PER_PATH_STEP, simulated
+from pricing.engines.policy.timeline import Timeline, timeline_of
 from pricing.engines.settings import choice, count, number
 from pricing.errors import InvalidRequest, NotConverged, TooMuchWork, UnsupportedContract
 from pricing.model.contract import Contract
@@ -64,6 +65,7 @@ def policy_value(
 
     `boundary` is times to expiry and critical prices in money. Its logarithm is linear between points and flat
     beyond them; two points at one time make a jump, and None bars exercise between the points on either side.
+    On an ex-date the boundary applies both before the drop and after it; if it jumps there, only its last level after.
     `time_step` is the longest step of the simulation in years, which by default steps only from point to point.
     """
     points, simulation = _checked_request(contract, engine, boundary, evaluator, paths, time_step, seed)
@@ -117,12 +119,14 @@ def policy_work(
         return 1e-4
     work = 1e-3 if limit else registry.reference_engine(contract).work(contract)
     if not points:
-        samples = dates or CURVE_PIECES + 1
+        samples = curve_knots(contract)
         work += 1e-3 * samples if limit else engine.boundary_work(contract, samples)
     if limit == "zero_volatility":
         return work
     if simulation:
         return work + SECONDS_PER_PATH_STEP * _path_steps(contract, points, simulation)
+    if not _is_plain(contract):
+        return work + timeline_pde.timeline_work(contract, _knots(contract, points))
     if points and not dates:
         return work + pde.pde_work(course_of(contract, rule_of_points(contract, *points)))
     return work + 0.04 + (min(0.02 * dates, 1.0) + 3e-3 * dates)
@@ -133,21 +137,27 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
     if course.stops_at_once:
         return _Outcome(contract.intrinsic_value, 0.0, {"exercised_at_once": True})
     if course.spread < LEAST_TOTAL_VOLATILITY:
-        only_path = simulated(course._replace(spread=0.0), paths=1, least_steps=1, seed=0)[0]
+        only_path = simulated(timeline_of(contract.with_volatility(0.0), rule, np.empty(0)), paths=1, seed=0)[0]
         return _Outcome(strike * only_path, 0.0, {"limit": "zero_volatility"})
     if simulation:
-        return _simulated_outcome(course, strike, simulation, european)
-    solution = pde.solve(course)
+        steps = np.arange(1, simulation.least_steps) / simulation.least_steps
+        return _simulated_outcome(timeline_of(contract, rule, steps), strike, simulation, european)
+    solution = pde.solve(course) if _is_plain(contract) else timeline_pde.solve(contract, rule)
     # The payoff is never negative, so a sum below zero is the grid's error.
     value = max(european + strike * solution.premium, 0.0)
     return _Outcome(value, 0.0, {"error_estimate": strike * solution.error}, solution.warnings)
 
 
-def _simulated_outcome(course: Course, strike: float, simulation: _Simulation, european: float) -> _Outcome:
-    mean, error = simulated(course, *simulation)
+def _is_plain(contract: Contract) -> bool:
+    """Whether a `Course` says all there is to say."""
+    return not contract.dividends and contract.market.volatilities.is_flat
+
+
+def _simulated_outcome(timeline: Timeline, strike: float, simulation: _Simulation, european: float) -> _Outcome:
+    mean, error = simulated(timeline, simulation.paths, simulation.seed)
     details = {"paths": simulation.paths + simulation.paths % 2, "seed": simulation.seed}
     # With a very wide spread, much of the spot's mean lies in paths too rare to be drawn.
-    is_rare = error > 0.2 * mean or (mean == 0 and european > 0) or course.spread > 4
+    is_rare = error > 0.2 * mean or (mean == 0 and european > 0) or timeline.variances[-1] > 4**2
     message = "the value rests on rare paths, so the standard error may be too small; evaluator 'pde' is safer"
     return _Outcome(strike * mean, strike * error, details, (Caution("rare_paths", message),) if is_rare else ())
 
@@ -163,8 +173,8 @@ def _checked_request(
 ) -> tuple[tuple[Array, Array] | None, _Simulation | None]:
     if contract.style == "perpetual":
         raise UnsupportedContract("style", "a policy is followed to an expiry; use style 'american' and a long one")
-    if contract.dividends:
-        raise UnsupportedContract("dividends", "a policy value cannot take cash dividends; give a dividend_yield")
+    if contract.market.dividend_model == "escrowed":
+        raise UnsupportedContract("dividend_model", "a policy value cannot take escrowed dividends; use 'spot'")
     if boundary is None or contract.style == "european":
         require_boundary(contract, engine)
     points = None if boundary is None else _checked_boundary(boundary, contract.expiry)
@@ -188,8 +198,12 @@ def _checked_request(
 
 
 def _path_steps(contract: Contract, points: tuple[Array, Array] | None, simulation: _Simulation) -> int:
-    knots = 4 * len(contract.exercise_times) or (len(points[0]) if points else CURVE_PIECES)
-    return simulation.paths * (knots + len(contract.market.knots) + simulation.least_steps)
+    dates = len(contract.market.knots) + 2 * len(contract.dividends)
+    return simulation.paths * (_knots(contract, points) + dates + simulation.least_steps)
+
+
+def _knots(contract: Contract, points: tuple[Array, Array] | None) -> int:
+    return 4 * len(contract.exercise_times) or (len(points[0]) if points else curve_knots(contract) - 1)
 
 
 def _checked_boundary(boundary: OwnBoundary, expiry: float) -> tuple[Array, Array]:

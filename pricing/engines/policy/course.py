@@ -44,7 +44,7 @@ class Course(NamedTuple):
 
 
 def course_of(contract: Contract, rule: Rule) -> Course:
-    """For a contract without cash dividends, before its expiry."""
+    """For a contract before its expiry. Dividends are left out, and a volatility curve is taken as flat."""
     expiry, spread = contract.expiry, contract.volatility * math.sqrt(contract.expiry)
     changes = np.array([*contract.market.knots, expiry]) / expiry
     blank = Course(rule.times, rule.levels, rule.times, rule.times, spread)

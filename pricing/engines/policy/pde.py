@@ -1,6 +1,8 @@
 """A policy's value from the Black–Scholes equation, with the payoff imposed on the policy's boundary."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,26 +32,41 @@ class Solution(NamedTuple):
     level: int
 
 
+class Refined(NamedTuple):
+    """The first three fields of `Solution`, and the finest level used."""
+
+    premium: float
+    error: float
+    warnings: tuple[Caution, ...]
+    level: int
+
+
 def solve(course: Course) -> Solution:
-    """Halves both steps until two successive extrapolations agree. The course must not stop at once."""
+    """The course must not stop at once."""
     runs = runs_of(course)
-    if node_steps(runs, _FIRST_ANSWER) > _MOST_NODE_STEPS:
-        raise TooMuchWork("boundary", "is too jagged for the PDE; smooth it, or use evaluator 'monte_carlo'")
     scale = math.exp(course.log_discounts.max())
-    premiums = [_premium(course, runs, level) for level in range(_FIRST_ANSWER + 1)]
+    premium, error, warnings, level = refined(partial(_premium, course, runs), partial(node_steps, runs), scale)
+    return Solution(premium, error, warnings, runs, level)
+
+
+def refined(premium_at: Callable[[int], float], node_steps_at: Callable[[int], int], scale: float) -> Refined:
+    """Halves both steps, level by level, until two successive extrapolations agree within a share of `scale`."""
+    if node_steps_at(_FIRST_ANSWER) > _MOST_NODE_STEPS:
+        raise TooMuchWork("boundary", "is too jagged for the PDE; smooth it, or use evaluator 'monte_carlo'")
+    premiums = [premium_at(level) for level in range(_FIRST_ANSWER + 1)]
     while True:
         premium = _extrapolated(*premiums[-2:])
         error = abs(premium - _extrapolated(*premiums[-3:-1]))
-        if error <= _TARGET * scale or node_steps(runs, len(premiums)) > _REFINING_NODE_STEPS:
+        if error <= _TARGET * scale or node_steps_at(len(premiums)) > _REFINING_NODE_STEPS:
             break
-        premiums.append(_premium(course, runs, len(premiums)))
+        premiums.append(premium_at(len(premiums)))
     message = (
         f"the PDE for this boundary is uncertain by {error:.1g} of the strike; evaluator 'monte_carlo' has no bias"
     )
     if not error <= _USELESS * scale:
         raise NotConverged("evaluator", message)
     warnings = (Caution("reduced_accuracy", message),) if error > _DOUBTFUL * scale else ()
-    return Solution(premium, error, warnings, runs, len(premiums) - 1)
+    return Refined(premium, error, warnings, len(premiums) - 1)
 
 
 def premium_like(held: Solution, course: Course) -> float:

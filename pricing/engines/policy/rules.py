@@ -1,5 +1,7 @@
 """Exercise rules: a boundary as knots, between which its logarithm is linear in time."""
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,13 @@ from pricing.results import Caution
 NEVER = -1e6
 # A method's curve is followed along this many straight pieces, which costs under 1e-6 of the strike.
 CURVE_PIECES = 400
+# Between two ex-dates it gets its share of those, and at least this many.
+_LEAST_PIECES = 24
 # Times closer than this share of the expiry are one date.
-_SAME_DATE = 1e-9
+SAME_DATE = 1e-9
+_NEAR_EDGE_ONLY = Caution(
+    "further_region", "the dividends split the exercise region; the policy exercises anywhere beyond its nearest edge"
+)
 
 
 class Rule(NamedTuple):
@@ -29,7 +36,7 @@ class Rule(NamedTuple):
     def at(self, times: Array) -> Array:
         """At a jump, the highest level."""
         levels = np.interp(times, self.times, self.levels)
-        firsts, ends = (np.searchsorted(self.times, times + slack) for slack in (-_SAME_DATE, _SAME_DATE))
+        firsts, ends = (np.searchsorted(self.times, times + slack) for slack in (-SAME_DATE, SAME_DATE))
         for index in np.flatnonzero(ends > firsts):
             levels[index] = self.levels[firsts[index] : ends[index]].max()
         return levels
@@ -40,15 +47,53 @@ def crowded_at_ends(pieces: int) -> Array:
     return np.sin(np.linspace(0.0, 0.5 * np.pi, pieces + 1)) ** 2
 
 
+def curve_knots(contract: Contract) -> int:
+    """About how many times `rule_of_curve` reads."""
+    return len(contract.exercise_times) or CURVE_PIECES + 1 + _LEAST_PIECES * len(contract.dividends)
+
+
 def rule_of_curve(contract: Contract, curve: ExerciseBoundary) -> tuple[Rule, tuple[Caution, ...]]:
     """The rule that follows a method's curve, and the curve's warnings."""
-    times = _dates(contract) if contract.style == "bermudan" else crowded_at_ends(CURVE_PIECES)
-    edges = curve.at(contract.expiry * (1.0 - times))
+    is_bermudan = contract.style == "bermudan"
+    times, read_at = (_dates(contract), _dates(contract)) if is_bermudan else _samples(contract)
+    edges = curve.at(contract.expiry * (1.0 - read_at))
+    warnings = edges.warnings
     if edges.far is not None and np.any((edges.far > 0) & np.isfinite(edges.far)):
-        message = "exercise has two boundaries here, and a policy follows only one; give your own as `boundary`"
-        raise UnsupportedContract("rate", message)
+        if contract.has_two_boundaries or not contract.dividends:
+            message = "exercise has two boundaries here, and a policy follows only one; give your own as `boundary`"
+            raise UnsupportedContract("rate", message)
+        warnings = (*warnings, _NEAR_EDGE_ONLY)
     levels = _levels(contract, edges.near, 1.0)
-    return (_on_dates(times, levels) if contract.style == "bermudan" else _joined(times, levels)), edges.warnings
+    return (_on_dates(times, levels) if is_bermudan else _once_allowed(contract, _joined(times, levels))), warnings
+
+
+def _samples(contract: Contract) -> tuple[Array, Array]:
+    """The knots' times, and the times at which to read the curve for them.
+
+    The curve jumps at an ex-date and at a first exercise date. Each gets three knots: the level leading up to it,
+    the one at that instant, and the one that follows.
+    """
+    dates = {contract.earliest_exercise, *(paid.time for paid in contract.dividends)} - {0.0}
+    if not dates:
+        return crowded_at_ends(CURVE_PIECES), crowded_at_ends(CURVE_PIECES)
+    times, read_at = [np.zeros(1)], [np.zeros(1)]
+    for start, end in pairwise(sorted({0.0, 1.0, *(date / contract.expiry for date in dates)})):
+        pieces = max(math.ceil(CURVE_PIECES * (end - start)), _LEAST_PIECES)
+        inner = start + (end - start) * crowded_at_ends(pieces)[1:-1]
+        times.append(np.concatenate([[start], inner, [end, end]]))
+        read_at.append(np.concatenate([inner[:1] if start else [0.0], inner, [inner[-1], end]]))
+    return np.concatenate(times), np.concatenate(read_at)
+
+
+def _once_allowed(contract: Contract, rule: Rule) -> Rule:
+    """Without exercise before the contract's first exercise date."""
+    if not contract.earliest_exercise:
+        return rule
+    first = contract.earliest_exercise / contract.expiry
+    later = rule.times >= first - SAME_DATE
+    is_knot = rule.times[later][0] <= first + SAME_DATE
+    start, level = (rule.times[later][0], NEVER) if is_knot else (first, rule.at(np.array([first]))[0])
+    return Rule(np.append([0.0, start, start], rule.times[later]), np.append([NEVER, NEVER, level], rule.levels[later]))
 
 
 def rule_of_points(contract: Contract, times_to_expiry: Array, critical_prices: Array) -> Rule:
@@ -59,7 +104,9 @@ def rule_of_points(contract: Contract, times_to_expiry: Array, critical_prices: 
     order = np.argsort(times, kind="stable")
     levels = _levels(contract, critical_prices[backwards][order], contract.strike)
     rule = _joined(np.concatenate([[0.0], times[order], [1.0]]), np.pad(levels, 1, mode="edge"))
-    return _on_dates(_dates(contract), rule.at(_dates(contract))) if contract.style == "bermudan" else rule
+    if contract.style == "bermudan":
+        return _on_dates(_dates(contract), rule.at(_dates(contract)))
+    return _once_allowed(contract, rule)
 
 
 def _dates(contract: Contract) -> Array:

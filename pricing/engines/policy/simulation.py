@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pricing.engines.policy.course import Course, discounted_payoff
-from pricing.numerics import Array
+from pricing.engines.policy.course import discounted_payoff
+from pricing.engines.policy.timeline import Timeline, after_drop
 from pricing.numerics.jit import kernel
 
 SECONDS_PER_PATH_STEP = 8e-9
@@ -18,15 +18,13 @@ SECONDS_PER_PATH_STEP = 8e-9
 _REMOTE = 30.0
 
 
-def simulated(course: Course, paths: int, least_steps: int, seed: int) -> tuple[float, float]:
+def simulated(timeline: Timeline, paths: int, seed: int) -> tuple[float, float]:
     """The value on strike 1 and its standard error, from `paths` rounded up to whole antithetic pairs."""
-    course = course.with_knots(course.places(np.arange(1, least_steps) / least_steps))
-    variances = course.spread**2 * np.maximum(np.diff(course.times), 0.0)
     pairs = (paths + 1) // 2
     # Payoffs are scaled to at most 1, so that their squares cannot overflow at negative rates.
-    scale = course.log_discounts.max()
-    arrays = course.medians - course.levels, course.medians, course.log_discounts - scale, variances
-    mean, squares = _simulate(*arrays, pairs, np.random.default_rng(seed))
+    scale = timeline.log_discounts.max()
+    scaled = timeline._replace(log_discounts=timeline.log_discounts - scale)
+    mean, squares = _simulate(scaled, pairs, np.random.default_rng(seed))
     return math.exp(scale) * mean, math.exp(scale) * math.sqrt(squares / max(pairs - 1, 1) / pairs)
 
 
@@ -44,38 +42,47 @@ def _crossing_share(before: float, after: float, variance: float, random: np.ran
 
 
 @kernel
-def _simulate(
-    clearances: Array, medians: Array, log_discounts: Array, variances: Array, pairs: int, random: np.random.Generator
-) -> tuple[float, float]:
+def _simulate(timeline: Timeline, pairs: int, random: np.random.Generator) -> tuple[float, float]:
     """The mean over antithetic pairs, and the sum of their squared deviations from it."""
-    deviations = np.sqrt(variances)
-    alive = np.empty(2, np.bool_)
+    medians, log_discounts = timeline.medians, timeline.log_discounts
+    clearances, variances = medians - timeline.levels, np.diff(timeline.variances)
+    deviations, drops = np.sqrt(variances), timeline.amounts + timeline.proportions > 0.0
+    alive, walks, weights = np.empty(2, np.bool_), np.empty(2), np.empty(2)
     mean = squares = 0.0
     for pair in range(pairs):
-        alive[:] = True
-        walk = total = 0.0
+        alive[:], walks[:], weights[:] = True, 0.0, 1.0
+        total = 0.0
         for i in range(len(variances)):
             move = deviations[i] * random.standard_normal()
             for twin in range(2):
-                sign = 1.0 - 2.0 * twin
-                before, after = clearances[i] + sign * walk, clearances[i + 1] + sign * (walk + move)
-                if not alive[twin] or 2.0 * before * after > _REMOTE * variances[i]:
+                if not alive[twin]:
+                    continue
+                walk = walks[twin]
+                if drops[i + 1]:
+                    walks[twin], weight = after_drop(timeline, i + 1, walk)
+                    weights[twin] *= weight
+                    if clearances[i + 1] + walks[twin] <= 0.0:
+                        total += weights[twin] * discounted_payoff(medians[i + 1] + walks[twin], log_discounts[i + 1])
+                        alive[twin] = False
+                    continue
+                walks[twin] = walk + (1.0 - 2.0 * twin) * move
+                before, after = clearances[i] + walk, clearances[i + 1] + walks[twin]
+                if 2.0 * before * after > _REMOTE * variances[i]:
                     continue
                 if after > 0.0 and random.standard_exponential() * variances[i] <= 2.0 * before * after:
                     continue
                 share = _crossing_share(before, abs(after), variances[i], random)
                 # The crossing lies on the boundary; at a jump, where the variance is zero, that is the spot itself.
-                offset = -clearances[i] - share * (clearances[i + 1] - clearances[i]) if move else sign * walk
+                offset = -clearances[i] - share * (clearances[i + 1] - clearances[i]) if move else walk
                 x = medians[i] + share * (medians[i + 1] - medians[i]) + offset
                 log_discount = log_discounts[i] + share * (log_discounts[i + 1] - log_discounts[i])
-                total += discounted_payoff(x, log_discount)
+                total += weights[twin] * discounted_payoff(x, log_discount)
                 alive[twin] = False
-            walk += move
             if not (alive[0] or alive[1]):
                 break
         for twin in range(2):
             if alive[twin]:
-                total += discounted_payoff(medians[-1] + (1.0 - 2.0 * twin) * walk, log_discounts[-1])
+                total += weights[twin] * discounted_payoff(medians[-1] + walks[twin], log_discounts[-1])
         change = 0.5 * total - mean
         mean += change / (pair + 1)
         squares += change * (0.5 * total - mean)

@@ -15,7 +15,7 @@ from pricing.numerics import Array
 from pricing.numerics.jit import kernel
 
 # The share of a TR-BDF2 step taken by its trapezoidal stage.
-_STAGE = 2.0 - math.sqrt(2.0)
+STAGE = 2.0 - math.sqrt(2.0)
 _GAUSS = 0.5 / math.sqrt(3.0)
 
 
@@ -59,8 +59,14 @@ def _xi(grid: Grid, z: float) -> float:
 @kernel
 def interpolated(values: Array, grid: Grid, z: float) -> float:
     """Cubic in ξ, and flat beyond the grid."""
+    return cubic_at(values, _xi(grid, z) * (len(values) - 1))
+
+
+@kernel
+def cubic_at(values: Array, place: float) -> float:
+    """At a fractional index, and flat beyond the ends."""
     cells = len(values) - 1
-    place = min(max(_xi(grid, z), 0.0), 1.0) * cells
+    place = min(max(place, 0.0), cells)
     j = min(max(int(place), 1), cells - 2)
     s = place - j
     outer = s * (s - 1.0) * ((s + 1.0) * values[j + 2] - (s - 2.0) * values[j - 1]) / 6.0
@@ -132,7 +138,7 @@ def march(values: Array, steps: Course, edges: Array, top: float, folds: float, 
     staged, ratios = np.empty(len(values)), np.empty(len(values))
     for i in range(len(times) - 1, 0, -1):
         span, move = max(times[i] - times[i - 1], 0.0), edges[i - 1] - edges[i]
-        for share in (0.5 * _STAGE, 1.0):
+        for share in (0.5 * STAGE, 1.0):
             now = Moment(
                 times[i] - share * span,
                 medians[i] + share * (medians[i - 1] - medians[i]),
@@ -145,9 +151,9 @@ def march(values: Array, steps: Course, edges: Array, top: float, folds: float, 
             width = top - edge
             # The trapezoidal stage is an implicit step to its middle, continued as far again.
             for j in range(len(values)):
-                staged[j] = values[j] if share < 1.0 else values[j] + (staged[j] - values[j]) / _STAGE * math.sqrt(2.0)
+                staged[j] = values[j] if share < 1.0 else values[j] + (staged[j] - values[j]) / STAGE * math.sqrt(2.0)
             _implicit(
-                staged, gain(edge, now), stencils, 0.5 * _STAGE * span / width**2, 0.5 * _STAGE * move / width, ratios
+                staged, gain(edge, now), stencils, 0.5 * STAGE * span / width**2, 0.5 * STAGE * move / width, ratios
             )
         for j in range(len(values)):
             values[j] = staged[j]

@@ -165,7 +165,7 @@ def test_warns_when_the_value_rests_on_rare_paths():
         ({}, {"boundary": ([0, 1], [90, math.nan])}, InvalidRequest, "boundary.critical_prices.1"),
         ({"style": "european"}, {"boundary": ([0], [90])}, UnsupportedContract, "style"),
         ({"style": "perpetual", "expiry": None}, {}, UnsupportedContract, "style"),
-        ({"dividends": [(0.5, 1)]}, {}, UnsupportedContract, "dividends"),
+        ({"dividends": [(0.5, 1)], "dividend_model": "escrowed"}, {}, UnsupportedContract, "dividend_model"),
     ],
 )
 def test_refusals_name_the_field(entry, asked, options, error, field):
