@@ -20,6 +20,7 @@ from app.config import Settings
 from app.schemas.dates import parse_moment
 from app.schemas.jobs import REQUEST_OF
 from pricing.batch.book import LEVELS, OPTION_NUMBERS
+from pricing.batch.grouping import same_code
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import Task
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
@@ -59,7 +60,7 @@ class JsonBook:
         def words(name: str) -> Distinct:
             if name in given:
                 return _distinct(cells(name, defaults.get(name)))
-            return Distinct([defaults.get(name)], np.zeros(len(options), np.int64))
+            return Distinct([defaults.get(name)], same_code(0, len(options)))
 
         if "id" in given:
             self._ids = cells("id", NO_ID)
@@ -144,7 +145,7 @@ def _numbers(cells: list[Any]) -> tuple[Array, Distinct]:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells)) + 0.0
             if not np.isnan(numbers).any():
-                return numbers, Distinct([_ABSENT], np.zeros(len(cells), np.int64))
+                return numbers, Distinct([_ABSENT], same_code(0, len(cells)))
     own = [cell if type(cell) in _NUMBER_TYPES and abs(cell) < 1e300 else None for cell in cells]
     rest = [cell if number is None else _ABSENT for cell, number in zip(cells, own, strict=True)]
     return np.array(own, np.float64) + 0.0, _distinct(rest)

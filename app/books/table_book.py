@@ -15,6 +15,7 @@ from app.books.table import Table
 from app.schemas.dates import parse_time
 from app.schemas.validation import set_field
 from pricing.batch.book import LEVELS, OPTION_NUMBERS
+from pricing.batch.grouping import same_code
 from pricing.batch.tasks import Task
 
 
@@ -77,7 +78,7 @@ class TableBook:
 
     def _words(self, field: str, default: Any) -> Distinct:
         """The column with its blanks filled by the default."""
-        column = self.cells.distinct.get(field) or Distinct([None], np.zeros(len(self.sheet), np.int64))
+        column = self.cells.distinct.get(field) or Distinct([None], same_code(0, len(self.sheet)))
         return Distinct([default if value is None else value for value in column.values], column.codes)
 
 

@@ -8,12 +8,13 @@ of a single contract holds in a book, without being listed here.
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pricing.analytics.greeks import ORDER, UNITS
-from pricing.batch.grouping import combined, first_places
+from pricing.batch.grouping import combined, first_places, same_code
 from pricing.batch.tasks import Job, Task
 from pricing.engines.columns import PLAIN_MARKET, Columns, Flags, split_market
 from pricing.errors import PricingError
@@ -67,6 +68,13 @@ class Book:
 
     def __len__(self) -> int:
         return len(self.request)
+
+    @cached_property
+    def extents(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest of each of these columns, or NaN. They spare most books any test row by row."""
+        names = (*OPTION_NUMBERS, "rate", "dividend_yield", "volatility")
+        columns = {name: getattr(self.columns, name) for name in names}
+        return {name: (column.min(initial=np.inf), column.max(initial=-np.inf)) for name, column in columns.items()}
 
 
 class Statement(NamedTuple):
@@ -131,19 +139,19 @@ def make_book(
         return values[0] if len(set(values)) == 1 else np.array(values)[groups.codes]
 
     def column(values: Any) -> np.ndarray:
-        if np.ndim(values):
-            return np.asarray(values)
+        if isinstance(values, np.ndarray) and values.ndim:
+            return values
         # Zeros that are only read take no memory.
         return np.full(len(is_call), values) if values else np.zeros(len(is_call), np.result_type(values))
 
     def plus(own: Any, group: Any) -> Any:
-        return own + group if np.any(group) else own
+        return own + group if isinstance(group, np.ndarray) or group else own
 
     rate, carry = groups.own("rate", 0.0), groups.own("cost_of_carry", 0.0)
     # The yield is the rate less the cost of carry. The group's yield already has its own share of both.
     holds_carry = by_row("holds_carry")
     own_yield = groups.own("dividend_yield", 0.0)
-    if np.any(holds_carry):
+    if holds_carry is not False:
         own_yield = np.where(holds_carry, rate - carry, own_yield)
     columns = Columns(
         is_call,
@@ -158,7 +166,8 @@ def make_book(
         column(by_row("earliest_exercise")),
         column(by_row("market")),
     )
-    request = column(by_row("request"))
+    request = by_row("request")
+    request = request if isinstance(request, np.ndarray) else same_code(request, len(is_call))
     if "cost_of_carry" in groups.levels:
         request = np.where(is_within("cost_of_carry", carry), request, ALONE)
     listed = [request for _, request in requests.values()]
@@ -166,11 +175,8 @@ def make_book(
 
 
 def is_within(kind: str, column: Array) -> Any:
-    """Which numbers are in `RANGES[kind]`; a plain True if all are."""
     low, high, _ = RANGES[kind]
-    return bool(low <= column.min(initial=high) and column.max(initial=low) <= high) or (column >= low) & (
-        column <= high
-    )
+    return (column >= low) & (column <= high)
 
 
 def _shared(

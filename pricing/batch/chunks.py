@@ -23,7 +23,7 @@ def chunk_seconds(total_seconds: float, pool: Executor | None) -> float:
 
 def cut(rows: Indices, seconds: Array | float, seconds_per_chunk: float) -> list[Indices]:
     """`seconds` is each row's, or one for all."""
-    if np.ndim(seconds):
+    if isinstance(seconds, np.ndarray):
         elapsed = np.cumsum(seconds)
         ends = np.searchsorted(elapsed, np.arange(seconds_per_chunk, elapsed[-1], seconds_per_chunk))
         return np.split(rows, np.unique(ends[ends > 0]))

@@ -10,6 +10,7 @@ from pricing.analytics.greeks import ORDER, UNITS
 from pricing.batch.book import Book, Request
 from pricing.batch.chunks import Progress
 from pricing.batch.evaluate import Plan
+from pricing.batch.grouping import same_code
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import ALL_GREEKS, VOLATILITY, Job, Task
 from pricing.engines.columns import PLAIN_MARKET, Columns
@@ -66,5 +67,5 @@ def evaluate_columns(
         price = checked("price", columns.price.item(row)) if is_quoted else None
         return Job(contract, engine_for(contract, method, settings), price, units, None, days_per_year, order=order)
 
-    book = Book(task, columns.read_only(), markets or [PLAIN_MARKET], [request], np.zeros(size, np.int64), job)
+    book = Book(task, columns.read_only(), markets or [PLAIN_MARKET], [request], same_code(0, size), job)
     return Plan(book, most_seconds).evaluate(pool=pool, on_progress=on_progress)

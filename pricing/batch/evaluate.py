@@ -44,7 +44,8 @@ class Plan:
         self._column_seconds = 0.0
         for route in self._routes:
             self._is_routed[route.rows if len(route.rows) < len(book) else slice(None)] = True
-            self._column_seconds += float(np.mean(route.seconds(book.columns, route.rows))) * len(route.rows)
+            seconds = route.seconds(book.columns, route.rows)
+            self._column_seconds += seconds.sum() if isinstance(seconds, np.ndarray) else seconds * len(route.rows)
         self._lone_rows = np.flatnonzero(~self._is_routed)
         self._lone_seconds = self._mean_work(self._lone_rows)
         self.seconds = self._column_seconds + len(self._lone_rows) * self._lone_seconds
@@ -57,7 +58,7 @@ class Plan:
         self, *, pool: Executor | None = None, on_progress: Progress = lambda rows: None, in_full: bool = False
     ) -> Outcome:
         """`on_progress(rows)` follows each chunk, and may raise to stop the rest. `in_full` keeps whole answers."""
-        run = ColumnRun(self.book, self._router.curves, self._routes, in_full)
+        run = ColumnRun(self.book, self._router, self._routes, in_full)
         run_chunks(self._column_chunks(run, chunk_seconds(self._column_seconds, pool)), pool, on_progress)
         outcome = run.outcome()
         is_unfilled = self._is_routed & (outcome.form < 0)
@@ -66,6 +67,8 @@ class Plan:
             on_progress(-len(unfilled))
         lone = _LoneRun(self.book, outcome, in_full, self._most_seconds, self._column_seconds)
         for rows, each in ((self._lone_rows, self._lone_seconds), (unfilled, self._mean_work(unfilled))):
+            if not len(rows):
+                continue
             shared = pool if each > _LEAST_SHARED_SECONDS else None
             seconds = min(chunk_seconds(each * len(rows), shared), each * (_MOST_LONE_ROWS_PER_CHUNK - 1))
             run_chunks((partial(lone.answer, chunk) for chunk in cut(rows, each, seconds)), shared, on_progress)

@@ -10,12 +10,24 @@ from pricing.numerics import Indices
 _FEW = 4
 
 
+def same_code(code: int, rows: int) -> Indices:
+    """A read-only column of one code, which takes no memory and which `combined` need not read."""
+    return np.ndarray(rows, np.int64, np.int64(code).tobytes(), strides=0)
+
+
+def _varies(column: np.ndarray) -> bool:
+    if len(column) < 2 or not column.strides[0]:
+        return False
+    if column.dtype == np.bool_:
+        return 0 < np.count_nonzero(column) < len(column)
+    return bool(column[0] != column[-1] or np.count_nonzero(column != column[0]))
+
+
 def combined(columns: Iterable[np.ndarray], rows: int) -> tuple[Indices, int]:
     """A code from 0 for each different combination of the columns' own codes or flags, and how many there are."""
-    codes, count = np.zeros(rows, np.int64), min(rows, 1)
-    for column in columns:
-        if not rows or (most := int(column.max())) == column.min():
-            continue
+    codes, count = same_code(0, rows), min(rows, 1)
+    for column in filter(_varies, columns):
+        most = int(column.max())
         codes, count = (codes * (most + 1) + column if count > 1 else column.astype(np.int64)), count * (most + 1)
         if count > rows + 1024:
             distinct, codes = np.unique(codes, return_inverse=True)

@@ -10,25 +10,31 @@ from pricing.analytics.implied_volatility import refusal
 from pricing.batch.book import Book
 from pricing.batch.grouping import of_rows
 from pricing.batch.outcome import Form, Outcome, Refusal, RowWarnings
-from pricing.batch.routing import Route
+from pricing.batch.routing import Route, Router
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, greeks_figures
 from pricing.engines import columns as layout
 from pricing.engines.columns import STATUS, UNFILLED, Flags, blank_figures
-from pricing.engines.packed_curves import RATES, VOLATILITIES, YIELDS, PackedCurves, averages
+from pricing.engines.packed_curves import RATES, VOLATILITIES, YIELDS, averages
 from pricing.engines.volatility_search import FOUND
 from pricing.model.ranges import PERCENT_LIKE
 from pricing.model.warnings import input_cautions, looks_like_percentage
 from pricing.numerics import Array, Indices
 
-_DETAILS = {layout.NEVER_EXERCISED: {"limit": "never_exercised"}, layout.AT_EXPIRY: {"limit": "at_expiry"}}
+_DETAILS = {
+    layout.FILLED: {},
+    layout.TWO_BOUNDARIES: {},
+    layout.NEVER_EXERCISED: {"limit": "never_exercised"},
+    layout.AT_EXPIRY: {"limit": "at_expiry"},
+}
 _CURVE_OF = {"volatility": VOLATILITIES, "rate": RATES, "dividend_yield": YIELDS}
 
 
 class ColumnRun:
     """In `out`, a refused quote has the search's status negated, which keeps it apart from a price's."""
 
-    def __init__(self, book: Book, curves: PackedCurves, routes: Sequence[Route], in_full: bool) -> None:
-        self._book, self._curves, self._routes, self._in_full = book, curves, routes, in_full
+    def __init__(self, book: Book, router: Router, routes: Sequence[Route], in_full: bool) -> None:
+        self._book, self._curves, self._routes, self._in_full = book, router.curves, routes, in_full
+        self._has_curves = router.has_curves
         self._out = blank_figures(len(book))
         self._solved = book.columns
         if book.task is ALL_GREEKS and any(route.request.is_quoted for route in routes):
@@ -111,13 +117,11 @@ class ColumnRun:
                 status[~self._finish_greeks(route, rows, outcome.figures)] = UNFILLED
         elif book.task is VOLATILITY:
             status[~np.isfinite(outcome.figures["vega"][rows])] = UNFILLED
-        np.maximum(status, UNFILLED, out=status)
-        places = np.full(layout.AT_EXPIRY + 1, -1, np.int32)
-        for kind in range(layout.FILLED, len(places)):
-            if (status == kind).any():
-                places[kind] = len(outcome.forms)
-                outcome.forms.append(Form(route.engine, request, _DETAILS.get(kind, {})))
-        outcome.form[rows] = places.take(status)
+        is_filled = status > UNFILLED
+        if filled := np.count_nonzero(is_filled):
+            form = np.add(status, len(outcome.forms) - layout.FILLED, dtype=np.int32)
+            outcome.form[rows] = form if filled == len(form) else np.where(is_filled, form, -1)
+            outcome.forms += [Form(route.engine, request, details) for _, details in sorted(_DETAILS.items())]
 
     def _finish_greeks(self, route: Route, rows: Any, figures: dict[str, Array]) -> Flags:
         """Puts them in the request's units, and says in which rows all are finite."""
@@ -143,13 +147,13 @@ class ColumnRun:
         is_quoted = np.array([*(request.is_quoted for request in book.requests), False])
         suspects: dict[str, Indices] = {}
         for name, kind in _CURVE_OF.items():
-            own, (lowest, highest), most = getattr(columns, name), self._curves.extremes(kind), PERCENT_LIKE[name]
+            (least, greatest), most = book.extents[name], PERCENT_LIKE[name]
+            if not self._has_curves and -most <= least <= greatest <= most:
+                continue
+            own, (lowest, highest) = getattr(columns, name), self._curves.extremes(kind)
             apply = np.multiply if kind == VOLATILITIES else np.add
             with np.errstate(all="ignore"):
-                if (
-                    -most <= apply(lowest.min(), own.min(initial=0))
-                    and apply(highest.max(), own.max(initial=0)) <= most
-                ):
+                if -most <= apply(lowest.min(), least) and apply(highest.max(), greatest) <= most:
                     continue
                 is_large = (apply(lowest[columns.market], own) < -most) | (apply(highest[columns.market], own) > most)
             rows = np.flatnonzero(is_large & is_answered)

@@ -87,7 +87,8 @@ class Outcome:
     def method_codes(self) -> tuple[list[str], NDArray[np.int8]]:
         """The names of the methods that were used, and each row's place among them: -1 if it was refused."""
         names = list(dict.fromkeys([*(form.engine.name for form in self.forms), *self.methods.values()]))
-        codes = np.array([*(names.index(form.engine.name) for form in self.forms), -1], np.int8)[self.form]
+        places = [names.index(form.engine.name) for form in self.forms]
+        codes = np.array([*places, -1], np.int8)[self.form] if any(places) else -(self.form < 0).view(np.int8)
         codes[list(self.methods)] = [names.index(name) for name in self.methods.values()]
         return names, codes
 

@@ -48,31 +48,34 @@ class Router:
     def __init__(self, book: Book) -> None:
         self._book, self._columns = book, book.columns
         self.curves = packed_curves(book.markets)
-        self._has_curves = len(self.curves.starts) > len(self.curves.first) - 1 or any(
+        self.has_curves = len(self.curves.starts) > len(self.curves.first) - 1 or any(
             market.rates.forwards[0] or market.yields.forwards[0] or market.volatilities.forwards[0] != 1
             for market in book.markets
         )
+        self._has_earliest_exercise = bool(np.count_nonzero(book.columns.earliest_exercise != 0))
         self._pricers: dict[Engine, ColumnPricer | None] = {}
 
     def routes(self) -> list[Route]:
         """A row that is on none of them goes down the single-contract path, where a faulty one gets its message."""
         book, columns = self._book, self._columns
-        rows = np.flatnonzero(self._is_valid())
+        rows = np.arange(len(book)) if (is_valid := self._is_valid()).all() else np.flatnonzero(is_valid)
         if not len(rows):
             return []
         rate, dividend_yield, volatility = self.averages(rows)
         expiry = of_rows(columns.expiry, rows)
         # Columns of flags, by the field of `Needs` or the feature that each stands for.
         signs: dict[str, Flags] = {}
-        if min(rate.min(), dividend_yield.min()) < 0:
+        least = {name: extent[0] for name, extent in book.extents.items()}
+        if self.has_curves or not (least["rate"] >= 0 and least["dividend_yield"] >= 0):
             signs = {"has_negative_rate": rate < 0, "has_negative_yield": dividend_yield < 0}
             signs["has_two_boundaries"] = is_exercised_in_a_band(of_rows(columns.is_call, rows), rate, dividend_yield)
         features = self._features(rows, expiry)
-        least = LEAST_TOTAL_VOLATILITY * (1 + _MARGIN)
-        is_still = np.zeros(len(rows), np.bool_)
-        if volatility.min() * np.sqrt(expiry.min()) < least:
-            is_still = volatility * np.sqrt(expiry) < least
-        words = [of_rows(book.request, rows), of_rows(columns.is_american, rows), is_still, expiry == 0]
+        words = [of_rows(book.request, rows), of_rows(columns.is_american, rows)]
+        # Without volatility, or without time for it to act.
+        is_still, negligible = np.zeros(len(rows), np.bool_), LEAST_TOTAL_VOLATILITY * (1 + _MARGIN)
+        if self.has_curves or not (least["volatility"] >= negligible**0.5 and least["expiry"] >= negligible):
+            is_still = volatility * np.sqrt(expiry) < negligible
+            words += [is_still, expiry == 0]
 
         routes = []
         is_whole = len(rows) == len(book)
@@ -91,22 +94,23 @@ class Router:
     def averages(self, rows: Indices) -> tuple[Array, Array, Array]:
         """The rate, yield and volatility to expiry."""
         columns = self._columns
-        if self._has_curves:
+        if self.has_curves:
             return averages(self.curves, columns, rows)
         return of_rows(columns.rate, rows), of_rows(columns.dividend_yield, rows), of_rows(columns.volatility, rows)
 
     def _is_valid(self) -> Flags:
         book, columns = self._book, self._columns
         is_valid: Flags = book.request != ALONE
-        for name in ("spot", "strike", "expiry", "rate", "dividend_yield", "volatility"):
+        for name, (least, greatest) in book.extents.items():
             column = getattr(columns, name)
-            if name == "dividend_yield" and self._has_curves:
-                column = column + self.curves.forwards[self.curves.first[YIELDS::CURVES_PER_MARKET]][columns.market]
-            if (is_fine := is_within(name, column)) is not True:
-                is_valid &= is_fine
+            if name == "dividend_yield" and self.has_curves:
+                first_yields = self.curves.forwards[self.curves.first[YIELDS::CURVES_PER_MARKET]]
+                is_valid &= is_within(name, column + first_yields[columns.market])
+            elif not RANGES[name].low <= least <= greatest <= RANGES[name].high:
+                is_valid &= is_within(name, column)
         if any(is_quoted := [request.is_quoted for request in book.requests]):
             is_valid &= is_within("price", columns.price) | ~np.array(is_quoted)[book.request]
-        if columns.earliest_exercise.any():
+        if self._has_earliest_exercise:
             earliest = columns.earliest_exercise
             is_valid &= (earliest == 0) | (columns.is_american & (earliest > 0) & (earliest <= columns.expiry))
         return is_valid
@@ -122,7 +126,7 @@ class Router:
                 shortest[feature][index] = years
         market_of = of_rows(columns.market, rows) if len(markets) > 1 and shortest else 0
         features = {feature: expiry >= years[market_of] for feature, years in shortest.items()}
-        if columns.earliest_exercise.any():
+        if self._has_earliest_exercise:
             features[EARLIEST_EXERCISE] = of_rows(columns.earliest_exercise, rows) > 0
         return features
 

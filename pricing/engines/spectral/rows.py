@@ -152,9 +152,11 @@ def by_boundary(curves: PackedCurves, book: Columns, rows: Indices) -> Indices:
     count = len(rows)
     # Runs of rows on one boundary, as a chain is, move whole.
     starts, runs = np.empty(count + 1, np.int32), 0
+    held = Parameters(math.nan, 0.0, 0.0, 0.0)
     for index in range(count):
-        if index == 0 or _as_put(curves, book, rows[index])[2] != _as_put(curves, book, rows[index - 1])[2]:
-            starts[runs], runs = index, runs + 1
+        params = _as_put(curves, book, rows[index])[2]
+        if params != held:
+            held, starts[runs], runs = params, index, runs + 1
     starts[runs] = count
     bits = int(math.log2(2 * runs + 1)) + 1
     latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest run.

@@ -8,6 +8,10 @@ import pytest
 from app.books import stating
 from app.books.parse_json import parse_book
 from benchmarks.market import market_book, rows_of
+from pricing.analytics.price import value
+from pricing.engines import columns
+from pricing.engines.columns import ColumnPricer
+from pricing.engines.finite_difference.engine import FiniteDifference
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
 VARIED = [
@@ -145,6 +149,45 @@ def test_rows_with_curves_calendars_and_date_warnings_stay_in_columns(client, mo
     ]
     found = results(client, defaults=PUT | {"type": "call", "dividends": []}, options=options)
     assert {one["code"] for result in found for one in result["warnings"]} == {"expires_today", "market_closed"}
+
+
+class FromSingleContracts(ColumnPricer):
+    """Stands for an engine's own columns: it refuses one strike, and leaves another unfilled."""
+
+    def __init__(self, engine, markets, filled):
+        self.engine, self.markets, self.filled = engine, markets, filled
+
+    def takes(self, book, rows):
+        return book.strike[rows] != 101
+
+    def seconds(self, book, rows, question):
+        return 0.2 * book.expiry[rows]
+
+    def fill_prices(self, book, rows, out):
+        for row in rows[book.strike[rows] != 102]:
+            answer = value(book.contract(row, self.markets), self.engine)
+            for name in ("price", "european_price", "intrinsic_value", "exercise_now", "critical_price"):
+                out[getattr(columns, name.upper()), row] = getattr(answer, name)
+            second = answer.details.get("second_critical_price")
+            out[columns.STATUS, row] = columns.TWO_BOUNDARIES if second else columns.FILLED
+            out[columns.SECOND_CRITICAL_PRICE, row] = second
+            self.filled.append(row)
+
+    fill_greeks = fill_implied_volatilities = None
+
+
+def test_any_engine_may_price_columns(client, monkeypatch):
+    filled = []
+    monkeypatch.setattr(FiniteDifference, "in_columns", lambda own, markets: FromSingleContracts(own, markets, filled))
+    markets = [{"rate": -0.01, "dividend_yield": -0.05}, {"dividends": [{"time": 0.1, "amount": 0.1}]}]
+    options = [PUT | market | {"strike": strike} for market in markets for strike in (100, 101, 102)]
+    found = results(client, defaults={"method": "finite_difference"}, options=options)
+    assert sorted(filled) == [0, 3]
+    for option, result in zip(options, found, strict=True):
+        alone = client.post("/price", json=option | {"method": "finite_difference"}).json()
+        assert result | {"details": None} == alone | {"details": None}
+        assert result["details"].get("second_critical_price") == alone["details"].get("second_critical_price")
+    assert found[0]["details"]["second_critical_price"] < found[0]["critical_price"]
 
 
 @pytest.mark.parametrize(
