@@ -9,7 +9,10 @@ import numpy as np
 
 
 def tree_price(terms: dict[str, Any], nodes_per_deviation: int = 60) -> float:
-    """Curves are (time, level) lists and dividends (time, amount, proportion). Good to about 2e-5 of the strike."""
+    """Curves are (time, level) lists and dividends (time, amount, proportion).
+
+    Good to about 2e-5 of the strike, unless a dividend can take the whole spot.
+    """
     sign, strike, expiry = (1 if terms["type"] == "call" else -1), terms["strike"], terms["expiry"]
     style = terms.get("style", "american")
     first_exercise = terms.get("earliest_exercise", 0.0) if style == "american" else math.inf

@@ -14,6 +14,7 @@ from pricing.model.contract import Contract
 from pricing.model.ranges import ROUNDING
 from pricing.numerics import Array
 
+# Nodes under the polynomial that gives delta and gamma.
 _STENCIL = 5
 # An American's neighbours get meshes this many times finer than its price.
 _MESH_REFINEMENT = 3.0
@@ -32,14 +33,10 @@ def _known_path_step(contract: Contract) -> float:
     The meshes are then so fine that their rounding would swamp gamma, and the known path gives it instead.
     """
     total_volatility = contract.volatility * math.sqrt(contract.expiry)
-    return next(
-        (
-            step
-            for step in _KNOWN_PATH_STEPS
-            if total_volatility < step and _has_no_kink(contract, 2 * step + 6 * total_volatility)
-        ),
-        0.0,
-    )
+    for step in _KNOWN_PATH_STEPS:
+        if total_volatility < step and _has_no_kink(contract, 2 * step + 6 * total_volatility):
+            return step
+    return 0.0
 
 
 def _local_step(contract: Contract) -> float:
@@ -52,8 +49,11 @@ def _local_step(contract: Contract) -> float:
 def _has_no_kink(contract: Contract, width: float) -> bool:
     """Whether the value without volatility bends evenly within `width` of the spot."""
     spots = contract.spot * (1 + width * np.linspace(-1, 1, 7))
-    bends = np.diff([zero_volatility.value(contract._replace(spot=spot)) for spot in spots.tolist()], 2)
-    return bool(np.ptp(bends) <= 0.3 * np.abs(bends).max() + ROUNDING * max(contract.spot, contract.strike))
+    second_differences = np.diff([zero_volatility.value(contract._replace(spot=spot)) for spot in spots.tolist()], 2)
+    return bool(
+        np.ptp(second_differences)
+        <= 0.3 * np.abs(second_differences).max() + ROUNDING * max(contract.spot, contract.strike)
+    )
 
 
 class Neighbours:
