@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.closed_form.differences import european_differences
-from pricing.engines.closed_form.rows import european_rows, european_second_order_rows, european_volatility_rows
+from pricing.engines.closed_form.rows import european_rows, european_volatility_rows
 from pricing.engines.columns import ColumnPricer, Columns, Question
 from pricing.engines.one_row import differences_in_columns, inversion_in_columns
 from pricing.engines.packed_curves import packed_curves
@@ -15,7 +15,7 @@ from pricing.model.exercise_boundary import ExerciseBoundary
 from pricing.model.market import Market
 from pricing.numerics import Array, Indices
 
-_SECONDS_BY_ORDER = (1.5e-7, 5e-7, 2e-6)
+_SECONDS_BY_ORDER = (1.5e-7, 5e-7, 6e-7)
 _SECONDS_PER_VOLATILITY = 8e-7
 
 
@@ -29,12 +29,10 @@ class ClosedFormPricer(ColumnPricer):
         return _SECONDS_PER_VOLATILITY if question.is_implied else _SECONDS_BY_ORDER[question.order]
 
     def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
-        european_rows(self._curves, columns, rows, out, False, False)
+        european_rows(self._curves, columns, rows, out, 0, False)
 
     def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
-        european_rows(self._curves, columns, rows, out, True, with_steps)
-        if order == 2:
-            european_second_order_rows(self._curves, columns, rows, out)
+        european_rows(self._curves, columns, rows, out, order, with_steps)
 
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
         european_volatility_rows(self._curves, columns, rows, out)

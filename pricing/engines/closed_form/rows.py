@@ -71,9 +71,8 @@ def _drifts(to_expiry: Levels, today: Levels, T: float) -> Levels:
 
 
 @kernel
-def european_rows(
-    curves: PackedCurves, book: Columns, rows: Indices, out: Array, with_greeks: bool, with_steps: bool
-) -> None:
+def european_rows(curves: PackedCurves, book: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
+    """`order` is 0 for prices, and 1 or 2 for Greeks."""
     held, discount, growth = (math.nan, 0.0, 0.0), 0.0, 0.0
     for row in rows:
         T, to_expiry = book.expiry[row], levels_to_expiry(curves, book, row)
@@ -84,7 +83,7 @@ def european_rows(
         is_american, intrinsic = book.is_american[row], max(0.0, K - S)
         out[STATUS, row] = NEVER_EXERCISED if is_american else FILLED
         out[PRICE, row] = max(european, intrinsic) if is_american and book.earliest_exercise[row] == 0.0 else european
-        if not with_greeks:
+        if not order:
             out[EUROPEAN_PRICE, row], out[INTRINSIC_VALUE, row] = european, intrinsic
             out[CRITICAL_PRICE, row], out[EXERCISE_NOW, row] = math.nan, 0.0
             continue
@@ -92,17 +91,10 @@ def european_rows(
         # Forwards keep their dates, so theta also carries the drift of each average.
         r_drift, q_drift, sigma_drift = _drifts(to_expiry, levels_today(curves, book, row), T)
         out[THETA, row] += out[RHO, row] * r_drift + out[DIVIDEND_RHO, row] * q_drift + out[VEGA, row] * sigma_drift
-
-
-@kernel
-def european_second_order_rows(curves: PackedCurves, book: Columns, rows: Indices, out: Array) -> None:
-    for row in rows:
-        T = book.expiry[row]
-        S, K, to_expiry = as_put(book, row, levels_to_expiry(curves, book, row))
-        _, _, today = as_put(book, row, levels_today(curves, book, row))
-        out[VANNA, row], out[VOLGA, row], out[CHARM, row] = european_second_order(
-            book.is_call[row], S, K, T, to_expiry, _drifts(to_expiry, today, T)
-        )
+        if order == 2:
+            drifts = as_put(book, row, (r_drift, q_drift, sigma_drift))[2]
+            second = european_second_order(book.is_call[row], S, K, T, (r, q, sigma), drifts)
+            out[VANNA, row], out[VOLGA, row], out[CHARM, row] = second
 
 
 @kernel

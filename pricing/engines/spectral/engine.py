@@ -8,14 +8,15 @@ import numpy as np
 
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.columns import ColumnPricer, Columns, Question
-from pricing.engines.one_row import differences_in_columns, inversion_in_columns
+from pricing.engines.one_row import inversion_in_columns
 from pricing.engines.packed_curves import packed_curves
 from pricing.engines.settings import ACCURACY, setting
 from pricing.engines.spectral.greeks import differences_on
 from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
 from pricing.engines.spectral.plan import HIGH, LEVEL_OF
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
-from pricing.engines.spectral.rows import by_boundary, second_order_rows, value_rows, volatility_rows
+from pricing.engines.spectral.rows import by_boundary, value_rows, volatility_rows
+from pricing.engines.spectral.second_order import second_order_on
 from pricing.errors import NotConverged
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
@@ -24,7 +25,7 @@ from pricing.numerics import Array, Indices
 from pricing.numerics.simd import WIDTH
 
 # In prices: Greeks by order, and an implied volatility.
-_COST_BY_ORDER = (1, 4, 20)
+_COST_BY_ORDER = (1, 4, 6)
 _COST_OF_VOLATILITY = 4
 
 
@@ -84,12 +85,10 @@ class SpectralPricer(ColumnPricer):
         return rows if question.is_implied else by_boundary(self._curves, columns, rows)
 
     def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
-        value_rows(self._curves, columns, rows, self._level, out, False, False)
+        value_rows(self._curves, columns, rows, self._level, out, 0, False)
 
     def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
-        value_rows(self._curves, columns, rows, self._level, out, True, with_steps)
-        if order == 2:
-            second_order_rows(self._curves, columns, rows, self._level, out)
+        value_rows(self._curves, columns, rows, self._level, out, order, with_steps)
 
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
         volatility_rows(self._curves, columns, rows, self._level, out)
@@ -119,9 +118,8 @@ class Spectral(Engine[SpectralBoundary]):
         return Estimate(*price_on(curve().pieces, *contract.as_put()))
 
     def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary], order: int) -> Differences:
-        if order == 2 and (found := differences_in_columns(self, contract, order)):
-            return found
-        return Differences(*differences_on(curve().pieces, contract.type == "call", *contract.as_put()))
+        terms = (curve().pieces, contract.type == "call", *contract.as_put())
+        return Differences(*differences_on(*terms), *(second_order_on(*terms) if order == 2 else ()))
 
     def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
         return inversion_in_columns(self, contract, price)

@@ -21,7 +21,6 @@ from pricing.engines.columns import (
     NEVER_EXERCISED,
     PRICE,
     STATUS,
-    UNFILLED,
     VANNA,
     VEGA,
     VOLATILITY,
@@ -54,8 +53,9 @@ def _as_put(curves: PackedCurves, book: Columns, row: int) -> tuple[float, float
 
 @kernel
 def value_rows(
-    curves: PackedCurves, book: Columns, rows: Indices, level: int, out: Array, with_greeks: bool, with_steps: bool
+    curves: PackedCurves, book: Columns, rows: Indices, level: int, out: Array, order: int, with_steps: bool
 ) -> None:
+    """`order` is 0 for prices, and 1 or 2 for Greeks."""
     boundary, table = scratch(BOUNDARY_ROWS), scratch(TABLE_ROWS)
     jacobian, block = scratch(JACOBIAN_ROWS), scratch(BLOCK_ROWS)
     held, is_solved, start = Parameters(math.nan, 0.0, 0.0, 0.0), False, 0
@@ -84,7 +84,7 @@ def value_rows(
             if params != held:
                 held, table[COUNT] = params, 0
                 is_solved = solve_boundary(boundary, params, level) and boundary[DEPTH] <= boundary[TRUSTED]
-                if is_solved and with_greeks:
+                if is_solved and order:
                     linearise(boundary, params, jacobian)
             if not is_solved:
                 continue
@@ -101,7 +101,7 @@ def value_rows(
             exercise_now = (edge <= K if is_call else edge >= S) and 0.0 < price <= intrinsic * (1.0 + ROUNDING)
             out[STATUS, row] = FILLED if has_premium else NEVER_EXERCISED
             out[PRICE, row], out[EXERCISE_NOW, row] = price, exercise_now
-            if not with_greeks:
+            if not order:
                 out[EUROPEAN_PRICE, row], out[INTRINSIC_VALUE, row] = block[EUROPEAN + index], intrinsic
                 out[CRITICAL_PRICE, row] = edge
                 continue
@@ -112,27 +112,15 @@ def value_rows(
             else:
                 figures = european_differences(is_call, S, K, T, r, q, sigma)
             write_differences(out, row, figures, with_steps)
-
-
-@kernel
-def second_order_rows(curves: PackedCurves, book: Columns, rows: Indices, level: int, out: Array) -> None:
-    """For the rows that `value_rows` filled. A kernel of its own, so that it is compiled only if it is asked for."""
-    boundary, jacobian = scratch(BOUNDARY_ROWS), scratch(JACOBIAN_ROWS)
-    held = Parameters(math.nan, 0.0, 0.0, 0.0)
-    for row in rows:
-        S, K, params = _as_put(curves, book, row)
-        T, r, q, sigma = params
-        if out[STATUS, row] == UNFILLED or out[EXERCISE_NOW, row]:
-            figures = (0.0, 0.0, 0.0)
-        elif out[STATUS, row] == NEVER_EXERCISED:
-            figures = european_second_order(book.is_call[row], S, K, T, (r, q, sigma), (0.0, 0.0, 0.0))
-        else:
-            if params != held:
-                held = params
-                solve_boundary(boundary, params, level)
-                linearise(boundary, params, jacobian)
-            figures = put_second_order(boundary, jacobian, params, book.is_call[row], S, K)
-        out[VANNA, row], out[VOLGA, row], out[CHARM, row] = figures
+            if order < 2:
+                continue
+            if exercise_now:
+                second = (0.0, 0.0, 0.0)
+            elif has_premium:
+                second = put_second_order(table, boundary, jacobian, params, is_call, S, K)
+            else:
+                second = european_second_order(is_call, S, K, T, (r, q, sigma), (0.0, 0.0, 0.0))
+            out[VANNA, row], out[VOLGA, row], out[CHARM, row] = second
 
 
 @kernel

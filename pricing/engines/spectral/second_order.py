@@ -1,52 +1,161 @@
-"""Vanna, volga and charm of the spectral price: central differences of its delta and vega, on the same nodes."""
+"""Vanna, volga and charm of the spectral price, as central differences with the nodes and panels held.
+
+As in `greeks`, the European price and the premium are differenced apart.
+
+One Newton step moves the boundary to a bumped volatility with an error of second order in the bump. That cancels in
+vega but would be all of volga, so here each boundary starts from a guess that is already right to first order.
+
+Outside the exercise region the premium P obeys the Black–Scholes equation. Its derivative in the spot gives charm
+from central differences in the spot alone, with no boundary to move:
+
+    charm = qP′ − (r − q + σ²)SP″ − ½σ²S²P‴
+
+Where the price curves over much less than σ√T those terms nearly cancel, and charm is differenced in time instead.
+"""
 
 import math
 
-from pricing.engines.closed_form.differences import Figures
-from pricing.engines.closed_form.second_order import OUTER_STEP
-from pricing.engines.spectral.greeks import JACOBIAN_ROWS, put_differences
+from pricing.engines.closed_form.differences import SPOT_STEP, with_spot_moved
+from pricing.engines.closed_form.second_order import european_second_order
+from pricing.engines.spectral.greeks import JACOBIAN_ROWS
 from pricing.engines.spectral.march import linearise, shift_boundary
-from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, HORIZON, LOG_START
-from pricing.engines.spectral.plan import Parameters
-from pricing.engines.spectral.premium import COUNT, TABLE_ROWS
-from pricing.numerics.jit import subroutine
-from pricing.numerics.simd import Memory, scratch
+from pricing.engines.spectral.pieces import (
+    BOUNDARY_ROWS,
+    DEPTH,
+    HORIZON,
+    LEVEL,
+    LOG_START,
+    PIECES,
+    node_depths,
+    set_piece,
+)
+from pricing.engines.spectral.plan import STANDARD, Parameters
+from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels, premium, retabulate
+from pricing.numerics import Array
+from pricing.numerics.jit import inlined, kernel, subroutine
+from pricing.numerics.simd import Memory, from_row, scratch
 
+# As a share of the volatility or the time left.
+_STEP = 2e-3
 # A spot nearer the boundary than this share of the length scale is moved out to it. These Greeks jump at the
 # boundary, but are smooth beside it.
-_NEAREST = 2e-3
+_NEAREST, _NEAREST_IF_FAST = 2e-3, 2e-2
+# Second derivatives see further into the normal tail than prices do.
+_CUTOFF = 5.5
+
+
+@kernel
+def second_order_on(
+    boundary: Array, is_call: bool, S: float, K: float, T: float, r: float, q: float, sigma: float
+) -> tuple[float, float, float]:
+    """For one contract, on its cached boundary."""
+    table, jacobian, params = scratch(TABLE_ROWS), scratch(JACOBIAN_ROWS), Parameters(T, r, q, sigma)
+    table[COUNT] = 0
+    linearise(from_row(boundary, 0), params, jacobian)
+    return put_second_order(table, from_row(boundary, 0), jacobian, params, is_call, S, K)
 
 
 @subroutine
 def put_second_order(
-    boundary: Memory, jacobian: Memory, params: Parameters, is_call: bool, S: float, K: float
+    table: Memory, boundary: Memory, jacobian: Memory, params: Parameters, is_call: bool, S: float, K: float
 ) -> tuple[float, float, float]:
-    """For a spot outside the exercise region."""
+    """For a spot outside the exercise region. `table` and `jacobian` are those of `put_differences`."""
     T, r, q, sigma = params
-    log_edge = boundary[LOG_START] - boundary[DEPTH]
+    H, log_edge = boundary[HORIZON], boundary[LOG_START] - boundary[DEPTH]
     gap = math.log(S / K) - log_edge
-    length_scale = min(sigma * math.sqrt(T), 2.0 * boundary[DEPTH] - boundary[LOG_START], 1.0)
-    if gap < _NEAREST * length_scale:
-        gap = _NEAREST * length_scale
+    length_scale = min(sigma * math.sqrt(T), max(2.0 * boundary[DEPTH], gap) - boundary[LOG_START], 1.0)
+    is_fast = boundary[LEVEL] < STANDARD
+    least_gap = (_NEAREST_IF_FAST if is_fast else _NEAREST) * length_scale
+    if gap < least_gap:
+        gap = least_gap
         S, K = (S, S * math.exp(-log_edge - gap)) if is_call else (K * math.exp(log_edge + gap), K)
-    # Small enough that the boundary cannot reach the spot.
-    step = min(OUTER_STEP, 0.05 * gap / max(length_scale, boundary[DEPTH]))
-    vanna = volga = charm = 0.0
+    # Small enough that neither the boundary nor the spot can cross the gap.
+    step = min(_STEP, 0.1 * gap / max(length_scale, boundary[DEPTH]))
+    log_step = min(max(SPOT_STEP * length_scale, 1e-9), 0.3 * gap)
+    h, h_sigma = (K if is_call else S) * log_step, step * sigma
+    x = log_edge + gap
+    count = extend_panels(table, boundary, params, x - 2.0 * log_step, _CUTOFF)
+    if not count:
+        return math.nan, math.nan, math.nan
+    spots = _spot(S, K), _spot(*with_spot_moved(is_call, S, K, h)), _spot(*with_spot_moved(is_call, S, K, -h))
+
+    centre, guess, moved = scratch(BOUNDARY_ROWS), scratch(BOUNDARY_ROWS), scratch(BOUNDARY_ROWS)
+    moved_table = scratch(TABLE_ROWS)
+    # The solve stopped at a price's tolerance, and a second difference needs the boundary closer than that.
+    shift_boundary(centre, boundary, jacobian, params, H)
+    if step < _STEP or is_fast:
+        shift_boundary(guess, centre, jacobian, params, H)
+        shift_boundary(centre, guess, jacobian, params, H)
+    retabulate(moved_table, table, count, centre, params)
+    vanna, volga = 0.0, -2.0 * _premium_at(moved_table, count, spots[0])
     for side in (1.0, -1.0):
-        moved = Parameters(T, r, q, sigma * (1.0 + side * step))
-        delta, _, vega, _, _, _, _, _, _, _, _ = _differences_at(moved, boundary, jacobian, T, is_call, S, K)
-        vanna, volga = vanna + side * delta, volga + side * vega
-        aged = Parameters(T * (1.0 - side * step), r, q, sigma)
-        charm += side * _differences_at(aged, boundary, jacobian, T, is_call, S, K)[0]
-    return vanna / (2.0 * step * sigma), volga / (2.0 * step * sigma), charm / (2.0 * step * T)
+        bumped = Parameters(T, r, q, sigma + side * h_sigma)
+        if side > 0.0:
+            shift_boundary(guess, centre, jacobian, bumped, H)
+        else:
+            _reflect(guess, centre)
+        shift_boundary(moved, guess, jacobian, bumped, H)
+        retabulate(moved_table, table, count, moved, bumped)
+        volga += _premium_at(moved_table, count, spots[0])
+        vanna += side * (_premium_at(moved_table, count, spots[1]) - _premium_at(moved_table, count, spots[2]))
+
+    if length_scale > 0.5 * sigma * math.sqrt(T):
+        charm = _charm_from_equation(table, count, params, is_call, S, K, h)
+    else:
+        charm = 0.0
+        for side in (1.0, -1.0):
+            aged = Parameters(T * (1.0 - side * step), r, q, sigma)
+            shift_boundary(moved, centre, jacobian, aged, H * (aged.T / T))
+            retabulate(moved_table, table, count, moved, aged)
+            change = _premium_at(moved_table, count, spots[1]) - _premium_at(moved_table, count, spots[2])
+            charm += side * change / (4.0 * h * step * T)
+
+    european = european_second_order(is_call, S, K, T, (r, q, sigma), (0.0, 0.0, 0.0))
+    return (
+        european[0] + vanna / (4.0 * h * h_sigma),
+        european[1] + volga / (h_sigma * h_sigma),
+        european[2] + charm,
+    )
 
 
-@subroutine
-def _differences_at(
-    moved: Parameters, boundary: Memory, jacobian: Memory, T: float, is_call: bool, S: float, K: float
-) -> Figures:
-    shifted, own_jacobian, table = scratch(BOUNDARY_ROWS), scratch(JACOBIAN_ROWS), scratch(TABLE_ROWS)
-    shift_boundary(shifted, boundary, jacobian, moved, boundary[HORIZON] * (moved.T / T))
-    linearise(shifted, moved, own_jacobian)
-    table[COUNT] = 0
-    return put_differences(table, shifted, own_jacobian, moved, is_call, S, K)
+@inlined
+def _charm_from_equation(
+    table: Memory, count: int, params: Parameters, is_call: bool, S: float, K: float, h: float
+) -> float:
+    _, r, q, sigma = params
+    spot, rate, dividend_yield = (K, q, r) if is_call else (S, r, q)
+    odd = even = outer_odd = outer_even = 0.0
+    for side in (1.0, -1.0):
+        inner = _premium_at(table, count, _spot(*with_spot_moved(is_call, S, K, side * h)))
+        outer = _premium_at(table, count, _spot(*with_spot_moved(is_call, S, K, 2.0 * side * h)))
+        odd, even, outer_odd, outer_even = (
+            odd + side * inner,
+            even + inner,
+            outer_odd + side * outer,
+            outer_even + outer,
+        )
+    # Each derivative is times a power of the spot, which keeps huge and tiny spots within range.
+    steps = spot / h
+    first = odd / (2.0 * h)
+    second = (outer_even - even) / (3.0 * h) * steps
+    third = (outer_odd - 2.0 * odd) / (2.0 * h) * steps * steps
+    return dividend_yield * first - (rate - dividend_yield + sigma * sigma) * second - 0.5 * sigma * sigma * third
+
+
+@inlined
+def _spot(S: float, K: float) -> tuple[float, float, float]:
+    """The strike, the log moneyness and the moneyness."""
+    return K, math.log(S / K), S / K
+
+
+@inlined
+def _premium_at(table: Memory, count: int, spot: tuple[float, float, float]) -> float:
+    K, x, moneyness = spot
+    return K * premium(table, count, x, moneyness)
+
+
+@inlined
+def _reflect(boundary: Memory, centre: Memory) -> None:
+    """Moves `boundary` as far to the other side of `centre`."""
+    for piece in range(int(centre[PIECES])):
+        set_piece(boundary, piece, 2.0 * node_depths(centre, piece) - node_depths(boundary, piece))
