@@ -25,7 +25,7 @@ def default_method() -> Iterator[Callable[[], object]]:
         yield partial(function, **_PUT)
     yield partial(api.greeks, **_PUT, style="european")
     yield partial(api.implied_volatility, **_TERMS, price=6.0)
-    yield partial(api.greeks, **_TERMS, volatility=[0.3], threads=1)
+    yield partial(api.greeks, **_TERMS, price=[6.0, 6.0], style=["american", "european"], threads=1)
 
 
 def other_methods() -> Iterator[Callable[[], object]]:
@@ -34,6 +34,8 @@ def other_methods() -> Iterator[Callable[[], object]]:
     for extra in ({"dividends": dividends}, _BERMUDAN, {"rate": -0.01, "dividend_yield": -0.04}):
         yield partial(api.greeks, **_PUT | extra)
         yield partial(api.boundary, **_PUT | extra)
+    yield partial(api.greeks, **_PUT, style=["american", "european"], order=2, threads=1)
+    yield partial(api.price, **_PUT | {"type": ["call"], "rate": [(0.1, 0.02), (1.0, 0.03)]}, threads=1)
     yield partial(api.implied_volatility, **_TERMS, dividends=dividends, price=6.0)
     for name, method in METHODS.items():
         terms: dict[str, Any] = {**_PUT, **_STYLES.get(method.styles[0], {}), "method": name}

@@ -81,9 +81,15 @@ def _coded(texts: list[str], codes: np.ndarray) -> pa.Array:
 
 
 def _errors(rows: int, refusals: dict[int, Refusal]) -> pa.Array:
+    """Each text is dropped as soon as its bytes are kept, since a quarter of a chain's quotes may be refused."""
     if not refusals:
         return pa.nulls(rows, pa.string())
-    places = np.full(rows, -1)
-    places[list(refusals)] = np.arange(len(refusals))
-    texts = pa.array([f"{code}: {field}: {message}" for code, field, message, _ in refusals.values()], pa.string())
-    return texts.take(_nullable(pa.int64(), places, places >= 0))
+    failed, text = sorted(refusals), bytearray()
+    ends = np.zeros(rows + 1, np.int32)
+    for row in failed:
+        code, field, message, _ = refusals[row]
+        text += f"{code}: {field}: {message}".encode()
+        ends[row + 1] = len(text)
+    validity = pa.py_buffer(np.packbits(ends[1:] > 0, bitorder="little"))
+    offsets = pa.py_buffer(np.maximum.accumulate(ends))
+    return pa.Array.from_buffers(pa.string(), rows, [validity, offsets, pa.py_buffer(text)])

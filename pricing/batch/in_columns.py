@@ -99,14 +99,10 @@ class ColumnRun:
         columns, out = self._book.columns, self._out
         if any(route.request.is_quoted for route in self._routes):
             rows = np.flatnonzero(out[STATUS] < 0)
-            facts = (
-                -out[STATUS, rows].astype(int),
-                out[layout.VOLATILITY, rows],
-                columns.price[rows],
-                columns.expiry[rows] > 0,
-            )
-            errors = map(refusal, *(column.tolist() for column in facts))
-            outcome.refusals = dict(zip(rows.tolist(), map(Refusal.of, errors), strict=True))
+            status, has_time_left = -out[STATUS, rows].astype(int), columns.expiry[rows] > 0
+            # A memoryview yields Python numbers one by one, where a list would hold them all.
+            facts = [fact.data for fact in (status, out[layout.VOLATILITY, rows], columns.price[rows], has_time_left)]
+            outcome.refusals = dict(zip(rows.tolist(), map(Refusal.of, map(refusal, *facts)), strict=True))
 
     def _finish(self, route: Route, outcome: Outcome) -> None:
         book, request = self._book, route.request

@@ -17,6 +17,8 @@ from pricing.numerics import Array, Indices
 
 _SECONDS_BY_ORDER = (1.5e-7, 5e-7, 6e-7)
 _SECONDS_PER_VOLATILITY = 8e-7
+# The interpreter's share, for one contract.
+_SECONDS_PER_KNOT = 1e-5
 
 
 class ClosedFormPricer(ColumnPricer):
@@ -68,3 +70,9 @@ class BlackScholes(Engine[ExerciseBoundary]):
 
     def work(self, contract: Contract) -> float:
         return 1e-6
+
+    def greeks_work(self, contract: Contract, order: int) -> float:
+        return _SECONDS_BY_ORDER[2 if order == 2 else 1] + _SECONDS_PER_KNOT * len(contract.market.knots)
+
+    def implied_volatility_work(self, contract: Contract) -> float:
+        return _SECONDS_PER_VOLATILITY + _SECONDS_PER_KNOT * len(contract.market.knots)

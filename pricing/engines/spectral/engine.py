@@ -130,5 +130,11 @@ class Spectral(Engine[SpectralBoundary]):
     def work(self, contract: Contract) -> float:
         return 6e-5 if self.accuracy == "high" else 5e-6
 
+    def greeks_work(self, contract: Contract, order: int) -> float:
+        return _COST_BY_ORDER[2 if order == 2 else 1] * self.work(contract)
+
+    def implied_volatility_work(self, contract: Contract) -> float:
+        return _COST_OF_VOLATILITY * self.work(contract)
+
     def boundary_work(self, contract: Contract, points: int) -> float:
         return 1e-4 + 1e-6 * points
