@@ -11,6 +11,7 @@ from pricing.errors import PricingError
 
 _TERMS: dict[str, Any] = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 0.25, "rate": 0.03}
 _PUT: dict[str, Any] = {**_TERMS, "volatility": 0.3}
+_CALLS_ON_A_CURVE: dict[str, Any] = {"type": ["call"], "rate": [(0.1, 0.02), (1.0, 0.03)]}
 _BERMUDAN: dict[str, Any] = {"style": "bermudan", "exercise_times": [0.0, 0.1]}
 _STYLES: dict[str, dict[str, Any]] = {
     "bermudan": _BERMUDAN,
@@ -35,7 +36,7 @@ def other_methods() -> Iterator[Callable[[], object]]:
         yield partial(api.greeks, **_PUT | extra)
         yield partial(api.boundary, **_PUT | extra)
     yield partial(api.greeks, **_PUT, style=["american", "european"], order=2, threads=1)
-    yield partial(api.price, **_PUT | {"type": ["call"], "rate": [(0.1, 0.02), (1.0, 0.03)]}, threads=1)
+    yield partial(api.price, **_PUT | _CALLS_ON_A_CURVE, threads=1)
     yield partial(api.implied_volatility, **_TERMS, dividends=dividends, price=6.0)
     for name, method in METHODS.items():
         terms: dict[str, Any] = {**_PUT, **_STYLES.get(method.styles[0], {}), "method": name}

@@ -19,7 +19,7 @@ def _varies(column: np.ndarray) -> bool:
     if len(column) < 2 or not column.strides[0]:
         return False
     if column.dtype == np.bool_:
-        return 0 < np.count_nonzero(column) < len(column)
+        return 0 < int(np.count_nonzero(column)) < len(column)
     return bool(column[0] != column[-1] or np.count_nonzero(column != column[0]))
 
 
