@@ -1,0 +1,183 @@
+"""Today's critical prices on strike 1. They come from roll-backs of their own, so they do not depend on the spot."""
+
+import math
+from typing import NamedTuple
+
+from pricing.engines.explicit_grid.diffusion import flow_at
+from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, last_held
+from pricing.engines.explicit_grid.resolution import Resolution
+from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, roll_back
+from pricing.engines.explicit_grid.timeline import (
+    CASH_AFTER,
+    CASH_BEFORE,
+    END,
+    MAY_EXERCISE,
+    SHIFT,
+    STOCK_AFTER,
+    STOCK_BEFORE,
+    Timeline,
+    period_at,
+)
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import WIDTH, Memory
+
+_FOUND, _ALL_HELD, _ALL_EXERCISED, _FAILED = range(4)
+_MOST_SEARCHES = 8
+# Exercise must earn this share of the strike before the first date, or it is lost among the grid's errors.
+_LEAST_GAIN = 1e-9
+_FARTHEST = 12.0
+"""In x, from the strike."""
+
+
+class Region(NamedTuple):
+    """Where exercise pays today. NaN for an edge that does not exist."""
+
+    near: float
+    far: float
+    is_settled: bool
+
+
+class _Interval(NamedTuple):
+    """In X. `near` is NaN for an empty one; `far` is NaN if it has no end."""
+
+    near: float
+    far: float
+
+
+@inlined
+def is_in_region(region: Region, sign: float, spot: float, margin: float) -> bool:
+    return sign * (spot - region.near) >= margin * spot and not sign * (spot - region.far) > -margin * spot
+
+
+@subroutine
+def region_today(timeline: Timeline, tolerance: float, memory: Memory) -> Region:
+    """`tolerance` is the aim for the error as a share of the critical price.
+
+    Volatility only makes waiting worth more, so the region lies within the one that it would be without any.
+    """
+    first, sign, escrow = period_at(timeline, 0), timeline.sign, 1.0 - timeline.cash_today
+    level, slope = flow_at(timeline, first, 0.0)
+    if first[MAY_EXERCISE] == 0.0 or (level <= 0.0 and slope <= 0.0):
+        return Region(math.nan, math.nan, timeline.is_in_domain)
+    start = timeline.cash_today
+    for _ in range(3):
+        bounds = _without_volatility(timeline, start, level, slope)
+        if math.isnan(bounds.near):
+            return Region(math.nan, math.nan, timeline.is_in_domain)
+        gain = max(abs(level), abs(slope) * bounds.near) * first[END]
+        if not (timeline.is_in_domain and gain > _LEAST_GAIN and abs(math.log(bounds.near)) < _FARTHEST):
+            break
+        status, near = _search(timeline, bounds, NEAR_EDGE, tolerance, memory)
+        if status == _FOUND:
+            if math.isnan(bounds.far):
+                return Region(near + escrow, math.nan, True)
+            status, far = _search(timeline, _Interval(near, bounds.far), FAR_EDGE, tolerance, memory)
+            return Region(near + escrow, far + escrow, status == _FOUND and sign * (far - near) > 0.0)
+        if status != _ALL_HELD or math.isnan(bounds.far):
+            break
+        # Volatility has closed this band. A put may still be exercised where the next dividend takes the whole spot.
+        start = bounds.far * (1.0 + sign * 1e-9)
+    return Region(math.nan, math.nan, False)
+
+
+@inlined
+def _without_volatility(timeline: Timeline, start: float, flow_level: float, flow_slope: float) -> _Interval:
+    """The first interval from `start` into the money in which exercise beats the next instant and every date.
+
+    Against each, exercise gains level + slope·X; a put also gains wherever X is below the interest on the strike.
+    """
+    sign, X, far = timeline.sign, start, math.nan
+    for _ in range(4):
+        before, paid, far = X, 0.0, math.nan
+        for rival in range(2 * timeline.count + 1):
+            level, slope, interest = flow_level, flow_slope, 0.0
+            if rival:
+                period, is_after = period_at(timeline, (rival - 1) // 2), rival % 2 == 0
+                paid += period[SHIFT] if is_after else 0.0
+                cash = period[CASH_AFTER if is_after else CASH_BEFORE]
+                stock = period[STOCK_AFTER if is_after else STOCK_BEFORE]
+                level, slope = sign * (cash - timeline.cash_today + stock * paid), sign * (1.0 - stock)
+                interest = timeline.cash_today - cash if sign < 0.0 and paid > 0.0 else 0.0
+            root = -level / slope
+            if interest < X and level + slope * X < -1e-14 * abs(level):
+                X = max(root, interest) if sign * slope > 0.0 else interest
+                if not X > 0.0:
+                    return _Interval(math.nan, math.nan)
+            elif sign * slope < 0.0 and root > interest and interest < X and not sign * (root - far) > 0.0:
+                far = root
+        if before == X:
+            break
+    return _Interval(X, far)
+
+
+@inlined
+def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: float, memory: Memory) -> tuple[int, float]:
+    """Looks in a range that begins at the bound on that side, and moves it until it holds the edge."""
+    first, sign = period_at(timeline, 0), timeline.sign
+    bound, other = (bounds.near, bounds.far) if purpose == NEAR_EDGE else (bounds.far, bounds.near)
+    inward = sign if purpose == NEAR_EDGE else -sign
+    level, slope = flow_at(timeline, first, 0.0)
+    flow = max(abs(level), abs(slope) * bound)
+    # The next dividend takes so low a spot whole, and then nothing that comes later matters.
+    deviation = math.sqrt(first[END] if bound < first[SHIFT] else timeline.variance)
+    # The less exercise earns, the further into the strike's tail the edge lies.
+    tail = math.sqrt(2.0 * math.log(1.0 + 0.3 / (flow * deviation))) + 0.3
+    depth = deviation * max(tail - abs(math.log(bound)) / deviation, 1.0)
+    resolution = Resolution(
+        tolerance * min(flow * deviation, bound), _REACH, 3.0, _DENSITY * (3e-4 / tolerance) ** 0.3, 2.0
+    )
+    outer, limit = math.log(bound), math.log(other)
+    inner = outer + inward * depth
+    for _ in range(_MOST_SEARCHES):
+        inner = limit if inward * (inner - limit) > 0.0 else inner
+        aim = Aim(purpose, min(outer, inner), max(outer, inner), _FINEST * tolerance)
+        rolled = roll_back(timeline, aim, resolution, memory)
+        if rolled.grid.end == rolled.grid.first:
+            break
+        status, X = _ALL_HELD, math.nan
+        if rolled.has_stepped:
+            status, X = _edge_on(rolled.grid, int(inward), level, slope)
+        if status == _FOUND:
+            x, slack = math.log(X), 0.4 * deviation
+            if aim.low - slack <= x <= aim.high + slack:
+                return _FOUND, X
+            outer, inner = x - inward * slack, x + inward * slack
+        elif status == _ALL_EXERCISED:
+            outer, inner = outer - inward * depth, outer
+        elif status == _FAILED or inner == limit or abs(inner - math.log(bound)) > 8.0 * deviation:
+            return status, math.nan
+        else:
+            outer, inner = inner, inner + inward * 2.0 * depth
+    return _FAILED, math.nan
+
+
+@inlined
+def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> tuple[int, float]:
+    """From the last three held nodes, taking the edge to move at a steady speed.
+
+    At a distance y the gap then obeys G″ = 2A + P·G′ for some P, and so G′ = 2A·y + P·G. That holds for a resting
+    edge, beside which G is a parabola, and for one so fast that G seems to have a kink.
+    """
+    G, X, held = grid.gaps, grid.nodes, last_held(grid, inward, 0.0, 0.0)
+    if held == NO_EDGE:
+        return _ALL_HELD, math.nan
+    if G[held] <= 0.0:
+        return _ALL_EXERCISED, math.nan
+    middle, outer = held - inward, held - 2 * inward
+    if not (grid.first * WIDTH <= outer < grid.end * WIDTH and G[outer] > 0.0 and G[middle] > 0.0):
+        return _FAILED, math.nan
+    near_step, far_step = abs(X[middle] - X[held]), abs(X[outer] - X[middle])
+    near_slope, far_slope = (G[middle] - G[held]) / near_step, (G[outer] - G[middle]) / far_step
+    second = 2.0 * (far_slope - near_slope) / (near_step + far_step)
+    first, edge = near_slope + 0.5 * second * near_step, X[held]
+    for _ in range(2):
+        A = (flow_level + flow_slope * edge) / (edge * edge)
+        P = (second - 2.0 * A) / first
+        corrected = first - min(max(P * near_step, -1.0), 1.0) * second * far_step / 6.0
+        P = (second - 2.0 * A) / corrected
+        edge = X[middle] + inward * (corrected - P * G[middle]) / (2.0 * A)
+    cells = inward * (edge - X[held]) / near_step
+    return (_FOUND, edge) if -0.5 < cells < 1.7 else (_FAILED, math.nan)
+
+
+_REACH, _DENSITY, _FINEST = 3.7, 4.0, 40.0

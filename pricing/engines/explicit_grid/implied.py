@@ -1,0 +1,203 @@
+"""Implied volatility, searched inside the kernel. Prices are on strike 1."""
+
+import math
+from typing import NamedTuple
+
+from pricing.engines.explicit_grid.critical_price import is_in_region, region_today
+from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, closed_form, solve, spot_of
+from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED
+from pricing.engines.explicit_grid.timeline import (
+    CASH,
+    CASH_AFTER,
+    CASH_BEFORE,
+    CASH_DECAY,
+    END,
+    FIRST_SEGMENT,
+    LAST_SEGMENT,
+    MAY_EXERCISE,
+    MOST_TOTAL_VOLATILITY,
+    SHIFT,
+    START,
+    STOCK,
+    STOCK_AFTER,
+    STOCK_DECAY,
+    Option,
+    Timeline,
+    bumped,
+    discount_factors,
+    lay_out,
+    period_at,
+)
+from pricing.engines.volatility_search import BELOW_BOUND, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
+from pricing.model.ranges import RANGES, ROUNDING
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import Memory, from_row
+
+_MOST_VOLATILITY = RANGES["volatility"].high
+_MOST_TRIALS = 30
+_LEAST_TIME_VALUE = 0.1
+"""In tolerances. Less than this is left to the careful grid, whose error shrinks with the price."""
+
+
+class Implied(NamedTuple):
+    status: int
+    """Of `volatility_search`. SEARCHING leaves the quote to the general search."""
+    figure: float
+    """The volatility to expiry, the bound that the quote broke, or the largest volatility that fits."""
+    vega: float
+
+
+class _KnownPath(NamedTuple):
+    """The best moment to exercise without volatility: its value, and the European option that ends there."""
+
+    value: float
+    stock: float
+    cash: float
+    variance: float
+
+
+_LEFT = Implied(SEARCHING, math.nan, math.nan)
+
+
+@subroutine
+def implied_volatility(
+    events: Memory, option: Option, price: float, tolerance: float, timeline_memory: Memory, memory: Memory
+) -> Implied:
+    """The option's own volatility gives only the shape of the curve."""
+    timeline = lay_out(events, option, timeline_memory)
+    if not timeline.is_laid_out:
+        return _LEFT
+    X, sign, paid = spot_of(timeline, option), timeline.sign, timeline.total_shift
+    stated = math.sqrt(timeline.variance / option.expiry)
+    best = _best_on_known_path(timeline, X)
+    lowest, rounding = max(best.value, 0.0), ROUNDING * max(price, 1.0 if sign < 0.0 else X)
+    may_exercise_now = period_at(timeline, 0)[MAY_EXERCISE] > 0.0
+    is_payoff = may_exercise_now and lowest <= sign * (X - timeline.cash_today)
+    # A put is short the chance that dividends take the whole spot. If that is nearer than the strike, its price dips
+    # below the value without volatility before it rises.
+    may_dip = sign < 0.0 and (1.0 + paid) * paid > 0.5 * X * X
+    if (may_dip and price < lowest + 2e-3 * X) or price > 0.9 * (1.0 if sign < 0.0 else X):
+        return _LEFT
+    if price < lowest - (rounding if is_payoff or lowest == 0.0 else 1e-6):
+        return Implied(BELOW_BOUND, lowest, math.nan)
+
+    quote = _similar_european(timeline, X, price, lowest, rounding, option.expiry)
+    search = begin(quote)
+    if price <= lowest + rounding:
+        if is_payoff and lowest > 0.0:
+            return _largest_in_region(events, option, stated, tolerance, timeline_memory, memory)
+        return Implied(NOT_UNIQUE, search.volatility, math.nan) if lowest == 0.0 else _LEFT
+    if price < lowest + _LEAST_TIME_VALUE * tolerance * X:
+        return _LEFT
+    if 0.0 < best.variance < timeline.variance and best.value > 0.0:
+        # Each European option is worth less than the American, so the least of their volatilities is nearest.
+        receive, pay = (best.stock, best.cash) if sign > 0.0 else (best.cash, best.stock)
+        sooner = Quote(price, lowest, quote.highest, rounding, receive, pay, best.variance / (stated * stated))
+        other = begin(sooner)
+        if other.volatility < search.volatility and pay > 0.0:
+            quote, search = sooner, other
+
+    wanted, closeness = math.sqrt(price - lowest), 0.1 * tolerance**0.25
+    for _ in range(_MOST_TRIALS):
+        sigma = search.volatility
+        here = _price(
+            events, bumped(option, 0.0, 0.0, sigma / stated - 1.0), AMERICAN, tolerance, timeline_memory, memory
+        )
+        search = advance(search, quote, here, math.nan)
+        if search.status != SEARCHING and search.status != FOUND:
+            break
+        step = search.volatility - sigma
+        if abs(step) < closeness * sigma and here > lowest:
+            # A last price on the same grids, across the answer, gives it and its vega by a central difference.
+            across = math.copysign(max(2.0 * abs(step), 0.2 * closeness * sigma), step)
+            moved = bumped(option, 0.0, 0.0, (sigma + across) / stated - 1.0)
+            there = _price(events, moved, BUMPED, tolerance, timeline_memory, memory)
+            root = math.sqrt(here - lowest)
+            slope = (math.sqrt(there - lowest) - root) / across
+            change = (wanted - root) / slope
+            if slope > 0.0 and -0.5 < change / across < 1.5:
+                return Implied(FOUND, sigma + change, 2.0 * wanted * slope)
+        if search.status != SEARCHING:
+            break
+    return _LEFT
+
+
+@subroutine
+def _price(
+    events: Memory, option: Option, purpose: int, tolerance: float, timeline_memory: Memory, memory: Memory
+) -> float:
+    timeline = lay_out(events, option, timeline_memory)
+    solved = solve(timeline, option, purpose, tolerance, memory)
+    if solved.is_exercised:
+        return timeline.sign * (spot_of(timeline, option) - timeline.cash_today)
+    is_closed_form = not solved.may_be_exercised and timeline.total_shift == 0.0 and not math.isnan(solved.price)
+    return closed_form(timeline, option) if is_closed_form else solved.price
+
+
+@inlined
+def _best_on_known_path(timeline: Timeline, X: float) -> _KnownPath:
+    sign, best = timeline.sign, _KnownPath(-math.inf, 0.0, 0.0, 0.0)
+    for index in range(timeline.count):
+        period = period_at(timeline, index)
+        if period[MAY_EXERCISE] > 0.0:
+            first, last = int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT])
+            escrow = discount_factors(from_row(timeline.segments, last), period[END])[0] - period[CASH_BEFORE]
+            for k in range(first, last + 1):
+                segment = from_row(timeline.segments, k)
+                start, end = segment[START], period[END] if k == last else from_row(segment, 1)[START]
+                # The discounted payoff turns where the yield on the stock equals the interest on the strike.
+                ratio = segment[CASH_DECAY] * segment[CASH] / (segment[STOCK_DECAY] * segment[STOCK] * X)
+                turn = start + math.log(ratio) / (segment[CASH_DECAY] - segment[STOCK_DECAY]) if ratio > 0.0 else start
+                for v in (start, turn if start < turn < end else start, end):
+                    cash, stock = discount_factors(segment, v) if v > start else (segment[CASH], segment[STOCK])
+                    if sign * (stock * X - cash + escrow) > best.value:
+                        best = _KnownPath(sign * (stock * X - cash + escrow), stock * X, cash - escrow, v)
+        X = max(X - period[SHIFT], 0.0)
+    period = period_at(timeline, timeline.count - 1)
+    stock, cash = period[STOCK_AFTER] * X, period[CASH_AFTER]
+    return _KnownPath(sign * (stock - cash), stock, cash, period[END]) if sign * (stock - cash) > best.value else best
+
+
+@inlined
+def _similar_european(
+    timeline: Timeline, X: float, price: float, lowest: float, rounding: float, years: float
+) -> Quote:
+    """After Bos and Vandermark (2002): early dividends come off the spot, and late ones are added to the strike."""
+    late = 0.0
+    for index in range(timeline.count):
+        late += period_at(timeline, index)[SHIFT] * period_at(timeline, index)[END] / timeline.variance
+    last = period_at(timeline, timeline.count - 1)
+    stock = last[STOCK_AFTER] * max(X - timeline.total_shift + late, 0.01 * X)
+    cash = last[CASH_AFTER] + last[STOCK_AFTER] * late
+    receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)
+    return Quote(price, lowest, math.inf, rounding, receive, pay, years)
+
+
+@inlined
+def _largest_in_region(
+    events: Memory, option: Option, stated: float, tolerance: float, timeline_memory: Memory, memory: Memory
+) -> Implied:
+    """For a quote at the payoff: the volatility that puts the critical price on the spot, by a bracketed secant."""
+    spot, most = (
+        option.spot / option.strike,
+        min(0.99 * MOST_TOTAL_VOLATILITY / math.sqrt(option.expiry), _MOST_VOLATILITY),
+    )
+    distance = abs(math.log(spot))
+    low, high, last_sigma, last_miss = 0.0, math.inf, 0.0, -distance
+    sigma = min(max(0.6 * distance / math.sqrt(option.expiry), 0.05), most)
+    for _ in range(_MOST_TRIALS):
+        timeline = lay_out(events, bumped(option, 0.0, 0.0, sigma / stated - 1.0), timeline_memory)
+        region = region_today(timeline, EDGE_TOLERANCE * math.sqrt(tolerance), memory)
+        if not region.is_settled:
+            break
+        low, high = (sigma, high) if is_in_region(region, option.sign, spot, 0.0) else (low, sigma)
+        if low == most:
+            return Implied(NOT_UNIQUE, most, math.nan) if most == _MOST_VOLATILITY else _LEFT
+        miss = option.sign * math.log(region.near / spot)
+        trial = sigma - miss * (sigma - last_sigma) / (miss - last_miss)
+        if not low <= trial <= high:
+            trial = 2.0 * low if math.isinf(high) else 0.5 * (low + high)
+        if abs(trial - sigma) < 1e-3 * sigma:
+            return Implied(NOT_UNIQUE, min(trial, most), math.nan)
+        sigma, last_sigma, last_miss = min(trial, 3.0 * sigma, most), sigma, miss
+    return _LEFT

@@ -1,0 +1,85 @@
+"""Prices from a timeline, on strike 1."""
+
+import math
+from typing import NamedTuple
+
+from pricing.engines.explicit_grid.grid import Local, local_gap
+from pricing.engines.explicit_grid.resolution import Resolution
+from pricing.engines.explicit_grid.rollback import EUROPEAN, Aim, roll_back
+from pricing.engines.explicit_grid.timeline import CASH_AFTER, STOCK_AFTER, Option, Timeline, period_at
+from pricing.model.black_scholes import exchange
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import Memory
+
+TOLERANCES = {"fast": 1e-5, "standard": 1e-6, "high": 1e-7}
+"""The worst error of a price, as a share of the spot."""
+EDGE_TOLERANCE = 0.3
+"""Times the square root of that: the aim for a critical price's error, as a share of itself."""
+MOST_DIVIDENDS = 0.5
+"""As a share of the spot."""
+
+
+class Solved(NamedTuple):
+    price: float
+    """NaN if the grid cannot vouch for one."""
+    local: Local
+    may_be_exercised: bool
+    is_exercised: bool
+    """Today, as far as this grid can tell."""
+    work: int
+
+
+UNSOLVED = Solved(math.nan, Local(math.nan, math.nan, math.nan, math.nan), False, False, 0)
+
+
+@inlined
+def spot_of(timeline: Timeline, option: Option) -> float:
+    """X today: the spot less the escrow."""
+    return option.spot / option.strike - (1.0 - timeline.cash_today)
+
+
+@inlined
+def resolution_for(timeline: Timeline, X: float, tolerance: float) -> Resolution:
+    # Errors grow with the option's time value, which is about this many tolerances.
+    size = math.sqrt(timeline.variance * max(1.0, 1.0 / X)) / tolerance
+    root, reach = math.sqrt(math.sqrt(size)), math.sqrt(max(2.0 * math.log(size) - 4.0, 12.0))
+    density = max(0.85 * math.sqrt(root), 3.0)
+    return Resolution(tolerance * X, reach, density, max(0.28 * root, 4.0), max(0.6 * density, 2.0))
+
+
+@subroutine
+def solve(timeline: Timeline, option: Option, purpose: int, tolerance: float, memory: Memory) -> Solved:
+    X = spot_of(timeline, option)
+    if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and 1e-3 < X < 1e3):
+        return UNSOLVED
+    x, resolution = math.log(X), resolution_for(timeline, X, tolerance)
+    finest = math.sqrt(timeline.variance) / resolution.step_density / 8.0
+    rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
+    grid = rolled.grid
+    if grid.end == grid.first:
+        return UNSOLVED
+    local = local_gap(grid, x, rolled.has_stepped)
+    below = math.floor((x - grid.origin) / grid.h)
+    is_exercised = False
+    if rolled.has_stepped and min(grid.gaps[below], grid.gaps[below + 1]) <= 0.0:
+        # Past the edge the continued gap rises again, the wrong way.
+        is_exercised = local.gap <= 0.0 or local.first * (grid.gaps[below + 1] - grid.gaps[below]) <= 0.0
+    price = local.gap + timeline.sign * (X - timeline.cash_today)
+    return Solved(price, local, rolled.may_be_exercised, is_exercised, rolled.work)
+
+
+@subroutine
+def european_price(timeline: Timeline, option: Option, tolerance: float, memory: Memory) -> float:
+    if timeline.total_shift > 0.0:
+        price = solve(timeline, option, EUROPEAN, tolerance, memory).price
+        return 0.0 if price < 0.0 else price
+    return closed_form(timeline, option) if timeline.is_laid_out else math.nan
+
+
+@inlined
+def closed_form(timeline: Timeline, option: Option) -> float:
+    """The European price where no dividend shifts X."""
+    last = period_at(timeline, timeline.count - 1)
+    stock, cash = last[STOCK_AFTER] * spot_of(timeline, option), last[CASH_AFTER]
+    receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)
+    return exchange(receive, pay, math.log(receive / pay), math.sqrt(timeline.variance))

@@ -1,0 +1,141 @@
+"""Chooses each period's grid and time steps from the gap at its end, so that work goes where exercise is likely."""
+
+import math
+from typing import NamedTuple
+
+from pricing.engines.explicit_grid.dividend_jump import Jump
+from pricing.engines.explicit_grid.grid import Grid
+from pricing.engines.explicit_grid.timeline import (
+    CASH,
+    CASH_DECAY,
+    END,
+    FIRST_SEGMENT,
+    HIGH_AT_END,
+    HIGH_AT_START,
+    LAST_SEGMENT,
+    LOW_AT_END,
+    LOW_AT_START,
+    SHIFT,
+    STOCK,
+    STOCK_DECAY,
+    Timeline,
+    period_at,
+    start_of,
+)
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, from_row, lane, load, some, splat, where
+from pricing.numerics.simd_math import LANE, exp
+
+_WIDEST_SPACING = 0.22
+
+
+class Resolution(NamedTuple):
+    tolerance: float
+    """The error that the choices aim at, on strike 1."""
+    reach: float
+    """Standard deviations covered on each side."""
+    density: float
+    """The fewest nodes to a standard deviation since today."""
+    step_density: float
+    """The same for a period with time steps."""
+    kink_density: float
+    """The fewest nodes to a standard deviation since the last kink."""
+
+
+class Risk(NamedTuple):
+    """Of exercise within a period."""
+
+    safe_variance: float
+    """For this long before the period's end, nobody exercises."""
+    flow: float
+    """The largest f at which exercise may happen, weighted by the chance of getting there."""
+    drift: float
+    """The fastest that discounting moves an edge, in x for each unit of v."""
+
+
+NO_RISK = Risk(math.inf, 0.0, 0.0)
+
+
+@subroutine
+def mark_ranges(timeline: Timeline, low: float, high: float, reach: float) -> int:
+    """Follows today's range of x forward through the periods.
+
+    Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
+    """
+    for index in range(timeline.count):
+        period = period_at(timeline, index)
+        start, end, shift = start_of(timeline, period), period[END], period[SHIFT]
+        period[LOW_AT_START], period[HIGH_AT_START] = low, high
+        width = reach * (math.sqrt(end) - math.sqrt(start)) + 0.5 * (end - start)
+        low, high = low - width, high + width
+        period[LOW_AT_END], period[HIGH_AT_END] = low, high
+        if shift > 0.0 and index + 1 < timeline.count:
+            highest = math.exp(high) - shift
+            if highest <= 0.0:
+                return index + 1
+            # Below this a spot is as good as zero: the next dividend takes it, and the gap is straight.
+            least = 0.2 * min(shift, highest)
+            lowest = math.exp(low) - shift
+            low, high = math.log(lowest if lowest > least else max(least, min(0.1 * lowest, least))), math.log(highest)
+    return timeline.count
+
+
+@subroutine
+def risk_of_exercise(
+    old: Grid, jump: Jump, timeline: Timeline, period: Memory, low: float, high: float, reach: float
+) -> Risk:
+    """From the gap just after the period's end, where x matters from `low` to `high`.
+
+    Diffusion only raises a convex gap, so no node is exercised until the flow alone has used up its gap.
+    """
+    span, per_deviation = period[END] - start_of(timeline, period), 1.0 / math.sqrt(period[END])
+    soonest, flow, drift = splat(0.0), splat(0.0), 0.0
+    is_convex = period[SHIFT] <= 0.0 or period[LOW_AT_END] > math.log(period[SHIFT])
+    for index in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
+        segment = from_row(timeline.segments, index)
+        level = -timeline.sign * segment[CASH] * segment[CASH_DECAY]
+        slope = timeline.sign * segment[STOCK] * segment[STOCK_DECAY]
+        drift = max(drift, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
+        if level <= 0.0 and slope <= 0.0:
+            continue
+        for row in range(old.first, old.end):
+            X = load(old.nodes, row)
+            gap = at_least(fma(X, jump.slope, load(old.gaps, row) + jump.level), 1e-200)
+            if not is_convex:
+                gap = where(period[SHIFT] > X, 1e-200, gap)
+            f = fma(X + jump.shift, slope, level)
+            is_at_risk = f * (1.05 * span) > gap
+            if some(is_at_risk):
+                x = fma(load(LANE, 0) + row * WIDTH, old.h, old.origin)
+                z = at_least(reach - (at_most(x - low, high - x) + old.h) * per_deviation, 0.0)
+                flow = at_least(flow, where(is_at_risk, f * exp(-0.5 * z * z), 0.0))
+                soonest = at_least(soonest, f / gap)
+    pace, weighted = 0.0, 0.0
+    for place in range(WIDTH):
+        pace, weighted = max(pace, lane(soonest, place)), max(weighted, lane(flow, place))
+    return Risk(0.95 / pace, weighted, drift)
+
+
+@inlined
+def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: Resolution) -> tuple[float, int]:
+    """The spacing, at most `widest`, and the number of time steps for a period of variance `span` that ends at `end`."""
+    root = math.sqrt(end)
+    h = min(widest, _WIDEST_SPACING, root / resolution.density, math.sqrt(span))
+    at_risk = span - risk.safe_variance
+    if not risk.flow * at_risk > 0.1 * resolution.tolerance:
+        return h, 0
+    # The steps' error is about f·h²·P², where P = h/scale says how fast the edge crosses the nodes.
+    inverse_scale = 1.0 / end + 1.0 / math.sqrt(end * at_risk) + (2.0 * risk.drift) ** 2 * at_risk / end + 1.0
+    h = min(
+        h,
+        root / resolution.step_density,
+        math.sqrt(math.sqrt(_ERROR * resolution.tolerance / (risk.flow * inverse_scale))),
+    )
+    steps = math.ceil(3.0 * at_risk / (h * h)) + 1
+    if span - steps * h * h / 3.0 < 1.05 * h * h:
+        steps = math.ceil(3.0 * span / (h * h))
+        h = math.sqrt(3.0 * span / steps)
+    return h, steps
+
+
+_ERROR = 30.0

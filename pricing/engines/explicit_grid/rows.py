@@ -1,0 +1,169 @@
+"""The one entry to the compiled code: a loop over the rows of a book. A contract alone is a book of one row.
+
+A row whose figures the grid cannot vouch for is left UNFILLED.
+"""
+
+import math
+
+from pricing.engines.columns import (
+    CHARM,
+    CRITICAL_PRICE,
+    DELTA,
+    DIVIDEND_RHO,
+    DIVIDEND_YIELD_STEP,
+    EUROPEAN_PRICE,
+    EXERCISE_NOW,
+    FILLED,
+    GAMMA,
+    INTRINSIC_VALUE,
+    PRICE,
+    RATE_STEP,
+    RHO,
+    SECOND_CRITICAL_PRICE,
+    SPOT_STEP,
+    STATUS,
+    THETA,
+    TIME_STEP,
+    TWO_BOUNDARIES,
+    VANNA,
+    VEGA,
+    VOLATILITY,
+    VOLATILITY_STEP,
+    VOLGA,
+    Columns,
+)
+from pricing.engines.explicit_grid.critical_price import Region, is_in_region, region_today
+from pricing.engines.explicit_grid.greeks import Greeks, greeks_of
+from pricing.engines.explicit_grid.grid import GRIDS_ROWS
+from pricing.engines.explicit_grid.implied import implied_volatility
+from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, UNSOLVED, Solved, european_price, solve
+from pricing.engines.explicit_grid.rollback import AMERICAN
+from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, lay_out
+from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
+from pricing.model.ranges import ROUNDING
+from pricing.numerics import Array, Indices
+from pricing.numerics.jit import inlined, kernel, subroutine
+from pricing.numerics.simd import Memory, from_row, scratch
+
+# What to fill. PRICE_ON_BOUNDARY reads the critical prices that BOUNDARY would write, which a cache may have held.
+BOUNDARY, PRICE_ON_BOUNDARY, PRICE_AND_BOUNDARY, FIRST_ORDER, SECOND_ORDER, IMPLIED_VOLATILITY = range(6)
+
+# A spot this far inside the exercise region, as a share of itself, is in it whatever the critical price's error.
+_SURELY_INSIDE = 0.01
+
+
+@kernel
+def fill_rows(
+    columns: Columns,
+    rows: Indices,
+    events: Array,
+    firsts: Indices,
+    job: int,
+    with_steps: bool,
+    tolerance: float,
+    out: Array,
+) -> None:
+    """`events` and `firsts` are the `packed` markets. `tolerance` is the worst error as a share of the spot."""
+    timeline_memory, memory = scratch(TIMELINE_ROWS), scratch(GRIDS_ROWS)
+    for row in rows:
+        strike, own_events = columns.strike[row], from_row(events, firsts[columns.market[row]])
+        option = Option(
+            1.0 if columns.is_call[row] else -1.0,
+            columns.is_american[row],
+            columns.spot[row],
+            strike,
+            columns.expiry[row],
+            columns.rate[row],
+            columns.dividend_yield[row],
+            columns.volatility[row],
+            columns.earliest_exercise[row],
+        )
+        if job == IMPLIED_VOLATILITY:
+            found = implied_volatility(
+                own_events, option, columns.price[row] / strike, tolerance, timeline_memory, memory
+            )
+            if found.status != SEARCHING:
+                out[STATUS, row], out[VEGA, row] = found.status, strike * found.vega
+                out[VOLATILITY, row] = found.figure * (strike if found.status == BELOW_BOUND else 1.0)
+            continue
+        timeline = lay_out(own_events, option, timeline_memory)
+        region = Region(math.nan, math.nan, False)
+        if job == PRICE_ON_BOUNDARY:
+            region = Region(out[CRITICAL_PRICE, row], out[SECOND_CRITICAL_PRICE, row], True)
+        elif job == BOUNDARY or job == PRICE_AND_BOUNDARY:
+            region = _region(timeline, option, tolerance, memory)
+            if not region.is_settled:
+                continue
+            out[CRITICAL_PRICE, row], out[SECOND_CRITICAL_PRICE, row] = region.near, region.far
+            if job == BOUNDARY:
+                out[STATUS, row] = FILLED
+                continue
+        price, european, exercise_now, centre = _price(timeline, option, region, job >= FIRST_ORDER, tolerance, memory)
+        if math.isnan(price):
+            continue
+        out[STATUS, row], out[PRICE, row] = TWO_BOUNDARIES if region.far > 0.0 else FILLED, price
+        if job < FIRST_ORDER:
+            out[EUROPEAN_PRICE, row], out[EXERCISE_NOW, row] = european, exercise_now
+            out[INTRINSIC_VALUE, row] = max(option.sign * (option.spot - strike), 0.0)
+            continue
+        greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        if not exercise_now:
+            order = 2 if job == SECOND_ORDER else 1
+            greeks = greeks_of(own_events, timeline, option, centre, order, tolerance, memory)
+        _write(out, row, greeks, strike, job == SECOND_ORDER, with_steps)
+
+
+@inlined
+def _region(timeline: Timeline, option: Option, tolerance: float, memory: Memory) -> Region:
+    """In money."""
+    near, far, is_settled = region_today(timeline, EDGE_TOLERANCE * math.sqrt(tolerance), memory)
+    return Region(near * option.strike, far * option.strike, is_settled)
+
+
+@subroutine
+def _price(
+    timeline: Timeline, option: Option, region: Region, for_greeks: bool, tolerance: float, memory: Memory
+) -> tuple[float, float, bool, Solved]:
+    """The price within its bounds, the European price, whether to exercise now, and the roll-back behind them.
+
+    The price is the payoff in today's region and only there. Greeks find that region only if it could matter.
+    """
+    sign, spot, strike = option.sign, option.spot, option.strike
+    may_exercise_now = option.is_american and option.earliest_exercise == 0.0
+    intrinsic = max(sign * (spot - strike), 0.0) if may_exercise_now else 0.0
+    european = strike * european_price(timeline, option, tolerance, memory)
+    if is_in_region(region, sign, spot, _SURELY_INSIDE) and intrinsic >= european:
+        return intrinsic, european, True, UNSOLVED
+    if not (for_greeks or option.is_american):
+        return european, european, False, UNSOLVED
+    solved = solve(timeline, option, AMERICAN, tolerance, memory)
+    held = intrinsic if solved.is_exercised else strike * solved.price if solved.may_be_exercised else european
+    if math.isnan(solved.price + european):
+        return math.nan, math.nan, False, solved
+    price = max(held, european, intrinsic)
+    if intrinsic == 0.0 or price - intrinsic > 0.5 * tolerance * spot or european > intrinsic:
+        return price, european, False, solved
+    if for_greeks:
+        if solved.is_exercised and solved.local.second == 0.0:
+            return intrinsic, european, True, solved
+        region = _region(timeline, option, tolerance, memory)
+        if region.is_settled and not is_in_region(region, sign, spot, 0.0):
+            solved = solve(timeline, option, AMERICAN, tolerance, memory)  # The bumps need its plan back.
+    if is_in_region(region, sign, spot, 0.0):
+        return intrinsic, european, True, solved
+    if not region.is_settled or (solved.is_exercised and not is_in_region(region, sign, spot, -_SURELY_INSIDE)):
+        return math.nan, math.nan, False, solved
+    return max(price, intrinsic * (1.0 + 4.0 * ROUNDING)), european, False, solved
+
+
+@inlined
+def _write(out: Array, row: int, greeks: Greeks, strike: float, is_second_order: bool, with_steps: bool) -> None:
+    out[DELTA, row], out[GAMMA, row] = greeks.delta, greeks.gamma / strike
+    out[VEGA, row], out[THETA, row] = strike * greeks.vega, strike * greeks.theta
+    out[RHO, row], out[DIVIDEND_RHO, row] = strike * greeks.rho, strike * greeks.dividend_rho
+    if is_second_order:
+        out[VANNA, row], out[VOLGA, row], out[CHARM, row] = greeks.vanna, strike * greeks.volga, greeks.charm
+    if with_steps:
+        out[SPOT_STEP, row], out[VOLATILITY_STEP, row] = strike * greeks.spot_step, greeks.volatility_step
+        out[TIME_STEP, row] = greeks.time_step
+        out[RATE_STEP, row] = out[DIVIDEND_YIELD_STEP, row] = greeks.rate_step

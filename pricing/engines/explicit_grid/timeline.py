@@ -1,0 +1,170 @@
+"""One option's life as tables in raw memory: segments with constant forwards, and periods between dates."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.model.market import Market
+from pricing.numerics import Array, Indices
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import WIDTH, Memory, from_row
+
+# A market is one row of memory for each event: a time, the forwards from then on, and the dividend paid at it.
+TIME, RATE, YIELD, VOLATILITY, AMOUNT, PROPORTION, IS_ESCROWED = range(7)
+
+# A segment is one row: its start in v, the discount factors there, and the rates at which they fall with v.
+START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA = range(6)
+
+# A period is three rows. It ends at a date, where X drops by SHIFT and g's coefficients jump.
+END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE, CASH_AFTER, STOCK_AFTER = range(9)
+# The range of x that matters at its start and at its end, before the drop.
+LOW_AT_START, HIGH_AT_START, LOW_AT_END, HIGH_AT_END = range(9, 13)
+# How it was crossed, for bumped contracts to repeat: h over the option's total volatility, time steps, refinements.
+SPACING, STEPS, REFINEMENTS = range(13, 16)
+_AMOUNT, _PROPORTION = 16, 17
+_ROWS_PER_PERIOD = 3
+
+MOST_SEGMENTS = 128
+TIMELINE_ROWS = (1 + _ROWS_PER_PERIOD) * MOST_SEGMENTS + 1
+
+# The domain on which the resolution has been checked. Beyond it the careful grid answers.
+LEAST_TOTAL_VOLATILITY, MOST_TOTAL_VOLATILITY = 3e-4, 2.6
+MOST_DRIFT = 8.0
+"""Carry over the whole life, at the pace of any one segment, in standard deviations."""
+MOST_DISCOUNTING = 1.5
+"""Any forward rate or yield times the expiry."""
+
+
+class Option(NamedTuple):
+    """One row of `Columns`: its rate and yield add to its market's, and its volatility multiplies them."""
+
+    sign: float
+    is_american: bool
+    spot: float
+    strike: float
+    expiry: float
+    rate: float
+    dividend_yield: float
+    volatility: float
+    earliest_exercise: float
+
+
+class Timeline(NamedTuple):
+    segments: Memory
+    periods: Memory
+    count: int
+    """Of periods."""
+    sign: float
+    variance: float
+    """To expiry."""
+    cash_today: float
+    """The strike less the escrow."""
+    total_shift: float
+    is_laid_out: bool
+    """Otherwise it has too many segments, or one without variance, and the tables mean nothing."""
+    is_in_domain: bool
+
+
+def packed(markets: Sequence[Market]) -> tuple[Array, Indices]:
+    """The markets' events in one table, each market ending in an infinite time, and the row at which each begins."""
+    rows: list[tuple[float, ...]] = []
+    firsts = []
+    for market in markets:
+        firsts.append(len(rows))
+        rates, yields, volatilities = market.rates, market.yields, market.volatilities
+        paid = {time: (amount, proportion) for time, amount, proportion in market.dividends}
+        is_escrowed = float(market.dividend_model == "escrowed")
+        for time in sorted({*rates.starts, *yields.starts, *volatilities.starts, *paid}):
+            forwards = rates.forward(time), yields.forward(time), volatilities.forward(time)
+            rows.append((time, *forwards, *paid.get(time, (0.0, 0.0)), is_escrowed, 0.0))
+        rows.append((math.inf,) * WIDTH)
+    return np.array(rows).reshape(-1), np.array(firsts, np.int64)
+
+
+@inlined
+def bumped(option: Option, rate: float, dividend_yield: float, share_of_volatility: float) -> Option:
+    sign, is_american, spot, strike, expiry, r, q, volatility, earliest = option
+    volatility *= 1.0 + share_of_volatility
+    return Option(sign, is_american, spot, strike, expiry, r + rate, q + dividend_yield, volatility, earliest)
+
+
+@inlined
+def period_at(timeline: Timeline, index: int) -> Memory:
+    return from_row(timeline.periods, _ROWS_PER_PERIOD * index)
+
+
+@inlined
+def start_of(timeline: Timeline, period: Memory) -> float:
+    return timeline.segments[int(period[FIRST_SEGMENT]) * WIDTH + START]
+
+
+@inlined
+def discount_factors(segment: Memory, v: float) -> tuple[float, float]:
+    """Cash and stock at a time within the segment. Escrow is left out: between dates it changes no flow."""
+    elapsed = v - segment[START]
+    return (
+        segment[CASH] * math.exp(-segment[CASH_DECAY] * elapsed),
+        segment[STOCK] * math.exp(-segment[STOCK_DECAY] * elapsed),
+    )
+
+
+@subroutine
+def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
+    """Fills `TIMELINE_ROWS` of memory, but for the ranges and the record of how each period was crossed."""
+    segments, periods = from_row(memory, 0), from_row(memory, MOST_SEGMENTS + 1)
+    time, v, cash, stock = 0.0, 0.0, 1.0, 1.0
+    event, count, first, fastest_drift, fastest_rate = events, 0, 0, 0.0, 0.0
+    for k in range(MOST_SEGMENTS):
+        following = from_row(event, 1)
+        end = min(following[TIME], option.expiry)
+        if time < option.earliest_exercise < end:
+            end = option.earliest_exercise
+        r, q = event[RATE] + option.rate, event[YIELD] + option.dividend_yield
+        sigma = event[VOLATILITY] * option.volatility
+        years_per_variance = 1.0 / (sigma * sigma)
+        segment = from_row(segments, k)
+        segment[START], segment[CASH], segment[STOCK], segment[SIGMA] = v, cash, stock, sigma
+        segment[CASH_DECAY], segment[STOCK_DECAY] = r * years_per_variance, q * years_per_variance
+        fastest_drift = max(fastest_drift, (abs(r - q) + 1e-6) * years_per_variance)
+        fastest_rate = max(fastest_rate, abs(r), abs(q))
+        v += sigma * sigma * (end - time)
+        cash *= math.exp(-r * (end - time))
+        stock *= math.exp(-q * (end - time))
+        amount = proportion = 0.0
+        if end == following[TIME]:
+            event, amount, proportion = following, following[AMOUNT], following[PROPORTION]
+        if amount > 0.0 or proportion > 0.0 or end == option.expiry or end == option.earliest_exercise:
+            period = from_row(periods, _ROWS_PER_PERIOD * count)
+            period[END], period[FIRST_SEGMENT], period[LAST_SEGMENT] = v, first, k
+            period[MAY_EXERCISE] = option.is_american and time >= option.earliest_exercise
+            period[CASH_BEFORE], period[STOCK_BEFORE] = cash, stock
+            stock *= 1.0 - proportion
+            period[CASH_AFTER], period[STOCK_AFTER] = cash, stock
+            period[_AMOUNT], period[_PROPORTION] = cash * (amount / option.strike), proportion
+            count, first = count + 1, k + 1
+        time = end
+        if time == option.expiry:
+            break
+    escrow, total_shift = 0.0, 0.0
+    for index in range(count - 1, -1, -1):
+        period = from_row(periods, _ROWS_PER_PERIOD * index)
+        drop = period[_AMOUNT]
+        if events[IS_ESCROWED] > 0.0:
+            period[CASH_AFTER] -= escrow
+            escrow += drop
+            period[CASH_BEFORE] -= escrow
+            drop = period[_PROPORTION] * escrow
+        period[SHIFT] = drop / period[STOCK_AFTER]
+        total_shift += period[SHIFT]
+    root = math.sqrt(v)
+    is_laid_out = time == option.expiry and fastest_drift < math.inf
+    is_in_domain = (
+        is_laid_out
+        and LEAST_TOTAL_VOLATILITY <= root <= MOST_TOTAL_VOLATILITY
+        and fastest_drift * root <= MOST_DRIFT
+        and fastest_rate * option.expiry <= MOST_DISCOUNTING
+        and escrow < 0.5 * cash
+    )
+    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, total_shift, is_laid_out, is_in_domain)
