@@ -25,6 +25,7 @@ from pricing.engines.bermudan.geske_johnson import GeskeJohnson
 from pricing.engines.bermudan.ho_stapleton_subrahmanyam import HoStapletonSubrahmanyam
 from pricing.engines.closed_form.black_scholes import BlackScholes
 from pricing.engines.closed_form.perpetual import Perpetual
+from pricing.engines.explicit_grid.engine import ExplicitGrid
 from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.engines.lattice.binomial import Binomial
 from pricing.engines.lattice.brennan_schwartz import BrennanSchwartz
@@ -39,6 +40,7 @@ METHODS: dict[str, type[Engine]] = {
     method.name: method
     for method in (
         Spectral,
+        ExplicitGrid,
         FiniteDifference,
         BlackScholes,
         Perpetual,
@@ -67,7 +69,7 @@ METHODS: dict[str, type[Engine]] = {
 }
 
 # In order of preference: `auto` takes the first that accepts the whole contract.
-_AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "finite_difference")
+_AUTO = ("spectral", "black_scholes", "perpetual", "bermudan", "explicit_grid", "finite_difference")
 
 
 class Needs(NamedTuple):
@@ -156,7 +158,9 @@ def _default(name: str) -> Engine:
 
 def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
     for name in _AUTO:
-        if not _objection(METHODS[name], needs):
+        if not _objection(METHODS[name], needs) and not (
+            name == ExplicitGrid.name and _is_for_careful_grid(needs, settings)
+        ):
             break
     else:
         if needs.style == "perpetual" and any(feature.field == "dividends" for feature in needs.features):
@@ -168,6 +172,11 @@ def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
         ACCURACY.parse("settings.accuracy", settings["accuracy"] or "standard")
         settings = {key: value for key, value in settings.items() if key != "accuracy"}
     return configure(name, settings)
+
+
+def _is_for_careful_grid(needs: Needs, settings: Mapping[str, Any] | None) -> bool:
+    """A flat band is found to more digits there, and a fixed grid exists only there."""
+    return not needs.features or (isinstance(settings, Mapping) and not settings.keys() <= {"accuracy"})
 
 
 def _objection(method: type[Engine], needs: Needs) -> tuple[str, str] | None:

@@ -47,6 +47,10 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
+def _lanes_from(first: int) -> Any:
+    return ir.Constant(ir.VectorType(_INDEX, WIDTH), list(range(first, first + WIDTH)))
+
+
 def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments with each plain number copied to every lane."""
     values = []
@@ -134,6 +138,10 @@ total = _function(types.float64, _total)
 some = _function(types.boolean, lambda builder, m: builder.icmp_unsigned("!=", _bits(builder, m), ir.IntType(WIDTH)(0)))
 every = _function(types.boolean, lambda builder, m: builder.icmp_signed("==", _bits(builder, m), ir.IntType(WIDTH)(-1)))
 
+# For stencils, from two consecutive rows: the left neighbours of the second, and the right neighbours of the first.
+left_neighbours = _function(_lanes, lambda builder, a, b: builder.shuffle_vector(a, b, _lanes_from(WIDTH - 1)))
+right_neighbours = _function(_lanes, lambda builder, a, b: builder.shuffle_vector(a, b, _lanes_from(1)))
+
 # The parts of an IEEE double, for exp and log.
 low_bits_as_exponent = _on_bits(lambda builder, bits: builder.shl(bits, _each(52)))
 exponent_plus_2_to_52 = _on_bits(lambda builder, bits: builder.or_(builder.lshr(bits, _each(52)), _each(0x433 << 52)))
@@ -191,6 +199,21 @@ def load(_: Any, memory: Any, row: Any) -> Any:
         return builder.load(builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
 
     return _lanes(memory, types.intp), lower
+
+
+@intrinsic
+def load_at(_: Any, memory: Any, index: Any) -> Any:
+    """Eight doubles from any index on, not only from the start of a row."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start, index = arguments
+        if BOUNDS_CHECK:
+            address = checked_memory.address(context, builder, checked_memory.advanced(builder, start, index), WIDTH)
+        else:
+            address = builder.gep(start, [index])
+        return builder.load(builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
+
+    return _lanes(_memory, types.intp), lower
 
 
 @intrinsic

@@ -23,7 +23,10 @@ from pricing.numerics.simd import (
     at_most,
     fma,
     from_row,
+    left_neighbours,
     load,
+    load_at,
+    right_neighbours,
     scratch,
     some,
     splat,
@@ -32,7 +35,6 @@ from pricing.numerics.simd import (
     total,
 )
 from pricing.numerics.simd_math import LANE, exp
-from pricing.numerics.simd_neighbours import left_neighbours, load_at, right_neighbours
 
 MARGIN = 5.0
 """Nodes kept beyond the range that matters, for interpolation."""

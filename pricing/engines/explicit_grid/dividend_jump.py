@@ -1,4 +1,4 @@
-"""Moves the gap across a date onto a new grid: the dividend's jump, exercise just before it, and the kinks it leaves."""
+"""Moves the gap across a date onto a new grid: the dividend's jump, exercise just before it, and its kinks."""
 
 import math
 from typing import NamedTuple
@@ -15,9 +15,8 @@ from pricing.engines.explicit_grid.grid import (
 )
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, CASH_BEFORE, SHIFT, STOCK_AFTER, STOCK_BEFORE
 from pricing.numerics.jit import inlined, subroutine
-from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, load, some, store, total, where
+from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, load, load_at, some, store, total, where
 from pricing.numerics.simd_math import LANE, log
-from pricing.numerics.simd_neighbours import load_at
 
 # Row k holds the coefficients of t^k in the Lagrange weights of eight nodes, t being measured from their middle.
 _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(LANE - 3.5, increasing=True)))

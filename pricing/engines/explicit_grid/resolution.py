@@ -118,7 +118,7 @@ def risk_of_exercise(
 
 @inlined
 def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: Resolution) -> tuple[float, int]:
-    """The spacing, at most `widest`, and the number of time steps for a period of variance `span` that ends at `end`."""
+    """The spacing, at most `widest`, and the number of steps for a period of variance `span` that ends at `end`."""
     root = math.sqrt(end)
     h = min(widest, _WIDEST_SPACING, root / resolution.density, math.sqrt(span))
     at_risk = span - risk.safe_variance

@@ -90,7 +90,7 @@ def fill_rows(
         region = Region(math.nan, math.nan, False)
         if job == PRICE_ON_BOUNDARY:
             region = Region(out[CRITICAL_PRICE, row], out[SECOND_CRITICAL_PRICE, row], True)
-        elif job == BOUNDARY or job == PRICE_AND_BOUNDARY:
+        elif job in (BOUNDARY, PRICE_AND_BOUNDARY):
             region = _region(timeline, option, tolerance, memory)
             if not region.is_settled:
                 continue

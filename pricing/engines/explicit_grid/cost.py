@@ -1,0 +1,95 @@
+"""What the kernels cost and whether they are likely to answer, from the inputs alone, for a contract or columns."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricing.engines.columns import Columns, Question
+from pricing.engines.explicit_grid.price import MOST_DIVIDENDS
+from pricing.engines.explicit_grid.timeline import (
+    LEAST_TOTAL_VOLATILITY,
+    MOST_DISCOUNTING,
+    MOST_DRIFT,
+    MOST_SEGMENTS,
+    MOST_TOTAL_VOLATILITY,
+)
+from pricing.engines.packed_curves import averages, packed_curves
+from pricing.model.contract import Contract
+from pricing.model.market import Market
+from pricing.model.ranges import RANGES
+from pricing.numerics import Indices
+
+# More years than any expiry, so that one sorted array holds every market's dates, market after market.
+_YEARS_PER_MARKET = 2.0 * RANGES["expiry"].high
+# At `standard`, in seconds: for a roll-back, for each dividend in it, and for its time steps at unit difficulty.
+_BASE, _PER_DIVIDEND, _STEPS = 1.0e-6, 1.0e-6, 5e-5
+_BY_ACCURACY = {"fast": 0.5, "standard": 1.0, "high": 4.0}
+_ROLL_BACKS = {Question(): 2.0, Question(is_implied=True): 3.0, Question(order=1): 7.0, Question(order=2): 9.0}
+
+
+class Outline(NamedTuple):
+    """Numbers for one contract, or arrays for columns. Rates are averages to expiry."""
+
+    is_american: Any
+    earned: Any
+    """On what exercise receives: the rate for a put, the yield for a call."""
+    given_up: Any
+    expiry: Any
+    total_volatility: Any
+    dividends: Any
+    """How many."""
+    paid: Any
+    """Their cash, as a share of the spot."""
+
+
+def outline_of(contract: Contract) -> Outline:
+    _, _, expiry, earned, given_up, volatility = contract.as_put()
+    paid = sum(dividend.amount for dividend in contract.dividends) / contract.spot
+    is_american = contract.style == "american"
+    return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, len(contract.dividends), paid)
+
+
+class ColumnOutlines:
+    def __init__(self, markets: Sequence[Market]) -> None:
+        self._curves = packed_curves(markets)
+        # Each market's today and ex-dates, with the count and the cash of its dividends by each.
+        schedule = []
+        for index, market in enumerate(markets):
+            cash = 0.0
+            schedule.append((index * _YEARS_PER_MARKET, 0, cash))
+            for count, dividend in enumerate(market.dividends, 1):
+                if dividend.time <= RANGES["expiry"].high:
+                    cash += dividend.amount
+                    schedule.append((index * _YEARS_PER_MARKET + dividend.time, count, cash))
+        self._dates, self._counts, self._cash = np.array(schedule).T.copy()
+
+    def of(self, columns: Columns, rows: Indices) -> Outline:
+        rate, dividend_yield, volatility = averages(self._curves, columns, rows)
+        is_call, expiry = columns.is_call[rows], columns.expiry[rows]
+        last = np.searchsorted(self._dates, columns.market[rows] * _YEARS_PER_MARKET + expiry, side="right") - 1
+        earned, given_up = np.where(is_call, dividend_yield, rate), np.where(is_call, rate, dividend_yield)
+        paid = self._cash[last] / columns.spot[rows]
+        total_volatility = volatility * np.sqrt(expiry)
+        return Outline(columns.is_american[rows], earned, given_up, expiry, total_volatility, self._counts[last], paid)
+
+
+def is_usual(outline: Outline) -> Any:
+    """The kernels' domain as averages show it. They decide for themselves; this only spares the attempt."""
+    _, earned, given_up, expiry, total_volatility, dividends, paid = outline
+    return (
+        (total_volatility >= LEAST_TOTAL_VOLATILITY)
+        & (total_volatility <= MOST_TOTAL_VOLATILITY)
+        & (abs(earned - given_up) * expiry <= MOST_DRIFT * total_volatility)
+        & (abs(earned) * expiry <= MOST_DISCOUNTING)
+        & (abs(given_up) * expiry <= MOST_DISCOUNTING)
+        & (dividends < MOST_SEGMENTS)
+        & (paid < MOST_DIVIDENDS)
+    )
+
+
+def seconds_for(outline: Outline, question: Question, accuracy: str) -> Any:
+    """Of one core. Time steps grow with the interest that exercise earns over the life."""
+    interest = outline.is_american * (outline.earned > 0) * abs(outline.earned) * outline.expiry
+    each = _BASE + _PER_DIVIDEND * outline.dividends + _STEPS * interest**0.6
+    return each * _ROLL_BACKS[question] * _BY_ACCURACY[accuracy]
