@@ -15,7 +15,7 @@ from pricing.engines.base import Steps
 from pricing.model.contract import Contract
 
 # Steps in volatility and time are this many of the method's own, up to a share of their values.
-_WIDENING = 80
+_WIDENING = 50
 _WIDEST = 0.04
 # The step in log spot, as a share of the distance over which the price curves.
 _SPOT_STEP = 0.02
@@ -97,7 +97,7 @@ def _widened(near: Neighbourhood) -> Steps:
 def _length_scale(contract: Contract) -> float:
     """σ√T, or less where a date is near, or where the drift presses the time value into a layer along the edge."""
     variance, drift = contract.market.variance, abs(contract.rate - contract.dividend_yield)
-    layer = contract.volatility**2 / drift if drift and contract.style == "american" else math.inf
+    layer = contract.volatility**2 / (2 * drift) if drift and contract.style == "american" else math.inf
     return min(
         math.sqrt(variance(0.0, contract.expiry)), 5 * math.sqrt(variance(0.0, first_event(contract))), layer, 1.0
     )

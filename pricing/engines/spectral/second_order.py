@@ -3,7 +3,7 @@
 As in `greeks`, the European price and the premium are differenced apart.
 
 One Newton step moves the boundary to a bumped volatility with an error of second order in the bump. That cancels in
-vega but would be all of volga, so here each boundary starts from a guess that is already right to first order.
+vega but would be all of volga, so here each boundary takes two steps.
 
 Outside the exercise region the premium P obeys the Black–Scholes equation. Its derivative in the spot gives charm
 from central differences in the spot alone, with no boundary to move:
@@ -25,9 +25,6 @@ from pricing.engines.spectral.pieces import (
     HORIZON,
     LEVEL,
     LOG_START,
-    PIECES,
-    node_depths,
-    set_piece,
 )
 from pricing.engines.spectral.plan import STANDARD, Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels, premium, retabulate
@@ -42,6 +39,9 @@ _STEP = 2e-3
 _NEAREST, _NEAREST_IF_FAST = 2e-3, 2e-2
 # Second derivatives see further into the normal tail than prices do.
 _CUTOFF = 5.5
+
+# The strike of the equivalent put, its log moneyness and its moneyness.
+Spot = tuple[float, float, float]
 
 
 @kernel
@@ -77,7 +77,7 @@ def put_second_order(
     count = extend_panels(table, boundary, params, x - 2.0 * log_step, _CUTOFF)
     if not count:
         return math.nan, math.nan, math.nan
-    spots = _spot(S, K), _spot(*with_spot_moved(is_call, S, K, h)), _spot(*with_spot_moved(is_call, S, K, -h))
+    spots = _spots_beside(is_call, S, K, h)
 
     centre, guess, moved = scratch(BOUNDARY_ROWS), scratch(BOUNDARY_ROWS), scratch(BOUNDARY_ROWS)
     moved_table = scratch(TABLE_ROWS)
@@ -87,75 +87,46 @@ def put_second_order(
         shift_boundary(guess, centre, jacobian, params, H)
         shift_boundary(centre, guess, jacobian, params, H)
     retabulate(moved_table, table, count, centre, params)
-    vanna, volga = 0.0, -2.0 * _premium_at(moved_table, count, spots[0])
-    for side in (1.0, -1.0):
-        bumped = Parameters(T, r, q, sigma + side * h_sigma)
-        if side > 0.0:
-            shift_boundary(guess, centre, jacobian, bumped, H)
-        else:
-            _reflect(guess, centre)
-        shift_boundary(moved, guess, jacobian, bumped, H)
-        retabulate(moved_table, table, count, moved, bumped)
-        volga += _premium_at(moved_table, count, spots[0])
-        vanna += side * (_premium_at(moved_table, count, spots[1]) - _premium_at(moved_table, count, spots[2]))
-
+    odd, even = _odd_and_even(moved_table, count, spots)
     if length_scale > 0.5 * sigma * math.sqrt(T):
-        charm = _charm_from_equation(table, count, params, is_call, S, K, h)
+        outer_odd, outer_even = _odd_and_even(moved_table, count, _spots_beside(is_call, S, K, 2.0 * h))
+        # P′, SP″ and S²P‴, in an order that keeps huge and tiny spots within range.
+        first = odd / (2.0 * h)
+        second = (outer_even - even) / (3.0 * h) / log_step
+        third = (outer_odd - 2.0 * odd) / (2.0 * h) / log_step**2
+        rate, dividend_yield = (q, r) if is_call else (r, q)
+        charm = dividend_yield * first - (rate - dividend_yield + sigma * sigma) * second - 0.5 * sigma * sigma * third
     else:
         charm = 0.0
         for side in (1.0, -1.0):
             aged = Parameters(T * (1.0 - side * step), r, q, sigma)
             shift_boundary(moved, centre, jacobian, aged, H * (aged.T / T))
             retabulate(moved_table, table, count, moved, aged)
-            change = _premium_at(moved_table, count, spots[1]) - _premium_at(moved_table, count, spots[2])
-            charm += side * change / (4.0 * h * step * T)
+            charm += side * _odd_and_even(moved_table, count, spots)[0] / (4.0 * h * step * T)
+
+    # The two spots serve volga too: their mean stands for the spot itself.
+    vanna, volga = 0.0, -even
+    for side in (1.0, -1.0):
+        bumped = Parameters(T, r, q, sigma + side * h_sigma)
+        shift_boundary(guess, centre, jacobian, bumped, H)
+        shift_boundary(moved, guess, jacobian, bumped, H)
+        retabulate(moved_table, table, count, moved, bumped)
+        odd, even = _odd_and_even(moved_table, count, spots)
+        vanna, volga = vanna + side * odd, volga + 0.5 * even
 
     european = european_second_order(is_call, S, K, T, (r, q, sigma), (0.0, 0.0, 0.0))
-    return (
-        european[0] + vanna / (4.0 * h * h_sigma),
-        european[1] + volga / (h_sigma * h_sigma),
-        european[2] + charm,
-    )
+    return european[0] + vanna / (4.0 * h * h_sigma), european[1] + volga / (h_sigma * h_sigma), european[2] + charm
 
 
 @inlined
-def _charm_from_equation(
-    table: Memory, count: int, params: Parameters, is_call: bool, S: float, K: float, h: float
-) -> float:
-    _, r, q, sigma = params
-    spot, rate, dividend_yield = (K, q, r) if is_call else (S, r, q)
-    odd = even = outer_odd = outer_even = 0.0
-    for side in (1.0, -1.0):
-        inner = _premium_at(table, count, _spot(*with_spot_moved(is_call, S, K, side * h)))
-        outer = _premium_at(table, count, _spot(*with_spot_moved(is_call, S, K, 2.0 * side * h)))
-        odd, even, outer_odd, outer_even = (
-            odd + side * inner,
-            even + inner,
-            outer_odd + side * outer,
-            outer_even + outer,
-        )
-    # Each derivative is times a power of the spot, which keeps huge and tiny spots within range.
-    steps = spot / h
-    first = odd / (2.0 * h)
-    second = (outer_even - even) / (3.0 * h) * steps
-    third = (outer_odd - 2.0 * odd) / (2.0 * h) * steps * steps
-    return dividend_yield * first - (rate - dividend_yield + sigma * sigma) * second - 0.5 * sigma * sigma * third
+def _spots_beside(is_call: bool, S: float, K: float, h: float) -> tuple[Spot, Spot]:
+    (S_up, K_up), (S_down, K_down) = with_spot_moved(is_call, S, K, h), with_spot_moved(is_call, S, K, -h)
+    return (K_up, math.log(S_up / K_up), S_up / K_up), (K_down, math.log(S_down / K_down), S_down / K_down)
 
 
-@inlined
-def _spot(S: float, K: float) -> tuple[float, float, float]:
-    """The strike, the log moneyness and the moneyness."""
-    return K, math.log(S / K), S / K
-
-
-@inlined
-def _premium_at(table: Memory, count: int, spot: tuple[float, float, float]) -> float:
-    K, x, moneyness = spot
-    return K * premium(table, count, x, moneyness)
-
-
-@inlined
-def _reflect(boundary: Memory, centre: Memory) -> None:
-    """Moves `boundary` as far to the other side of `centre`."""
-    for piece in range(int(centre[PIECES])):
-        set_piece(boundary, piece, 2.0 * node_depths(centre, piece) - node_depths(boundary, piece))
+@subroutine
+def _odd_and_even(table: Memory, count: int, spots: tuple[Spot, Spot]) -> tuple[float, float]:
+    """The difference and the sum of the premiums at a spot above and one below."""
+    (K_up, x_up, moneyness_up), (K_down, x_down, moneyness_down) = spots
+    up, down = K_up * premium(table, count, x_up, moneyness_up), K_down * premium(table, count, x_down, moneyness_down)
+    return up - down, up + down
