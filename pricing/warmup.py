@@ -24,8 +24,10 @@ def default_method() -> Iterator[Callable[[], object]]:
     """What `auto` needs for flat American and European contracts, alone or in books."""
     for function in (api.price, api.greeks, api.boundary):
         yield partial(function, **_PUT)
+    for style in ("american", "european"):
+        yield partial(api.greeks, **_PUT, style=style, order=2)
+        yield partial(api.implied_volatility, **_TERMS, style=style, price=6.0)
     yield partial(api.greeks, **_PUT, style="european")
-    yield partial(api.implied_volatility, **_TERMS, price=6.0)
     yield partial(api.greeks, **_TERMS, price=[6.0, 6.0], style=["american", "european"], threads=1)
 
 
@@ -35,9 +37,9 @@ def other_methods() -> Iterator[Callable[[], object]]:
     for extra in ({"dividends": dividends}, _BERMUDAN, {"rate": -0.01, "dividend_yield": -0.04}):
         yield partial(api.greeks, **_PUT | extra)
         yield partial(api.boundary, **_PUT | extra)
-    yield partial(api.greeks, **_PUT, style=["american", "european"], order=2, threads=1)
     yield partial(api.price, **_PUT | _CALLS_ON_A_CURVE, threads=1)
     yield partial(api.implied_volatility, **_TERMS, dividends=dividends, price=6.0)
+    yield partial(api.greeks, **_TERMS, dividends=dividends, price=[6.0], order=2, threads=1)
     for name, method in METHODS.items():
         terms: dict[str, Any] = {**_PUT, **_STYLES.get(method.styles[0], {}), "method": name}
         variants = method.settings_schema()["properties"].items()
@@ -46,6 +48,7 @@ def other_methods() -> Iterator[Callable[[], object]]:
                 yield partial(api.price, **kind, settings=settings)
         yield partial(api.boundary, **terms, points=3)
     yield partial(api.policy_value, **_PUT)
+    yield partial(api.policy_value, **_PUT, dividends=dividends, boundary=([0.0], [85.0]))
     yield partial(api.policy_value, **_PUT, evaluator="monte_carlo", paths=1000)
 
 

@@ -12,7 +12,7 @@ from pricing.engines.degenerate import limit_of
 from pricing.errors import NotConverged, PriceOutOfBounds, PricingError, VolatilityNotUnique
 from pricing.model import zero_volatility
 from pricing.model.contract import Contract
-from pricing.model.no_arbitrage import ceiling
+from pricing.model.no_arbitrage import ceiling, is_payoff
 from pricing.model.ranges import RANGES, ROUNDING, checked
 from pricing.model.warnings import input_cautions
 from pricing.results import Caution, ImpliedVolatility
@@ -100,12 +100,21 @@ def _quote(contract: Contract, engine: Engine, price: float) -> search.Quote:
     rounding = ROUNDING * max(contract.as_put().strike, price)
     if contract.style == "perpetual":
         return search.Quote(price, fresh_price(still, engine), ceiling(contract), rounding, 1.0, 1.0, math.inf)
-    expiry, rates, yields = contract.expiry, contract.market.rates, contract.market.yields
-    paid_out = sum(amount * math.exp(yields.integral(t) - rates.integral(t)) for t, amount, _ in contract.dividends)
-    stock = max(contract.spot - paid_out, 0.01 * contract.spot) * math.exp(-yields.integral(expiry))
-    cash = contract.strike * math.exp(-rates.integral(expiry))
+    expiry = contract.expiry
+    stock = _stock_at_expiry(contract)
+    cash = contract.strike * contract.market.discount(0.0, expiry)
     receive, pay = (stock, cash) if contract.type == "call" else (cash, stock)
     lowest = zero_volatility.value(still) if expiry else contract.intrinsic_value
-    if contract.dividends and lowest > contract.intrinsic_value and price >= lowest - _GRID_ERROR * contract.strike:
+    if contract.dividends and not is_payoff(still, lowest) and price >= lowest - _GRID_ERROR * contract.strike:
         price = max(price, lowest)  # The grid's own price can fall this far short of the bound.
     return search.Quote(price, lowest, ceiling(contract) if expiry else lowest, rounding, receive, pay, expiry)
+
+
+def _stock_at_expiry(contract: Contract) -> float:
+    """Roughly today's value of what the yield and the dividends leave of the stock, for first guesses."""
+    market = contract.market
+    left, kept = contract.spot, 1.0
+    for paid in contract.dividends:
+        left = left * (1.0 - paid.proportion) - paid.amount * math.exp(-market.carry(0.0, paid.time))
+        kept *= 1.0 - paid.proportion
+    return max(left, 0.01 * kept * contract.spot, 1e-300) * math.exp(-market.yields.integral(contract.expiry))

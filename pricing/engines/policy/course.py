@@ -7,6 +7,7 @@ import numpy as np
 
 from pricing.engines.policy.rules import Rule
 from pricing.model.contract import Contract
+from pricing.model.term_structure import TermStructure
 from pricing.numerics import Array
 from pricing.numerics.jit import kernel
 
@@ -46,17 +47,20 @@ class Course(NamedTuple):
 def course_of(contract: Contract, rule: Rule) -> Course:
     """For a contract before its expiry. Dividends are left out, and a volatility curve is taken as flat."""
     expiry, spread = contract.expiry, contract.volatility * math.sqrt(contract.expiry)
-    changes = np.array([*contract.market.knots, expiry]) / expiry
+    changes = np.array(contract.market.knots[1:]) / expiry
     blank = Course(rule.times, rule.levels, rule.times, rule.times, spread)
-    times, levels, *_ = blank.with_knots(blank.places(changes[1:-1]))
-    interest, yields = (
-        np.interp(times, changes, np.append(0.0, np.cumsum(np.diff(changes) * expiry * np.array(curve.forwards))))
-        for curve in (contract.market.rates, contract.market.yields)
-    )
+    times, levels, *_ = blank.with_knots(blank.places(changes))
+    interest, yields = (integrals(curve, expiry, times) for curve in (contract.market.rates, contract.market.yields))
     if contract.type == "call":
         interest, yields = yields, interest
     log_spot = -contract.sign * np.log(contract.spot / contract.strike)
     return Course(times, levels, log_spot + interest - yields - 0.5 * spread**2 * times, -interest, spread)
+
+
+def integrals(curve: TermStructure, expiry: float, times: Array) -> Array:
+    """The curve's integral from today to each of `times`, which are shares of the time to expiry."""
+    changes = np.array([*curve.starts, expiry])
+    return np.interp(times, changes / expiry, np.append(0.0, np.cumsum(np.diff(changes) * curve.forwards)))
 
 
 @kernel

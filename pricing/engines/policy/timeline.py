@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.engines.policy.course import course_of
+from pricing.engines.policy.course import course_of, integrals
 from pricing.engines.policy.rules import SAME_DATE, Rule
 from pricing.model.contract import Contract
 from pricing.numerics import Array
@@ -53,9 +53,7 @@ def timeline_of(contract: Contract, rule: Rule, more_times: Array) -> Timeline:
     expiry, market = contract.expiry, contract.market
     course = course_of(contract, rule)
     course = course.with_knots(course.places(more_times))
-    changes = np.array([*market.volatilities.starts, expiry])
-    added = np.diff(changes) * np.square(market.volatilities.forwards)
-    variances = np.maximum.accumulate(np.interp(course.times, changes / expiry, np.append(0.0, np.cumsum(added))))
+    variances = np.maximum.accumulate(integrals(market.volatilities.squared(), expiry, course.times))
     medians = course.medians + 0.5 * (course.spread**2 * course.times - variances)
     unpaid = np.zeros_like(variances)
     knots = np.array([course.times, course.levels, medians, course.log_discounts, variances, unpaid, unpaid])
