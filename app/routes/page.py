@@ -13,7 +13,14 @@ router = APIRouter(include_in_schema=False)
 
 _STATIC = Path(__file__).parents[1] / "static"
 # Not left to `mimetypes`: some Windows machines call JavaScript plain text, and browsers then refuse the modules.
-_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".csv": "text/csv",
+    ".json": "application/json",
+}
 _HEADERS = {
     # The browser asks each time and is told 304, so no old script outlives an upgrade.
     "Cache-Control": "no-cache",

@@ -2,23 +2,15 @@
 
 import io
 
+import pyarrow as pa
+import pytest
 import xlsxwriter
 from playwright.sync_api import expect
+from pyarrow import feather, parquet
 from python_calamine import CalamineWorkbook
 
 from benchmarks.server import ROOT
 from tests.browser.workbench import HOSTILE, SENT, assert_rounds_to
-
-DROP = """(body, [name, text]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([text], name));
-    body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
-}"""
-
-
-def drop(bench, name, text):
-    bench.page.locator("body").evaluate(DROP, [name, text])
-    bench.settle()
 
 
 def downloaded(bench):
@@ -31,7 +23,7 @@ def test_a_dropped_csv_lists_its_errors_first_and_downloads(bench):
     quoted_id = '"' + HOSTILE.replace('"', '""') + '"'
     book = (ROOT / "examples/book.csv").read_text() + f"{quoted_id},put,american,<b>x,100,,1,0.05,0,0.2\n"
     bench.open()
-    drop(bench, "<img src=x>.csv", book)
+    bench.drop("<img src=x>.csv", book)
     assert bench.text("#book .note") == "<img src=x>.csv: 6 rows, 1 failed."
     first, *others = bench.rows("book")
     assert first[:3] == ["6", HOSTILE, "–"]
@@ -73,14 +65,30 @@ def test_an_option_settles_a_file_and_a_refused_file_removes_the_last_result(ben
     bench.expected_statuses = {400, 422}
     bench.open()
     header = "type,spot,strike,valuation_date,expiry,rate,volatility\n"
-    drop(bench, "dates.csv", header + "put,100,100,01/02/2027,03/04/2027,0.05,0.25\n")
+    bench.drop("dates.csv", header + "put,100,100,01/02/2027,03/04/2027,0.05,0.25\n")
     assert "date_order" in bench.text("#book")
     bench.page.get_by_label("Date order").select_option("dmy")
     bench.settle()
     answer = bench.api("/price", valuation_date="2027-02-01", expiry="2027-04-03")
     assert_rounds_to(answer["price"], bench.rows("book")[0][1])
 
-    drop(bench, "notes.csv", "nothing,useful\n1,2\n")
+    bench.drop("notes.csv", "nothing,useful\n1,2\n")
     assert bench.text("#book .note .error").startswith("notes.csv: ")
     expect(bench.page.locator("#download")).to_be_hidden()
     expect(bench.page.locator("#book-rows")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "write", "read"),
+    [("parquet", parquet.write_table, parquet.read_table), ("feather", feather.write_feather, feather.read_table)],
+)
+def test_a_columnar_book_comes_back_in_its_format_and_names_its_columns(bench, tmp_path, suffix, write, read):
+    path = tmp_path / f"desk.{suffix}"
+    write(pa.Table.from_pylist([{{"spot": "Underlying Price"}.get(name, name): SENT[name] for name in SENT}]), path)
+    bench.open()
+    bench.page.locator("#book-file").set_input_files(path)
+    bench.settle()
+    assert "spot ← Underlying Price" in bench.text("#book-columns")
+    download = downloaded(bench)
+    assert download.suggested_filename == f"desk-price.{suffix}"
+    assert read(download.path())["price"].to_pylist() == [pytest.approx(bench.api("/price")["price"])]

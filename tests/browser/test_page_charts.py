@@ -35,9 +35,10 @@ def test_two_edges_ex_dates_and_no_boundary(bench):
     dates = {"type": "call", "valuation_date": "2027-01-15", "expiry": "2027-12-17"}
     bench.follow(ex_date="2027-09-15", amount="3", **dates)
     traces, layout = bench.chart("boundary")
-    (ex_date,) = bench.api("/boundary", dividends=[{"time": "2027-09-15", "amount": 3}], **dates)["details"]["ex_dates"]
-    assert drawn(traces["finite_difference"]) == [pytest.approx(ex_date["critical_price_before"])]
-    assert traces["finite_difference"]["x"][0] == layout["shapes"][1]["x0"] == "2027-09-15 00:00"
+    answer = bench.api("/boundary", dividends=[{"time": "2027-09-15", "amount": 3}], **dates)
+    (ex_date,) = answer["details"]["ex_dates"]
+    assert drawn(traces[answer["method"]]) == [pytest.approx(ex_date["critical_price_before"])]
+    assert traces[answer["method"]]["x"][0] == layout["shapes"][1]["x0"] == "2027-09-15 00:00"
     assert f"on 2027-09-15, exercise pays at or above {ex_date['critical_price_before']:.2f}" in bench.text("#outlook")
 
     bench.enter(style="european")

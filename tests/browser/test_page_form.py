@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from tests.browser.workbench import assert_rounds_to
 
 FIGURES = ("price", "european_price", "early_exercise_premium", "intrinsic_value")
-GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
+GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho", "vanna", "volga", "charm")
 
 
 def test_opens_on_a_priced_example_and_says_when_its_date_has_passed(bench):
@@ -16,7 +16,7 @@ def test_opens_on_a_priced_example_and_says_when_its_date_has_passed(bench):
     example = {"valuation_date": "2027-01-15", "expiry": "2028-01-15", "dividend_yield": 0.01}
     answer = bench.api("/price", **example)
     bench.assert_shows(answer, *FIGURES)
-    bench.assert_shows(bench.api("/greeks", units="desk", **example), *GREEKS)
+    bench.assert_shows(bench.api("/greeks", units="desk", order=2, **example), *GREEKS)
     assert bench.text("#verdict-headline") == f"Hold until the spot falls to {answer['critical_price']:.2f}"
     expect(bench.page.locator("#quote .warning")).to_have_count(0)
     bench.page.clock.fast_forward("24:00:00")
@@ -143,7 +143,7 @@ def test_works_by_keyboard(bench):
     for key in ("Enter", "Tab", "Space", "Escape"):
         keyboard.press(key)
     bench.settle()
-    assert "finite_difference" in bench.chart("boundary")[0]
+    assert bench.page.locator("#overlays :checked").input_value() in bench.chart("boundary")[0]
     tab_to("#choose-book")
 
 

@@ -11,6 +11,11 @@ from benchmarks.server import Server
 TYPED = {"type": "put", "spot": "100", "strike": "100", "expiry": "1", "volatility": "25", "rate": "5"}
 SENT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "volatility": 0.25, "rate": 0.05}
 HOSTILE = """<img src=x onerror=console.error(1)><a href="//x.invalid">'$(echo run)`echo run`"""
+DROP = """(body, [name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+}"""
 
 
 class Workbench:
@@ -54,12 +59,16 @@ class Workbench:
     def settle(self):
         """Waits until the page has started and no answer is on its way."""
         self.page.wait_for_function(
-            "() => document.querySelector('#quote[data-state]') && !document.querySelector('[data-state=stale]')"
+            "() => document.querySelector('#chain-answer[data-state]') && !document.querySelector('[data-state=stale]')"
         )
+
+    def drop(self, name, text):
+        self.page.locator("body").evaluate(DROP, [name, text])
+        self.settle()
 
     def enter(self, **fields):
         for name, text in fields.items():
-            control = self.page.locator(f"#contract [name='{name}']").last
+            control = self.page.locator(f"form.card:visible [name='{name}']").last
             is_choice = control.evaluate("node => node.tagName") == "SELECT"
             (control.select_option if is_choice else control.fill)(text)
         self.settle()
@@ -102,6 +111,9 @@ def _link(changes):
 
 
 def assert_rounds_to(value, shown):
+    if "e" in shown:
+        assert float(shown) == float(f"{value:.2e}")
+        return
     decimals = len(shown.partition(".")[2])
     assert decimals >= 3
     assert float(shown) == round(value, decimals)

@@ -4,11 +4,12 @@ import { apiKey, askForKey } from "./key.js";
 
 const MOST_TRIES = 4;
 
-/** A request that gave no answer. `faults` lists {field, message}. */
+/** A request that gave no answer. `faults` lists {field, message}, and `code` is the service's. */
 export class Refusal extends Error {
-  constructor(message, faults = []) {
+  constructor(message, faults = [], code = undefined) {
     super(message);
     this.faults = faults;
+    this.code = code;
   }
 }
 
@@ -16,7 +17,7 @@ export class Refusal extends Error {
 function send(path, { body, signal, accept = "application/json", onUpload }) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    const isJson = body !== undefined && !(body instanceof Blob);
+    const isJson = body !== undefined && !(body instanceof Blob || body instanceof FormData);
     request.open(body === undefined ? "GET" : "POST", path);
     request.responseType = "blob";
     request.setRequestHeader("Accept", accept);
@@ -38,7 +39,7 @@ async function refusalOf({ status, response }) {
   }
   // A proxy's error page is not JSON.
   const problem = await response.text().then(JSON.parse).catch(() => null);
-  return new Refusal(problem?.detail ?? `The service answered with status ${status}.`, problem?.errors);
+  return new Refusal(problem?.detail ?? `The service answered with status ${status}.`, problem?.errors, problem?.code);
 }
 
 /** Resolves to {blob, header}. Waits out a busy service, and only throws its reason once `signal` has fired. */

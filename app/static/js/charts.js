@@ -52,7 +52,9 @@ const themedAxis = ({ title, ...axis }) => ({
 });
 
 function render(node) {
-  const { traces, xaxis, yaxis, rules = [], ...layout } = figures.get(node)();
+  // A chart in the other view is drawn once it has a size.
+  if (!node.clientWidth) return;
+  const { traces, xaxis, yaxis, rules = [], onPick, ...layout } = figures.get(node)();
   window.Plotly.react(node, traces, {
     width: node.clientWidth,
     height: node.clientHeight,
@@ -72,12 +74,17 @@ function render(node) {
     yaxis: themedAxis(yaxis),
     ...layout,
   }, CONFIG);
+  node.removeAllListeners("plotly_click");
+  if (onPick) node.on("plotly_click", ({ points }) => onPick(points[0].customdata));
 }
 
 const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => render(target)));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => [...figures.keys()].forEach(render));
 
-/** `figure` returns {traces, rules, ...layout}, and is called again when the colours or the size change. */
+/**
+ * `figure` returns {traces, rules, onPick, ...layout}, and is called again when the colours or the size change.
+ * `onPick` gets a clicked point's `customdata`.
+ */
 export function draw(node, figure) {
   figures.set(node, figure);
   render(node);

@@ -1,20 +1,23 @@
-// Joins the form to the panels. The price goes first, and the heavier answers follow only if there is one.
+// Joins the contract form to the panels. The price goes first, and the heavier answers follow only if there is one.
 
+import { askChain, startChain } from "./chain/chain.js";
 import { byId } from "./dom.js";
 import { readContract } from "./form/contract.js";
 import { clearFaults, showFaults } from "./form/faults.js";
-import { currentEntries, exampleEntries, fillForm, startForm } from "./form/form.js";
+import { contractForm, currentEntries, exampleEntries, fillForm, startForm } from "./form/form.js";
 import { onKey } from "./key.js";
 import { loadMethods } from "./methods.js";
 import { failure } from "./panel.js";
 import { priceBook, startBook } from "./panels/book.js";
 import { boundary, startOverlays, updateBoundary } from "./panels/boundary.js";
 import { resetComparison, runComparison } from "./panels/compare.js";
+import { showFeatures } from "./panels/features.js";
 import { updateImplied } from "./panels/implied.js";
 import { greeks, quote, updateGreeks, updateQuote } from "./panels/quote.js";
 import { updateValue, value } from "./panels/value.js";
-import { copyCurl, copyLink, keepInAddress, linkedEntries } from "./share.js";
+import { copyCurl, copyLink, keepInAddress, linkedEntries, putInAddress } from "./share.js";
 import { localDate } from "./time.js";
+import { CHAIN_HASH, isChainWanted, showView } from "./views.js";
 
 const followers = [greeks, boundary, value];
 /** {contract, answer} while the price on show is the form's. */
@@ -22,7 +25,7 @@ let priced = null;
 let linkWarnings = [];
 
 function refuse({ message, faults }) {
-  const unplaced = showFaults(faults);
+  const unplaced = showFaults(contractForm, faults);
   const isAllMarked = faults.length > 0 && unplaced.length === 0;
   quote.empty(failure(isAllMarked ? "Mend the marked fields." : message));
   followers.forEach((panel) => panel.empty());
@@ -32,7 +35,7 @@ function refresh() {
   const entries = currentEntries();
   const { contract, faults } = readContract(entries);
   priced = null;
-  clearFaults();
+  clearFaults(contractForm);
   resetComparison(false);
   updateImplied(entries);
   if (faults.length) return refuse({ faults });
@@ -51,6 +54,8 @@ function onEdit(name) {
 }
 
 function openLink() {
+  showView();
+  if (isChainWanted()) return;
   const unused = fillForm(linkedEntries() ?? exampleEntries());
   linkWarnings = unused.length ? [`these parts of the link were left out: ${unused.join(", ")}.`] : [];
   refresh();
@@ -66,13 +71,28 @@ function refreshEachDay() {
   }, 10_000);
 }
 
+function startViews() {
+  byId("show-contract").addEventListener("click", () => {
+    if (isChainWanted()) location.hash = currentEntries();
+  });
+  byId("show-chain").addEventListener("click", () => {
+    if (isChainWanted()) return;
+    putInAddress(currentEntries());
+    location.hash = CHAIN_HASH;
+  });
+}
+
 function start() {
   startForm(onEdit);
   startOverlays(() => priced && updateBoundary(priced.contract, priced.answer));
   startBook();
+  startChain();
+  startViews();
+  showFeatures();
   onKey(() => {
     refresh();
     priceBook();
+    askChain();
   });
   byId("run-compare").addEventListener("click", () => runComparison(priced.contract));
   byId("copy-link").addEventListener("click", () => copyLink(currentEntries()));
@@ -82,6 +102,7 @@ function start() {
   });
   window.addEventListener("hashchange", openLink);
   refreshEachDay();
+  fillForm(exampleEntries());
   openLink();
 }
 

@@ -2,6 +2,7 @@
 
 import { byId } from "./dom.js";
 import { isKeyWanted } from "./key.js";
+import { isChainWanted } from "./views.js";
 
 let addressTimer;
 let statusTimer;
@@ -11,10 +12,15 @@ const linkTo = (entries) => new URL(`#${entries}`, location.href).href;
 
 export const linkedEntries = () => (location.hash.length > 1 ? new URLSearchParams(location.hash.slice(1)) : null);
 
+export function putInAddress(entries) {
+  clearTimeout(addressTimer);
+  history.replaceState(null, "", linkTo(entries));
+}
+
 /** Delayed, since browsers limit how often the address may change. */
 export function keepInAddress(currentEntries) {
   clearTimeout(addressTimer);
-  addressTimer = setTimeout(() => history.replaceState(null, "", linkTo(currentEntries())), 300);
+  addressTimer = setTimeout(() => isChainWanted() || putInAddress(currentEntries()), 300);
 }
 
 const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;

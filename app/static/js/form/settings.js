@@ -2,7 +2,7 @@
 
 import { byId, element } from "../dom.js";
 import { caption } from "../format.js";
-import { methodNamed, methods } from "../methods.js";
+import { FEATURES, methodNamed, methods } from "../methods.js";
 
 export function settingSchemas(name) {
   // `auto` is not listed, and takes the accuracy that its methods share.
@@ -23,6 +23,12 @@ function inputFor(id, schema) {
   return element("select", attributes, element("option", { value: "" }, usual), ...choices);
 }
 
+function about(method) {
+  if (!method) return "";
+  const taken = FEATURES.filter(({ flag, isUsedBy }) => isUsedBy && method[flag]).map(({ title }) => title.toLowerCase());
+  return `${method.summary} ${taken.length ? `Takes ${taken.join(", ")}.` : "Takes no curves or dated dividends."}`;
+}
+
 export function showSettings() {
   const name = byId("method").value;
   const rows = Object.entries(settingSchemas(name)).map(([setting, schema]) => {
@@ -30,5 +36,6 @@ export function showSettings() {
     return element("div", { class: "field" }, element("label", { for: id }, caption(setting)), inputFor(id, schema));
   });
   byId("setting-rows").replaceChildren(...rows);
+  byId("method-note").textContent = about(methodNamed(name));
   byId("method").title = methodNamed(name)?.summary ?? "The most accurate fast method that takes the whole contract.";
 }

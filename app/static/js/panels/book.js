@@ -2,6 +2,7 @@
 
 import { Refusal } from "../api.js";
 import { byId } from "../dom.js";
+import { onFiles, showColumns, stem } from "../files.js";
 import { counted } from "../format.js";
 import { failure, Panel, plain, waiting, warning } from "../panel.js";
 import { MOST_SHOWN, showRows } from "./book-rows.js";
@@ -14,6 +15,7 @@ let file;
 
 const book = new Panel("book", () => {
   progress.hidden = download.hidden = rows.hidden = true;
+  showColumns("book-columns");
   URL.revokeObjectURL(download.href);
   download.removeAttribute("href");
 });
@@ -33,7 +35,7 @@ function showUpload(share) {
 function offer(blob, disposition, task) {
   const suffix = /\.\w+(?="$)/.exec(disposition)?.[0] ?? ".json";
   download.href = URL.createObjectURL(blob);
-  download.download = `${file.name.replace(/\.\w+$/, "")}-${task}${suffix}`;
+  download.download = `${stem(file)}-${task}${suffix}`;
   download.textContent = `Download ${download.download}`;
   download.hidden = false;
 }
@@ -61,9 +63,12 @@ export function priceBook() {
   progress.hidden = false;
   showUpload(0);
   book.run(async ({ ask, exchange }) => {
-    const { blob, header } = await exchange(path, { body: file, accept: "*/*", onUpload: showUpload });
+    // Unless told, the service answers Arrow as a stream, which Feather's readers do not open.
+    const accept = /\.feather$/i.test(file.name) ? "application/vnd.apache.arrow.file" : "*/*";
+    const { blob, header } = await exchange(path, { body: file, accept, onUpload: showUpload });
     const [count, failed] = [Number(header("X-Rows")), Number(header("X-Failed-Rows"))];
     offer(blob, header("Content-Disposition"), task);
+    showColumns("book-columns", JSON.parse(header("X-Columns") ?? "{}"));
     const notes = await listRows(ask, path, task, count);
     progress.hidden = true;
     book.say(
@@ -74,7 +79,6 @@ export function priceBook() {
 }
 
 function take(files) {
-  if (!files.length) return;
   file = files.length === 1 ? files[0] : undefined;
   if (file) priceBook();
   else book.empty(failure("Drop one file at a time."));
@@ -82,20 +86,6 @@ function take(files) {
 }
 
 export function startBook() {
-  const picker = byId("book-file");
-  byId("choose-book").addEventListener("click", () => picker.click());
-  picker.addEventListener("change", () => {
-    take(picker.files);
-    picker.value = ""; // So that choosing the same file again, once mended, counts as a change.
-  });
+  onFiles(byId("drop"), take);
   options.addEventListener("change", priceBook);
-  // The whole page takes a drop; otherwise a near miss would make the browser open the file.
-  for (const name of ["dragover", "dragleave", "drop"]) {
-    document.addEventListener(name, (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      byId("drop").classList.toggle("ready", name === "dragover");
-      if (name === "drop") take(event.dataTransfer.files);
-    });
-  }
 }

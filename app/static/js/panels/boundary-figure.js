@@ -1,23 +1,24 @@
 // The boundary chart's traces and axes.
 
 import { colour, line, rule } from "../charts.js";
-import { level } from "../format.js";
-import { isDate, momentAfter, yearsUntil } from "../time.js";
+import { level, percent } from "../format.js";
+import { isDate, momentAfter, yearsToExpiry } from "../time.js";
 
 const SERIES_COLOURS = 5;
 const MOST_NAMED_DATES = 6;
 
 /** The x axis, and `place`, which puts a time to expiry on it. Time runs from today at the left. */
-function timeAxis(contract) {
+function timeAxis(contract, answer) {
   if (contract.style === "perpetual") {
     return { place: (left) => 1 - left, axis: { type: "linear", title: "The same at all times", tickvals: [] } };
   }
-  const expiry = yearsUntil(contract.expiry, contract);
+  const expiry = yearsToExpiry(contract, answer);
   const isDated = isDate(contract.expiry);
   const place = (left) => (isDated ? momentAfter(expiry - left, contract) : expiry - left);
   const range = [place(1.01 * expiry), place(-0.01 * expiry)];
   if (!isDated) return { place, axis: { type: "linear", title: "Years from today", hoverformat: ".4f", range } };
-  return { place, axis: { type: "date", title: contract.expiry.includes("T") ? "Time, UTC" : "Date", range } };
+  const title = contract.calendar ? "Time in New York" : contract.expiry.includes("T") ? "Time, UTC" : "Date";
+  return { place, axis: { type: "date", title, range } };
 }
 
 function pointsOf(contract, answer, place) {
@@ -71,8 +72,11 @@ function edgeTraces(name, stretches, tone, width) {
   return [trace("near", name), ...(hasFar ? [trace("far", "far edge", "dash")] : [])];
 }
 
+const paid = ({ amount, proportion }) =>
+  [proportion && percent(proportion), Number(amount.toPrecision(10))].filter(Boolean).join(" + ");
+
 export function boundaryFigure(contract, answer, overlays) {
-  const { place, axis } = timeAxis(contract);
+  const { place, axis } = timeAxis(contract, answer);
   const [points, ...others] = [answer, ...overlays].map((each) => pointsOf(contract, each, place));
   const stretches = stretchesOf(contract, points);
   const range = priceRange(contract, [points, ...others].flat());
@@ -87,8 +91,8 @@ export function boundaryFigure(contract, answer, overlays) {
     ],
     rules: [
       rule("y", contract.spot, `Spot ${level(contract.spot)}`, "accent"),
-      ...exDates.map(({ time_to_expiry: left, amount }) =>
-        rule("x", place(left), exDates.length > MOST_NAMED_DATES ? "D" : `Div ${amount}`)),
+      ...exDates.map((date) =>
+        rule("x", place(date.time_to_expiry), exDates.length > MOST_NAMED_DATES ? "D" : `Div ${paid(date)}`)),
     ],
     xaxis: axis,
     yaxis: { title: "Spot", range, hoverformat: ".6~r" },

@@ -4,11 +4,12 @@ import { Refusal } from "../api.js";
 import { chartsReady, draw, erase } from "../charts.js";
 import { byId, element } from "../dom.js";
 import { briefly, level } from "../format.js";
-import { methodNamed, methods } from "../methods.js";
+import { methodNamed, methods, takes } from "../methods.js";
 import { failure, Panel, plain, warningsOf } from "../panel.js";
-import { yearsUntil } from "../time.js";
-import { outlook } from "../verdict.js";
+import { asValued } from "../time.js";
+import { outlook, paysTonight } from "../verdict.js";
 import { boundaryFigure } from "./boundary-figure.js";
+import { showHeadline } from "./quote.js";
 
 // Ex-dates cut the curve into pieces, and each piece needs points.
 const POINTS_WITH_DIVIDENDS = 200;
@@ -39,11 +40,10 @@ export function startOverlays(onChange) {
 }
 
 /** Offers the methods that take this kind of contract, and returns the ticked ones among them. */
-function chosenOverlays({ style, dividends }, ownMethod) {
+function chosenOverlays(contract, ownMethod) {
   const boxes = [...menu.querySelectorAll("input")];
   for (const box of boxes) {
-    const { name, styles, cash_dividends: takesCash } = methodNamed(box.value);
-    box.parentNode.hidden = name === ownMethod || !styles.includes(style) || Boolean(dividends && !takesCash);
+    box.parentNode.hidden = box.value === ownMethod || !takes(methodNamed(box.value), contract);
   }
   const offered = boxes.filter((box) => !box.parentNode.hidden);
   menu.hidden = !offered.length;
@@ -52,7 +52,7 @@ function chosenOverlays({ style, dividends }, ownMethod) {
 
 function whyNone(contract, { method, details }) {
   if (contract.style === "european") return "A European option has no early exercise, so it has no boundary.";
-  if (yearsUntil(contract.expiry, contract) === 0) return "No time is left, so there is no boundary to draw.";
+  if (details.limit === "at_expiry") return "No time is left, so there is no boundary to draw.";
   if (details.limit === "never_exercised") return "Early exercise never pays on these terms, so there is no boundary.";
   return methodNamed(method).boundary ? null : `${method} yields no boundary. Choose another method to see one.`;
 }
@@ -69,6 +69,7 @@ export function updateBoundary(contract, priced) {
   menu.hidden ||= Boolean(reason);
   if (reason) return boundary.empty(plain(reason));
   const request = { ...contract, points: contract.dividends ? POINTS_WITH_DIVIDENDS : undefined };
+  const timed = asValued(contract, priced);
   boundary.run(async ({ ask }) => {
     await chartsReady();
     const answer = await ask("boundary", request);
@@ -84,8 +85,9 @@ export function updateBoundary(contract, priced) {
         notes.push(failure(`${method} is not drawn. ${briefly(error.message)}`));
       }
     }
-    draw(chart, () => boundaryFigure(contract, answer, overlays));
-    byId("outlook").textContent = priced.exercise_now ? "" : outlook(contract, answer);
+    draw(chart, () => boundaryFigure(timed, answer, overlays));
+    byId("outlook").textContent = priced.exercise_now ? "" : outlook(timed, answer);
+    if (!priced.exercise_now && paysTonight(timed, answer)) showHeadline(priced, "Exercise at today's last chance", true);
     boundary.say(...notes, reading(answer));
   }, 100);
 }

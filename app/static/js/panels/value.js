@@ -2,6 +2,7 @@
 
 import { chartsReady, colour, draw, erase, line, rule } from "../charts.js";
 import { byId } from "../dom.js";
+import { volatilitiesOf } from "../form/contract.js";
 import { caption, counted, level } from "../format.js";
 import { failure, Panel, plain, warningsOf } from "../panel.js";
 import { yearsUntil } from "../time.js";
@@ -13,7 +14,8 @@ export const value = new Panel("value", () => erase(chart));
 
 /** Wide enough to show the curve bend, and with the kinks at the strike and the critical price among them. */
 function spotsFor(contract, critical) {
-  const { spot, strike, volatility } = contract;
+  const { spot, strike } = contract;
+  const volatility = Math.max(...volatilitiesOf(contract));
   const spread = 1.5 * volatility * Math.sqrt(yearsUntil(contract.expiry, contract) ?? Infinity) || 0;
   const reach = Math.exp(Math.min(Math.max(spread, 0.02), 0.7));
   const isNear = critical != null && Math.abs(Math.log(critical / strike)) < 1;

@@ -1,0 +1,93 @@
+// The chain's form: the market that the file does not give, and how to read the file.
+
+import { byId, element } from "../dom.js";
+import { entriesIn, fillControls, leftOut, setEntry, showState } from "../form/controls.js";
+import { entriesOf } from "../form/entries.js";
+import { fieldReader, readDividends, readLevel } from "../form/market.js";
+import { moment, number, time } from "../form/parse.js";
+import { filledRows, LISTS } from "../form/rows.js";
+import { caption } from "../format.js";
+
+export const chainForm = byId("chain-form");
+
+const WORDS = ["underlying", "fit", "calendar", "style", "dividend_model", "day_count", "type"];
+const READING = ["date_order", "decimal_mark", "encoding", "sheet"];
+const COLUMNS = ["type", "strike", "expiry", "bid", "ask", "price", "spot", "valuation_date", "symbol", "underlying"];
+// These beat what a file says, so they must not pass from one file to the next.
+const OF_ONE_FILE = ["spot", "valuation_date", "underlying", "type", "expiry", ...READING];
+
+export function addColumnInputs() {
+  byId("chain-reading").append(...COLUMNS.map((field) => element("label", { class: "field" }, caption(field),
+    element("input", { name: `columns.${field}`, placeholder: "detect, or its header" }))));
+}
+
+/** Returns {parts, faults}, where `parts` are the fields that go beside the file. */
+export function readChainForm() {
+  const entries = entriesIn(chainForm);
+  const { read, faults } = fieldReader(entries);
+  const texts = (names, prefix = "") =>
+    Object.fromEntries(names.map((name) => [name, read(prefix + name, String, false)]).filter(([, text]) => text));
+  const settings = texts(["accuracy"], "settings.");
+  const defaults = {
+    rate: readLevel(entries, read, "rate"),
+    dividends: readDividends(entries, read),
+    spot: read("spot", number, false),
+    valuation_date: read("valuation_date", moment, false),
+    dividend_yield: readLevel(entries, read, "dividend_yield", false),
+    expiry: read("expiry", time, false),
+    ...texts(WORDS),
+    settings: settings.accuracy && settings,
+    units: "desk",
+  };
+  const columns = texts(COLUMNS, "columns.");
+  return { parts: { defaults: JSON.stringify(defaults), columns: JSON.stringify(columns), ...texts(READING) }, faults };
+}
+
+/** Fills the form from a `defaults` object, and returns the names that it has no place for. */
+export function fillChainForm(defaults) {
+  const entries = entriesOf(defaults);
+  fillControls(chainForm, entries);
+  showState(chainForm);
+  return leftOut(chainForm, entries);
+}
+
+export function forgetFile() {
+  for (const control of chainForm.querySelectorAll("[name]")) {
+    if (OF_ONE_FILE.includes(control.name) || control.name.startsWith("columns.")) control.value = "";
+  }
+  showState(chainForm);
+}
+
+/** Removes each list that is still as these defaults gave it. */
+export function forgetLists(defaults) {
+  const [given, entries] = [entriesOf(defaults), entriesIn(chainForm)];
+  for (const [field, { cells }] of Object.entries(LISTS)) {
+    if (String(filledRows(given, field)) === String(filledRows(entries, field))) cells.forEach(({ name }) => entries.delete(name));
+  }
+  fillControls(chainForm, entries);
+  showState(chainForm);
+}
+
+const CHOICES = {
+  underlying: (message) => message.match(/(?:one of the file's|which has) (.*)/)?.[1].match(/(?<=')[^',]+(?=')/g),
+  valuation_date: (message) =>
+    message.match(/(?:quote dates:|quote times:|last trade in it) (.*)/)?.[1].match(/\d{4}-\d\d-\d\d(T[\d:.+-]+)?/g),
+};
+
+/** The fault, with a button for each choice that its message lists. */
+export function withOffers(fault) {
+  const choices = Object.hasOwn(CHOICES, fault.field) && CHOICES[fault.field](fault.message);
+  const offers = (choices || []).map((choice) => {
+    const button = element("button", { type: "button" }, choice);
+    button.addEventListener("click", () => {
+      chainForm.elements[fault.field].focus({ preventScroll: true });
+      setEntry(chainForm.elements[fault.field], choice);
+    });
+    return button;
+  });
+  // The service words this for callers who send `defaults` and `columns`.
+  const mend = offers.length ? "pick it below, or type it" : "type it here, or name its column under “Reading the file”";
+  const isMissing = fault.field in chainForm.elements && /give it as a default/.test(fault.message);
+  const message = isMissing ? fault.message.replace(/give it as a default[^(]*/, `${mend} `).trim() : fault.message;
+  return { ...fault, message, offers };
+}

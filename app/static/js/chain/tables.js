@@ -1,0 +1,76 @@
+// The chain's tables: one expiry's quotes, and what to exercise today.
+
+import { element } from "../dom.js";
+import { caption, figure, percent } from "../format.js";
+import { fillTable } from "../table.js";
+import { canOpen, expiryName, openQuote } from "./expiries.js";
+
+export const MOST_SHOWN = 1000;
+
+export const isBetterSold = (quote) => quote.warnings.some(({ code }) => code === "sell_instead");
+
+function strikeOf(quote, mark = "") {
+  if (!canOpen(quote)) return quote.strike;
+  const name = `Open the ${quote.strike} ${quote.type}`;
+  const button = element("button", { type: "button", class: "link", title: name, "aria-label": name }, quote.strike, mark);
+  button.addEventListener("click", () => openQuote(quote));
+  return button;
+}
+
+const numbers = (title, field, write) => ({ title, key: (row) => row[field], text: (row) => write(row[field]), isNumber: true });
+
+// Warnings repeat from row to row, so each is named, and its full text is a click away.
+function noteOn({ error, warnings }) {
+  if (error) return error.detail;
+  if (!warnings.length) return null;
+  const names = warnings.map(({ code }) => code.replaceAll("_", " ")).join(", ");
+  return element("details", {}, element("summary", {}, names), warnings.map(({ message }) => message).join("; "));
+}
+
+const NOTE = {
+  title: "Note", key: (row) => row.error?.detail ?? row.warnings[0]?.code, text: noteOn,
+  kind: (row) => (row.error ? "error" : "warning"),
+};
+const QUOTED = [
+  { title: "Strike", key: (row) => row.strike, text: (row) => strikeOf(row), isNumber: true },
+  { title: "Type", key: (row) => row.type },
+  ...["bid", "ask"].map((side) => numbers(caption(side), side, (price) => figure(price, 2).replace(/(?<=\.\d\d)0+$/, ""))),
+];
+const ANSWERED = [
+  ...QUOTED,
+  numbers("Model", "model_price", fixed),
+  ...["bid", "mid", "ask"].map((side) => numbers(`${caption(side)} vol`, `${side}_volatility`, percent)),
+  numbers("Strike's vol", "volatility", percent),
+  ...["delta", "gamma", "vega", "theta"].map((greek) => numbers(caption(greek), greek, fixed)),
+  { title: "Exercise", key: (row) => (row.exercise_today ? "today" : null), kind: () => "exercise" },
+  NOTE,
+];
+const REFUSED = [numbers("Quote", "place", String), { title: "Expiry", key: (row) => row.expiry?.toString() }, ...QUOTED, NOTE];
+
+/** Four decimals throughout, so that a column reads down. */
+function fixed(value) {
+  return value == null ? figure(value) : value.toFixed(4).replace(/^-(?=[0.]+$)/, "");
+}
+
+export const showQuotes = (table, quotes) => fillTable(table, ANSWERED, quotes.slice(0, MOST_SHOWN));
+
+export const showRefused = (table, quotes) => fillTable(table, REFUSED, quotes.slice(0, MOST_SHOWN));
+
+/** One row for the calls and one for the puts of each expiry, nearest the money first. Returns the quotes listed. */
+export function showExercises(table, expiries) {
+  const rows = expiries.flatMap((expiry) => ["call", "put"].map((type) => {
+    const quotes = expiry.quotes.filter((quote) => quote.exercise_today && quote.type === type);
+    return { expiry, type, quotes: type === "call" ? quotes.reverse() : quotes };
+  })).filter(({ quotes }) => quotes.length);
+  const strikes = ({ quotes }) =>
+    element("div", { class: "strikes" }, ...quotes.map((quote) => strikeOf(quote, isBetterSold(quote) ? "*" : "")));
+  fillTable(table, [
+    { title: "Expiry", key: (row) => row.expiry.years, text: (row) => expiryName(row.expiry) },
+    {
+      title: "Exercise", key: (row) => row.type,
+      text: ({ type, quotes }) => `${type === "call" ? "Calls up to" : "Puts from"} ${quotes[0].strike}`,
+    },
+    { title: "Strikes", key: (row) => row.quotes.length, text: strikes },
+  ], rows);
+  return rows.flatMap((row) => row.quotes);
+}

@@ -1,0 +1,32 @@
+// Files in, by picker or drop, and files out.
+
+import { byId, element } from "./dom.js";
+
+/** `take` gets the files that are chosen in `zone`, or dropped anywhere while it is on show. */
+export function onFiles(zone, take) {
+  const picker = zone.querySelector("[type=file]");
+  zone.querySelector("button").addEventListener("click", () => picker.click());
+  picker.addEventListener("change", () => {
+    const files = [...picker.files];
+    picker.value = ""; // So that choosing the same file again, once mended, counts as a change.
+    if (files.length) take(files);
+  });
+  // The whole page takes a drop; otherwise a near miss would make the browser open the file.
+  for (const name of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(name, (event) => {
+      if (!event.dataTransfer.types.includes("Files") || zone.closest("[hidden]")) return;
+      event.preventDefault();
+      zone.classList.toggle("ready", name === "dragover");
+      if (name === "drop" && event.dataTransfer.files.length) take([...event.dataTransfer.files]);
+    });
+  }
+}
+
+export const stem = (file) => file.name.replace(/\.\w+$/, "");
+
+/** Says which column was read as what, in the element with this id. */
+export function showColumns(id, columns = {}) {
+  const pairs = Object.entries(columns).map(([field, header]) =>
+    element("span", {}, `${field.replaceAll("_", " ")} ← `, element("strong", {}, header)));
+  byId(id).replaceChildren(...(pairs.length ? ["Read as:", ...pairs] : []));
+}
