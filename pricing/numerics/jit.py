@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from pricing.numerics.kernel_cache import keep_on_disk
+from pricing.numerics.link_only import LinkOnlyCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +21,7 @@ BOUNDS_CHECK = os.environ.get("PRICER_BOUNDS_CHECK") == "1"
 
 _PACKAGE_PARENT = Path(__file__).resolve().parents[2]
 _OPTIONS = {"error_model": "numpy", "boundscheck": BOUNDS_CHECK}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": LinkOnlyCompiler}
 _OWN_IMPORT = re.compile(r"^from (pricing[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 

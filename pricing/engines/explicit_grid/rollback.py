@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pricing.engines.explicit_grid.diffusion import (
     MARGIN,
     MOST_KERNEL_ROWS,
@@ -50,8 +52,8 @@ from pricing.engines.explicit_grid.timeline import (
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory
 
-# What a roll-back is for.
-EUROPEAN, AMERICAN, BUMPED, NEAR_EDGE, FAR_EDGE = range(5)
+# What a roll-back is for. Numba would compile a copy of it for each plain integer.
+EUROPEAN, AMERICAN, BUMPED, NEAR_EDGE, FAR_EDGE = np.arange(5)
 
 _LAST_STEPS = 12
 """So many steps before today, the grid may be halved around an edge."""
