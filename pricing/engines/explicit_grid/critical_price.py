@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricing.engines.explicit_grid.diffusion import flow_at
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, last_held
-from pricing.engines.explicit_grid.resolution import Resolution
+from pricing.engines.explicit_grid.resolution import Resolution, resolution_for
 from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, roll_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
@@ -123,9 +123,8 @@ def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: floa
     # The less exercise earns, the further into the strike's tail the edge lies.
     tail = math.sqrt(2.0 * math.log(1.0 + 0.3 / (flow * deviation))) + 0.3
     depth = deviation * max(tail - abs(math.log(bound)) / deviation, 1.0)
-    resolution = Resolution(
-        tolerance * min(flow * deviation, bound), _REACH, 3.0, _DENSITY * (3e-4 / tolerance) ** 0.3, 2.0
-    )
+    supposed = min(flow * deviation, bound)  # The slope of the gap in x, a little way from the edge.
+    resolution = Resolution(tolerance * supposed, _REACH, 3.0, _DENSITY * (3e-4 / tolerance) ** 0.3, 2.0)
     outer, limit = math.log(bound), math.log(other)
     inner = outer + inward * depth
     for _ in range(_MOST_SEARCHES):
@@ -134,12 +133,16 @@ def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: floa
         rolled = roll_back(timeline, aim, resolution, memory)
         if rolled.grid.end == rolled.grid.first:
             break
-        status, X = _ALL_HELD, math.nan
+        status, X, steepness = _ALL_HELD, math.nan, 0.0
         if rolled.has_stepped:
-            status, X = _edge_on(rolled.grid, int(inward), level, slope)
+            status, X, steepness = _edge_on(rolled.grid, int(inward), level, slope)
         if status == _FOUND:
             x, slack = math.log(X), 0.4 * deviation
-            if aim.low - slack <= x <= aim.high + slack:
+            if steepness < _SHALLOW * supposed:
+                # Exercise has only just begun to pay, so a small error in the gap moves the edge far.
+                supposed, slack = steepness, 0.1 * deviation
+                resolution = resolution_for(_SHALLOW_SHARE * tolerance * steepness, deviation * min(X, 1.0))
+            elif aim.low - slack <= x <= aim.high + slack:
                 return _FOUND, X
             outer, inner = x - inward * slack, x + inward * slack
         elif status == _ALL_EXERCISED:
@@ -152,20 +155,22 @@ def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: floa
 
 
 @inlined
-def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> tuple[int, float]:
-    """From the last three held nodes, taking the edge to move at a steady speed.
+def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> tuple[int, float, float]:
+    """The edge and, if it is advancing, the slope in x of the gap ahead of it.
+
+    They come from the last three held nodes, taking the edge to move at a steady speed.
 
     At a distance y the gap then obeys G″ = 2A + P·G′ for some P, and so G′ = 2A·y + P·G. That holds for a resting
     edge, beside which G is a parabola, and for one so fast that G seems to have a kink.
     """
     G, X, held = grid.gaps, grid.nodes, last_held(grid, inward, 0.0, 0.0)
     if held == NO_EDGE:
-        return _ALL_HELD, math.nan
+        return _ALL_HELD, math.nan, 0.0
     if G[held] <= 0.0:
-        return _ALL_EXERCISED, math.nan
+        return _ALL_EXERCISED, math.nan, 0.0
     middle, outer = held - inward, held - 2 * inward
     if not (grid.first * WIDTH <= outer < grid.end * WIDTH and G[outer] > 0.0 and G[middle] > 0.0):
-        return _FAILED, math.nan
+        return _FAILED, math.nan, 0.0
     near_step, far_step = abs(X[middle] - X[held]), abs(X[outer] - X[middle])
     near_slope, far_slope = (G[middle] - G[held]) / near_step, (G[outer] - G[middle]) / far_step
     second = 2.0 * (far_slope - near_slope) / (near_step + far_step)
@@ -177,7 +182,7 @@ def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> t
         P = (second - 2.0 * A) / corrected
         edge = X[middle] + inward * (corrected - P * G[middle]) / (2.0 * A)
     cells = inward * (edge - X[held]) / near_step
-    return (_FOUND, edge) if -0.5 < cells < 1.7 else (_FAILED, math.nan)
+    return _FOUND if -0.5 < cells < 1.7 else _FAILED, edge, -2.0 * A * edge / P if P < 0.0 else math.inf
 
 
-_REACH, _DENSITY, _FINEST = 3.7, 4.0, 40.0
+_REACH, _DENSITY, _FINEST, _SHALLOW, _SHALLOW_SHARE = 3.7, 4.0, 40.0, 0.3, 1.0

@@ -166,14 +166,14 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
             A = fma(load(X, row), slope, level)
             new = fma(right, up, fma(left, down, fma(A, -1.0 / 3.0, current * middle)))
             if some(current < A):
-                # At a true edge the neighbours differ by more than the ghost. Where G is flat there is no edge.
-                rise = abs(right - left)
-                if some((current < A) & (rise > 0.0)):
+                # This passes the ghost beside a smooth-fit edge, and is not positive where both neighbours are held.
+                limit = fma(at_most(left, right), -4.0, fma(current, -2.0, left + right))
+                if some((current < A) & (limit > 0.0)):
                     A = at_least(A, 1e-100)
                     held = at_most(at_least(current, _GHOST_FLOOR * A), A)
                     tilt = (level / A - 0.5) * (-sign * h / 3.0)
                     ghost = fma(sqrt(A * held), -2.0, fma(A - held, tilt, A + held))
-                    new = fma(at_most(ghost, rise), 1.0 / 6.0, new)
+                    new = fma(at_most(ghost, at_least(limit, 0.0)), 1.0 / 6.0, new)
                 new = at_least(new, 0.0)
             store(G, row, new)
             previous, current = current, following

@@ -13,6 +13,7 @@ from pricing.engines.explicit_grid.grid import (
     fill_nodes,
     last_held,
 )
+from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_ramp, correct_wipeout, is_inner
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, CASH_BEFORE, SHIFT, STOCK_AFTER, STOCK_BEFORE
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, load, load_at, some, store, total, where
@@ -21,8 +22,6 @@ from pricing.numerics.simd_math import LANE, log
 # Row k holds the coefficients of t^k in the Lagrange weights of eight nodes, t being measured from their middle.
 _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(LANE - 3.5, increasing=True)))
 _GHOSTS = 4
-EXCESS_SCALE, EXCESS_ONSET, EXCESS_STEPS = 0.037, 4.1, 15.0
-_FORWARD_SLOPE, _FORWARD_CURVATURE = (-11 / 6, 3.0, -1.5, 1 / 3), (2.0, -5.0, 4.0, -1.0)
 
 
 class Jump(NamedTuple):
@@ -37,14 +36,6 @@ class Jump(NamedTuple):
     wiped: float
 
 
-class FirstSteps(NamedTuple):
-    """The time steps that follow a date at once, going back; none if a convolution does. f = level + slope·X."""
-
-    count: int
-    level: float
-    slope: float
-
-
 class Edge(NamedTuple):
     """A smooth-fit edge. At a distance y from it in x, G = flow·y²·(1 + skew·y)²."""
 
@@ -57,7 +48,6 @@ class Edge(NamedTuple):
 
 
 NOT_AN_EDGE = Edge(math.nan, 0.0, 0.0, NO_EDGE)
-NO_STEPS = FirstSteps(0, 0.0, 0.0)
 NO_JUMP = Jump(0.0, 0.0, 0.0, 0.0)
 
 
@@ -152,38 +142,6 @@ def interpolate(old: Grid, new: Grid, jump: Jump, edge: Edge, inward: int) -> No
 
 
 @subroutine
-def fill_payoff(grid: Grid, period: Memory, sign: float, may_exercise: bool) -> None:
-    """The gap just before expiry and any dividend on that date, with its kink left as it is."""
-    fill_nodes(grid)
-    for row in range(grid.first, grid.end):
-        X = load(grid.nodes, row)
-        before = sign * fma(X, period[STOCK_BEFORE], -period[CASH_BEFORE])
-        after = sign * fma(at_least(X - period[SHIFT], 0.0), period[STOCK_AFTER], -period[CASH_AFTER])
-        value = at_least(after, 0.0)
-        store(grid.gaps, row, (at_least(value, before) if may_exercise else value) - before)
-
-
-@inlined
-def payoff_kink(period: Memory, sign: float, may_exercise: bool) -> float:
-    """X at the strike. An American call is exercised before a dividend at expiry; anything else sees the drop."""
-    if may_exercise and sign > 0.0:
-        return period[CASH_BEFORE] / period[STOCK_BEFORE]
-    return period[SHIFT] + period[CASH_AFTER] / period[STOCK_AFTER]
-
-
-@subroutine
-def finish_payoff(grid: Grid, period: Memory, sign: float, may_exercise: bool, steps: FirstSteps) -> None:
-    """Corrects the payoff's kinks. The strike lies on a node."""
-    kink, is_before = payoff_kink(period, sign, may_exercise), may_exercise and sign > 0.0
-    slope, h = period[STOCK_BEFORE if is_before else STOCK_AFTER] * kink * grid.h, grid.h
-    node = round((math.log(kink) - grid.origin) / h)
-    if _is_inner(grid, node):
-        _correct_ramp(grid, node, -int(sign), (slope, -sign * slope * h / 2.0, slope * h * h / 6.0), steps)
-    if sign < 0.0 and period[SHIFT] > 0.0 and period[STOCK_AFTER] > 0.0:
-        _correct_wipeout(grid, period[SHIFT], -period[STOCK_AFTER])
-
-
-@subroutine
 def finish_jump(
     grid: Grid,
     jump: Jump,
@@ -199,10 +157,10 @@ def finish_jump(
     has_kink = kink > 0.0
     anchor = (kink if has_kink else edge.node) + jump.shift
     node = round((math.log(anchor) - grid.origin) / grid.h) if anchor > 0.0 else NO_EDGE
-    if not has_kink and _is_inner(grid, node) and (jump.level > 0.0 or jump.slope > 0.0 or not may_exercise):
+    if not has_kink and is_inner(grid, node) and (jump.level > 0.0 or jump.slope > 0.0 or not may_exercise):
         # The edge is left behind as a jump in curvature.
         A = edge.flow * (grid.h * anchor / edge.node) ** 2
-        _correct_ramp(grid, node, -inward, (0.0, A, 2.0 * A * min(edge.skew * grid.h, 0.3)), NO_STEPS)
+        correct_ramp(grid, node, -inward, (0.0, A, 2.0 * A * min(edge.skew * grid.h, 0.3)), NO_STEPS)
     is_exercised = False
     for row in range(grid.first, grid.end):
         beyond = load(X, row) - jump.shift
@@ -211,9 +169,9 @@ def finish_jump(
         is_exercised = is_exercised or some(gap < 0.0)
         store(G, row, gap)
     if may_exercise and is_exercised:
-        _exercise(grid, node if has_kink and _is_inner(grid, node) else NO_EDGE, -inward, steps)
+        _exercise(grid, node if has_kink and is_inner(grid, node) else NO_EDGE, -inward, steps)
     if jump.shift > 0.0 and not (may_exercise and inward > 0):
-        _correct_wipeout(grid, jump.shift, slope_at_zero + jump.slope - jump.wiped)
+        correct_wipeout(grid, jump.shift, slope_at_zero + jump.slope - jump.wiped)
 
 
 @inlined
@@ -233,51 +191,7 @@ def _exercise(grid: Grid, node: int, outward: int, steps: FirstSteps) -> None:
     if node != NO_EDGE:
         # Half of what the node held makes up for a kink that is slightly off it.
         G[node] = 0.5 * on_node
-        _correct_ramp(grid, node, outward, (slope, curvature, third), steps)
+        correct_ramp(grid, node, outward, (slope, curvature, third), steps)
     if first > 0.0 and abs(far_side - node) > 1:
         cells = first / chord
         G[far_side] = max(G[far_side] + 0.5 * chord * (cells * (cells - 1.0) + 1.0 / 6.0), 0.0)
-
-
-@inlined
-def _is_inner(grid: Grid, node: int) -> bool:
-    return grid.first * WIDTH + 3 <= node < grid.end * WIDTH - 3
-
-
-@inlined
-def _correct_ramp(grid: Grid, node: int, outward: int, ramp: tuple[float, float, float], steps: FirstSteps) -> None:
-    """Gives samples of a ramp the same integral against any smooth density p as the ramp itself, by Euler–Maclaurin.
-
-    The ramp is a·y + b·y² + c·y³ at y cells outward of `node`, and 0 on the other side. The samples fall short by
-    (a/12 − c/120)·p − (b/120)·p′ − (a/240)·p″. A time step would cut off a negative gap, so before one the
-    derivatives are taken on the ramp's side alone.
-
-    An edge leaves a kink faster than the first steps can follow, and they add too much. That excess is a function
-    of a/A alone, and is taken off here; `benchmarks/fit_explicit_grid.py` fits it.
-    """
-    G, (a, b, c) = grid.gaps, ramp
-    G[node] += a / 12.0 - c / 120.0
-    if steps.count:
-        A = (steps.level + steps.slope * grid.nodes[node]) * grid.h * grid.h
-        if 0.0 < A < a:
-            depth = max(math.log(a / A) - EXCESS_ONSET, 0.0)
-            G[node] -= EXCESS_SCALE * A * depth * min(depth, steps.count / EXCESS_STEPS)
-        for j in range(4):
-            G[node + j * outward] -= _FORWARD_SLOPE[j] * b / 120.0 + _FORWARD_CURVATURE[j] * a / 240.0
-    else:
-        G[node - outward] += (b - a) / 240.0
-        G[node] += a / 120.0
-        G[node + outward] -= (b + a) / 240.0
-
-
-@inlined
-def _correct_wipeout(grid: Grid, shift: float, slope_change: float) -> None:
-    """The same to second order, for the kink between nodes below which the dividend takes the whole spot."""
-    if shift > grid.nodes[grid.first * WIDTH + 2] and shift < grid.nodes[grid.end * WIDTH - 3]:
-        position = (math.log(shift) - grid.origin) / grid.h
-        above = math.floor(position) + 1
-        a, slope = above - position, slope_change * shift * grid.h
-        mass = 0.5 * slope * (a * (a - 1.0) + 1.0 / 6.0)
-        share = slope * a * (a - 0.5) * (a - 1.0) / 3.0 + mass * (1.0 - a)
-        grid.gaps[above] += share
-        grid.gaps[above - 1] += mass - share

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pricing.engines.explicit_grid.grid import Local, local_gap
-from pricing.engines.explicit_grid.resolution import Resolution
+from pricing.engines.explicit_grid.resolution import resolution_for
 from pricing.engines.explicit_grid.rollback import EUROPEAN, Aim, roll_back
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, STOCK_AFTER, Option, Timeline, period_at
 from pricing.model.black_scholes import exchange
@@ -38,22 +38,13 @@ def spot_of(timeline: Timeline, option: Option) -> float:
     return option.spot / option.strike - (1.0 - timeline.cash_today)
 
 
-@inlined
-def resolution_for(timeline: Timeline, X: float, tolerance: float) -> Resolution:
-    # Errors grow with the option's time value, which is about this many tolerances.
-    size = math.sqrt(timeline.variance * max(1.0, 1.0 / X)) / tolerance
-    root, reach = math.sqrt(math.sqrt(size)), math.sqrt(max(2.0 * math.log(size) - 4.0, 12.0))
-    density = max(0.85 * math.sqrt(root), 3.0)
-    return Resolution(tolerance * X, reach, density, max(0.28 * root, 4.0), max(0.6 * density, 2.0))
-
-
 @subroutine
 def solve(timeline: Timeline, option: Option, purpose: int, tolerance: float, memory: Memory) -> Solved:
     X = spot_of(timeline, option)
     if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and 1e-3 < X < 1e3):
         return UNSOLVED
-    x, resolution = math.log(X), resolution_for(timeline, X, tolerance)
-    finest = math.sqrt(timeline.variance) / resolution.step_density / 8.0
+    x, resolution = math.log(X), resolution_for(tolerance * X, math.sqrt(timeline.variance * X * max(X, 1.0)))
+    finest = math.sqrt(timeline.variance) / resolution.step_density / 64.0
     rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
     grid = rolled.grid
     if grid.end == grid.first:

@@ -56,6 +56,15 @@ class Risk(NamedTuple):
 NO_RISK = Risk(math.inf, 0.0, 0.0)
 
 
+@inlined
+def resolution_for(tolerance: float, time_value: float) -> Resolution:
+    """Each error is the time value near the strike times a power of h, or times the weight of a tail."""
+    size = time_value / tolerance
+    root, reach = math.sqrt(math.sqrt(size)), math.sqrt(max(2.0 * math.log(size) - 4.0, 12.0))
+    density = max(0.85 * math.sqrt(root), 3.0)
+    return Resolution(tolerance, reach, density, max(0.28 * root, 4.0), max(0.6 * density, 2.0))
+
+
 @subroutine
 def mark_ranges(timeline: Timeline, low: float, high: float, reach: float) -> int:
     """Follows today's range of x forward through the periods.

@@ -17,23 +17,19 @@ from pricing.engines.explicit_grid.diffusion import (
 )
 from pricing.engines.explicit_grid.dividend_jump import (
     NO_JUMP,
-    NO_STEPS,
     NOT_AN_EDGE,
-    FirstSteps,
     edge_of,
-    fill_payoff,
     finish_jump,
-    finish_payoff,
     interpolate,
     jump_at,
     kink_of,
-    payoff_kink,
 )
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, empty_grid, end_lines, last_held, next_grid, with_rows
+from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps
+from pricing.engines.explicit_grid.payoff import correct_payoff, payoff_at, sample_payoff, strike_of
 from pricing.engines.explicit_grid.resolution import NO_RISK, Resolution, chosen_grid, mark_ranges, risk_of_exercise
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
-    CASH_BEFORE,
     END,
     HIGH_AT_END,
     HIGH_AT_START,
@@ -55,7 +51,7 @@ from pricing.numerics.simd import WIDTH, Memory
 # What a roll-back is for. Numba would compile a copy of it for each plain integer.
 EUROPEAN, AMERICAN, BUMPED, NEAR_EDGE, FAR_EDGE = np.arange(5)
 
-_LAST_STEPS = 12
+_LAST_STEPS = 18
 """So many steps before today, the grid may be halved around an edge."""
 _MOST_ROW_STEPS = 4_000_000
 
@@ -86,8 +82,8 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
     sign, reach, scale = timeline.sign, resolution.reach, math.sqrt(timeline.variance)
     inward, grid = int(sign), empty_grid(memory)
     count = mark_ranges(timeline, aim.low, aim.high, reach)
-    if count < timeline.count:
-        _end_at_zero_spot(timeline, count - 1)
+    may_exercise = aim.purpose != EUROPEAN and period_at(timeline, count - 1)[MAY_EXERCISE] > 0.0
+    payoff = payoff_at(timeline, count - 1, may_exercise)
     # The variance that has smoothed the gap since its last kink or edge.
     smoothing, steps, may_be_exercised, work = math.inf, 0, False, 0
     for index in range(count - 1, -1, -1):
@@ -98,9 +94,10 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
         widest = math.sqrt(end - start) / resolution.kink_density
         edge, kink = NOT_AN_EDGE, math.nan
         if is_last:
-            anchor = math.log(payoff_kink(period, sign, may_exercise))
+            anchor = math.log(strike_of(payoff))
             anchor = anchor if abs(anchor) < math.inf else low
-            may_be_exercised = may_exercise and sign > 0.0 and _pays_at(period)
+            may_be_exercised = payoff.shift != period[SHIFT] or payoff.stock != period[STOCK_AFTER]
+            may_be_exercised = may_be_exercised or payoff.cash != period[CASH_AFTER]
         else:
             if steps:
                 edge = edge_of(grid, inward, *flow_at(timeline, period_at(timeline, index + 1), end))
@@ -122,7 +119,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
             risk = NO_RISK
             if may_exercise and is_last:
                 grid = next_grid(grid, low, high, (high - low) / (4 * WIDTH - 2), anchor, 0)
-                fill_payoff(grid, period, sign, True)
+                sample_payoff(grid, payoff)
                 risk = risk_of_exercise(grid, jump, timeline, period, low, high, reach)
             elif may_exercise:
                 following = period_at(timeline, index + 1)
@@ -141,8 +138,8 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
             return Rolled(with_rows(new, 0, 0), False, False, work)
         first_steps = NO_STEPS if is_convolved else FirstSteps(steps, *flow_at(timeline, period, end))
         if is_last:
-            fill_payoff(new, period, sign, may_exercise)
-            finish_payoff(new, period, sign, may_exercise, first_steps)
+            sample_payoff(new, payoff)
+            correct_payoff(new, payoff, first_steps)
         else:
             slope_at_zero = end_lines(grid)[1]
             interpolate(grid, new, jump, edge, inward)
@@ -155,21 +152,6 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
             if grid.end == grid.first:
                 break
     return Rolled(grid, may_be_exercised, steps > 0, work)
-
-
-@inlined
-def _pays_at(period: Memory) -> bool:
-    return jump_at(period, 1.0).level != 0.0 or jump_at(period, 1.0).slope != 0.0
-
-
-@inlined
-def _end_at_zero_spot(timeline: Timeline, index: int) -> None:
-    """Makes this period the last, paying what a spot of zero is worth: for a put, the strike at its best date."""
-    best = period_at(timeline, timeline.count - 1)[CASH_AFTER]
-    for later in range(index + 1, timeline.count):
-        if period_at(timeline, later)[MAY_EXERCISE] > 0.0:
-            best = max(best, period_at(timeline, later - 1)[CASH_AFTER], period_at(timeline, later)[CASH_BEFORE])
-    period_at(timeline, index)[CASH_AFTER], period_at(timeline, index)[STOCK_AFTER] = best, 0.0
 
 
 @inlined
@@ -214,7 +196,7 @@ def _is_beside_edge(grid: Grid, timeline: Timeline, period: Memory, v: float) ->
     """Whether a node near the spots that matter is held, but within about three nodes of being exercised."""
     cash, stock = factors_at(timeline, period, start_of(timeline, period))
     cash_then, stock_then = factors_at(timeline, period, v)
-    scale = timeline.sign * 10.0 * grid.h * grid.h / (v - start_of(timeline, period))
+    scale = timeline.sign * 14.0 * grid.h * grid.h / (v - start_of(timeline, period))
     first = max(math.floor((period[LOW_AT_START] - grid.origin) / grid.h) - 2, grid.first * WIDTH)
     last = min(math.floor((period[HIGH_AT_START] - grid.origin) / grid.h) + 3, grid.end * WIDTH - 1)
     for i in range(first, last + 1):
