@@ -10,7 +10,7 @@ from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.bumping import beside_edge, central_differences, has_figures, is_resolved
 from pricing.analytics.implied_volatility import inverted
 from pricing.analytics.neighbourhood import Neighbourhood
-from pricing.analytics.price import value
+from pricing.analytics.price import boundary_for, value
 from pricing.analytics.second_order import second_order
 from pricing.engines.base import Differences, Engine
 from pricing.engines.closed_form.black_scholes import BlackScholes
@@ -113,8 +113,9 @@ def _differences(
     limit = valuation.details.get("limit")
     if limit == "never_exercised":
         contract, engine = contract.as_european(), BlackScholes()
-    found = None if bumps or limit == "zero_volatility" else engine.differences(contract, boundary, order)
-    near = None
+    found = near = None
+    if not bumps and limit != "zero_volatility":
+        found = engine.differences(contract, boundary_for(contract, engine, boundary), order)
     if found is None:
         near = Neighbourhood(contract, engine, boundary)
         found = central_differences(near, bumps)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from pricing.analytics.boundary_cache import BoundarySource
-from pricing.analytics.price import bounded, bounded_price, edges_today
+from pricing.analytics.price import boundary_for, bounded, bounded_price, edges_today
 from pricing.analytics.stencils import Derivatives, derivatives
 from pricing.engines import degenerate
 from pricing.engines.base import Engine, Steps
@@ -24,8 +24,10 @@ class Neighbourhood:
     def __init__(self, contract: Contract, engine: Engine, boundary: BoundarySource) -> None:
         self.contract, self.engine, self._boundary = contract, engine, boundary
         self.limit = degenerate.limit_of(contract)
-        self._held = None if self.limit else engine.bumped_pricer(contract, boundary)
         self.centre = bounded_price(contract, engine, boundary)
+        self._held = None
+        if not self.limit:
+            self._held = engine.bumped_pricer(contract, boundary_for(contract, engine, boundary), self.centre.price)
         self.steps = _LIMIT_STEPS if self.limit else engine.steps_for_greeks(contract)
 
     @property

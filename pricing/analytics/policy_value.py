@@ -71,7 +71,8 @@ def policy_value(
     points, simulation = _checked_request(contract, engine, boundary, evaluator, paths, time_step, seed)
     source = BoundarySource(engine, contract)
     reference = registry.reference_engine(contract)
-    optimal, european, _, reference_warnings = bounded_price(contract, reference, BoundarySource(reference, contract))
+    best = bounded_price(contract, reference, BoundarySource(reference, contract))
+    optimal, european = best.price, best.european_price
     assert european is not None
     curve_warnings: tuple[Caution, ...] = ()
     if contract.expiry == 0:
@@ -94,9 +95,7 @@ def policy_value(
         premium_captured=(outcome.value - european) / premium if has_premium else None,
         method=OWN_BOUNDARY if points else engine.name,
         settings={} if points else engine.settings,
-        warnings=list(
-            dict.fromkeys([*input_cautions(contract), *curve_warnings, *outcome.warnings, *reference_warnings])
-        ),
+        warnings=list(dict.fromkeys([*input_cautions(contract), *curve_warnings, *outcome.warnings, *best.warnings])),
         details={"evaluator": "monte_carlo" if simulation else "pde", **outcome.details},
         cache=None if points else cache_use(engine, source),
     )

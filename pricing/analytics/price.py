@@ -1,7 +1,6 @@
 """One contract's price: the engine's estimate, held to the no-arbitrage bounds."""
 
 import math
-from collections.abc import Callable
 
 from pricing.analytics.boundary_cache import BoundarySource
 from pricing.engines import degenerate
@@ -27,7 +26,7 @@ def value(
     """`engine` comes from `registry.engine_for`, which has checked that it takes the contract."""
     boundary = boundary or BoundarySource(engine, contract)
     try:
-        price, european, details, warnings = bounded_price(contract, engine, boundary)
+        price, european, details, warnings, _ = bounded_price(contract, engine, boundary)
         near, far = edges_today(contract, engine, boundary)
     except UnsupportedContract as refusal:
         raise with_alternatives(refusal, contract, engine.name) from None
@@ -59,7 +58,7 @@ def cache_use(engine: Engine, boundary: BoundarySource) -> CacheUse | None:
     return CacheUse(boundary.key, boundary.hit) if engine.has_boundary else None
 
 
-def edges_today(contract: Contract, engine: Engine, boundary: Callable[[], ExerciseBoundary]) -> tuple[float, float]:
+def edges_today(contract: Contract, engine: Engine, boundary: BoundarySource) -> tuple[float, float]:
     """Today's near and far critical price, NaN where there is none."""
     if not (engine.has_boundary and contract.may_exercise_now):
         return math.nan, math.nan
@@ -72,16 +71,37 @@ def fresh_price(contract: Contract, engine: Engine) -> float:
     return bounded_price(contract, engine, BoundarySource(engine, contract, None)).price
 
 
-def bounded_price(contract: Contract, engine: Engine, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
-    limit = degenerate.limit_of(contract)
-    return bounded(
-        contract, engine, degenerate.limit_price(contract, limit) if limit else engine.price(contract, boundary)
-    )
+def bounded_price(contract: Contract, engine: Engine, boundary: BoundarySource) -> Estimate:
+    if limit := degenerate.limit_of(contract):
+        return bounded(contract, engine, degenerate.limit_price(contract, limit))
+    estimate = engine.price(contract, boundary_for(contract, engine, boundary))
+    tolerance = estimate.payoff_tolerance
+    if tolerance and 0 <= estimate.price - contract.intrinsic_value <= tolerance * contract.strike:
+        edges = edges_today(contract, engine, boundary)
+        estimate = estimate._replace(price=_matching_boundary(contract, estimate.price, *edges))
+    return bounded(contract, engine, estimate)
+
+
+def boundary_for(contract: Contract, engine: Engine, boundary: BoundarySource) -> ExerciseBoundary | None:
+    """What the engine is handed: the boundary, fetched only if its prices read one."""
+    return boundary() if engine.has_boundary and engine.prices_from_boundary and contract.style != "european" else None
+
+
+def _matching_boundary(contract: Contract, price: float, near: float, far: float) -> float:
+    """Makes a price close to the payoff equal it in today's exercise region, and only there.
+
+    A grid finds the edge on finer meshes than the price, so within a hair of it the two could disagree.
+    """
+    intrinsic = contract.intrinsic_value
+    if in_region(contract, near, far):
+        return intrinsic
+    is_beside_edge = any(abs(contract.spot / edge - 1) < 0.05 for edge in (near, far))
+    return max(price, intrinsic * (1 + 4 * ROUNDING)) if is_beside_edge else price
 
 
 def bounded(contract: Contract, engine: Engine, estimate: Estimate) -> Estimate:
     """The estimate lifted to the floor, with its European price. One past the ceiling is refused."""
-    price, european, details, warnings = estimate
+    price, european, details, warnings, _ = estimate
     if contract.style == "european":
         european = max(price, 0.0)
     elif european is None:

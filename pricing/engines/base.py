@@ -25,6 +25,8 @@ class Estimate(NamedTuple):
     """Needed only with cash dividends, where there is no closed form."""
     details: Mapping[str, Any] = MappingProxyType({})
     warnings: tuple[Caution, ...] = ()
+    payoff_tolerance: float = 0.0
+    """Within this share of the strike of the payoff, today's boundary decides whether the price is the payoff."""
 
 
 class Steps(NamedTuple):
@@ -93,10 +95,15 @@ class Engine(ABC, Generic[BoundaryType]):
     """Takes a rate or a yield below zero."""
     two_boundaries: ClassVar[bool] = False
     has_boundary: ClassVar[bool] = False
+    prices_from_boundary: ClassVar[bool] = True
+    """False spares bumped and trial prices the solving of a boundary that they would not read."""
 
     @abstractmethod
-    def price(self, contract: Contract, boundary: Callable[[], BoundaryType]) -> Estimate:
-        """`boundary()` gives `solve(contract.normalised())`, from the cache if it can."""
+    def price(self, contract: Contract, boundary: BoundaryType) -> Estimate:
+        """`boundary` is `solve(contract.normalised())`, here and in the other methods that take one.
+
+        It is None for a European, and for an engine without both `has_boundary` and `prices_from_boundary`.
+        """
 
     @abstractmethod
     def work(self, contract: Contract) -> float:
@@ -137,12 +144,15 @@ class Engine(ABC, Generic[BoundaryType]):
         return Steps(2e-3 * min(contract.volatility * contract.expiry**0.5, 1.0), 1e-4)
 
     def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], BoundaryType]
+        self, contract: Contract, boundary: BoundaryType, price: float
     ) -> Callable[[Contract], Estimate] | None:
-        """Prices near neighbours of `contract` on its own discretisation, if `price` would choose another."""
+        """Prices near neighbours of `contract`, whose `price` is given, on its own discretisation.
+
+        None where a neighbour's own price serves.
+        """
         return None
 
-    def differences(self, contract: Contract, boundary: Callable[[], BoundaryType], order: int) -> Differences | None:
+    def differences(self, contract: Contract, boundary: BoundaryType, order: int) -> Differences | None:
         """All the central differences in one compiled call. None leaves them to bumped prices.
 
         With `order` 2, vanna, volga and charm too; if those are left NaN, they alone come from bumped prices.

@@ -1,7 +1,6 @@
 """Lower bounds from exercising at one flat trigger (1993), or at two in succession (2002)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,9 +57,9 @@ class BjerksundStensland(Approximation):
         lives = ((1 - _SWITCH) * expiry, expiry) if self.version == 2002 else (expiry,)
         return np.array([log_trigger(self.version == 2002, life, r, q, sigma) for life in lives])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         strike, x, terms = unit_put(contract)
-        triggers = boundary().solution.tolist()[::-1]
+        triggers = boundary.solution.tolist()[::-1]
         first, second = triggers[0], triggers[-1]
         if x <= first:
             value = 0.0
@@ -71,7 +70,7 @@ class BjerksundStensland(Approximation):
         # Exercising now and holding to expiry are rules too, so the best of the three is still a lower bound.
         price = max(strike * value, contract.intrinsic_value, european_put(*contract.as_put()))
         details = {"triggers": [contract.strike * math.exp(-contract.sign * trigger) for trigger in triggers]}
-        return Estimate(price, details=details, warnings=boundary().warnings)
+        return Estimate(price, details=details, warnings=boundary.warnings)
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         _, _, expiry, r, q, sigma = contract.as_put()

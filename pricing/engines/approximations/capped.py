@@ -60,22 +60,22 @@ class CappedOption(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return flat_edges(_shares(), expiry, r, q, sigma)
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
-        bounds = _bounds(contract, boundary())
-        return self._estimate(contract, boundary(), bounds, bounds.beats_simple_rules)
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
+        bounds = _bounds(contract, boundary)
+        return self._estimate(contract, boundary, bounds, bounds.beats_simple_rules)
 
     def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], SolvedBoundary]
+        self, contract: Contract, boundary: SolvedBoundary, price: float
     ) -> Callable[[Contract], Estimate]:
         """The price jumps where the regression sets in, so neighbours stay on this contract's side of that."""
-        regresses = _bounds(contract, boundary()).beats_simple_rules
+        regresses = _bounds(contract, boundary).beats_simple_rules
 
-        def price(moved: Contract) -> Estimate:
+        def neighbour(moved: Contract) -> Estimate:
             solved = self.solve(moved.normalised())
             bounds = _bounds(moved, solved)
             return self._estimate(moved, solved, bounds, regresses and bounds.european > 0)
 
-        return price
+        return neighbour
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         """Wider than usual: the regression reads the best barrier, which a search finds to only eight digits."""

@@ -1,6 +1,5 @@
 """The best exponential exercise barrier among those that end at the strike."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +24,8 @@ class Chesney(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([pasting_start(0.0, expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
-        return barrier_estimate(contract, 0.0)._replace(warnings=boundary().warnings)
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
+        return barrier_estimate(contract, 0.0)._replace(warnings=boundary.warnings)
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         put = contract.as_put()

@@ -1,6 +1,5 @@
 """The premium integral on equal time steps, with the boundary found step by step from expiry."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from pricing.engines.approximations.method import Approximation, SolvedBoundary, price_with_premium, unit_put
@@ -27,11 +26,11 @@ class Integral(Approximation):
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return stepped_edges(self.steps, expiry, r, q, sigma)
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         expiry, *market = unit_put(contract)[2]
-        edges, step = boundary().solution, expiry / self.steps
+        edges, step = boundary.solution, expiry / self.steps
         price = price_with_premium(contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, *market))
-        return Estimate(price, warnings=boundary().warnings)
+        return Estimate(price, warnings=boundary.warnings)
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         return coarse_step_cautions(contract, self.steps)

@@ -1,7 +1,6 @@
 """Johnson's regression between two European puts."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,9 +34,9 @@ class Johnson(Approximation):
         log_perpetual_edge = -math.log1p(min(0.5 * sigma**2 / r, 1e300))
         return np.array([log_perpetual_edge * variance / (1.04083 * variance + 0.00963)])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         _, x, (expiry, r, _, sigma) = unit_put(contract)
-        log_edge = float(boundary().solution[-1])
+        log_edge = float(boundary.solution[-1])
 
         def premium(x: float) -> float:
             weight = (r * expiry / (3.9649 * r * expiry + 0.032325)) ** (1 - x / log_edge)

@@ -1,7 +1,6 @@
 """The quadratic approximation with its second-order correction."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -39,11 +38,11 @@ class JuZhong(Engine[SolvedBoundary]):
         # As in `quadratic`, a call keeps its own rate here.
         return SolvedBoundary(contract, partial(corrected_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         """The premium is A·(S/B)^γ/(1 − χ), with χ a concave parabola in u = ln(S/B)."""
-        curvature, slope, on_boundary, gamma, log_edge = boundary().solution.tolist()
+        curvature, slope, on_boundary, gamma, log_edge = boundary.solution.tolist()
         u = max(unit_put(contract)[1] - log_edge, 0.0)
-        premium, warnings = on_boundary * math.exp(gamma * u), boundary().warnings
+        premium, warnings = on_boundary * math.exp(gamma * u), boundary.warnings
         highest_at = max(-0.5 * slope / curvature, 0.0) if slope + 2 * curvature * u < 0 and curvature else u
         chi, highest_chi = ((curvature * at + slope) * at for at in (u, highest_at))
         if highest_chi < 1:

@@ -66,9 +66,9 @@ class MethodOfLines(Approximation):
         edges = [lines_put(0.0, steps, expiry, r, q, sigma)[1] for steps in self._counts]
         return np.array([extrapolated_edge(edges)])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         strike, x, _ = unit_put(contract)
-        if x <= boundary().solution[-1]:
+        if x <= boundary.solution[-1]:
             return Estimate(contract.intrinsic_value)
         values, is_among_edges = self._values(contract)
         price = extrapolate(values)
@@ -79,7 +79,7 @@ class MethodOfLines(Approximation):
         return Estimate(strike * price, details=details, warnings=warnings)
 
     def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], SolvedBoundary]
+        self, contract: Contract, boundary: SolvedBoundary, price: float
     ) -> Callable[[Contract], Estimate]:
         """Each value's gamma jumps at its own critical price, and among those extrapolation magnifies the jumps."""
         if len(self._counts) > _MOST_DIFFERENCED:
@@ -91,12 +91,12 @@ class MethodOfLines(Approximation):
                 message = f"{_AMONG_EDGES}, where Greeks mean nothing; choose extrapolation 'none' or another method"
                 raise UnsupportedContract("spot", message)
 
-        def price(moved: Contract) -> Estimate:
+        def neighbour(moved: Contract) -> Estimate:
             refuse_among_edges(moved)
-            return self.price(moved, lambda: self.solve(moved))
+            return self.price(moved, self.solve(moved))
 
         refuse_among_edges(contract)
-        return price
+        return neighbour
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         """Widened with the rounding that extrapolation amplifies."""

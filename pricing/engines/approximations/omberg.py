@@ -1,12 +1,11 @@
 """The best exponential exercise barrier."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pricing.engines.approximations.barrier import best_end, lowest_pasting_start
-from pricing.engines.approximations.method import Approximation, SolvedBoundary, barrier_estimate, unit_put
+from pricing.engines.approximations.method import Approximation, barrier_estimate, unit_put
 from pricing.engines.base import Estimate
 from pricing.model.contract import Contract
 from pricing.numerics import Array
@@ -20,11 +19,12 @@ class Omberg(Approximation):
         "A true lower bound, usually within a cent or two on strike 100."
     )
     reference = "Omberg (1987)"
+    prices_from_boundary = False
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([lowest_pasting_start(expiry, r, q, sigma)])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         _, x, terms = unit_put(contract)
         return barrier_estimate(contract, best_end(x, *terms))
 

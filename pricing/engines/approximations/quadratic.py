@@ -1,7 +1,6 @@
 """The quadratic approximation."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,10 +33,10 @@ class Quadratic(Engine[SolvedBoundary]):
         # The paper's call keeps its own rate here, so it is not quite the mirror of its put.
         return SolvedBoundary(contract, partial(quadratic_solution, contract.rate), (_TOO_LONG,) if is_long else ())
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
-        premium, gamma, log_edge = boundary().solution.tolist()
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
+        premium, gamma, log_edge = boundary.solution.tolist()
         price = price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge)))
-        return Estimate(price, warnings=boundary().warnings)
+        return Estimate(price, warnings=boundary.warnings)
 
     def work(self, contract: Contract) -> float:
         return 2e-5

@@ -79,27 +79,27 @@ class RelaxedQuadratic(Engine[RelaxedBoundary]):
             return RelaxedBoundary(contract, _fitted(put, _fitted_yield_share(put)), _fitted_cautions(put))
         return RelaxedBoundary(contract, float(self.relaxation))
 
-    def price(self, contract: Contract, boundary: Callable[[], RelaxedBoundary]) -> Estimate:
-        solved, terms = boundary(), unit_put(contract)[2]
-        log_edge = float(solved.solution[-1])
+    def price(self, contract: Contract, boundary: RelaxedBoundary) -> Estimate:
+        terms = unit_put(contract)[2]
+        log_edge = float(boundary.solution[-1])
 
         def premium(x: float) -> float:
             if self.premium == "integral":
-                return premium_integral(x, solved.solution, *premium_rule(), *terms)
+                return premium_integral(x, boundary.solution, *premium_rule(), *terms)
             cash, stock = exercise_legs(log_edge, *terms)
             return (cash - stock) * math.exp(-max(stock, 0.0) / (cash - stock) * (x - log_edge)) if cash > stock else 0
 
         price = price_with_premium(contract, log_edge, premium)
-        return Estimate(price, details={"relaxation": solved.relaxation}, warnings=solved.warnings)
+        return Estimate(price, details={"relaxation": boundary.relaxation}, warnings=boundary.warnings)
 
     def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], RelaxedBoundary]
+        self, contract: Contract, boundary: RelaxedBoundary, price: float
     ) -> Callable[[Contract], Estimate] | None:
         """A bump in the rate or yield leaves the fitted case, so neighbours keep this contract's formula."""
         if self.relaxation != "fitted":
             return None
         share = _fitted_yield_share(contract.as_put())
-        return lambda moved: self.price(moved, lambda: RelaxedBoundary(moved, _fitted(moved.as_put(), share)))
+        return lambda moved: self.price(moved, RelaxedBoundary(moved, _fitted(moved.as_put(), share)))
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
         return {

@@ -93,28 +93,27 @@ class Series(Engine[SeriesBoundary]):
         put = contract.as_put()
         return SeriesBoundary(contract, self.terms, regime_of(put.rate, put.dividend_yield))
 
-    def price(self, contract: Contract, boundary: Callable[[], SeriesBoundary]) -> Estimate:
-        series = boundary()
-        course = _course(contract, series)
+    def price(self, contract: Contract, boundary: SeriesBoundary) -> Estimate:
+        course = _course(contract, boundary)
         if course.stops_at_once:
-            return Estimate(contract.intrinsic_value, None, series.details, series.warnings)
+            return Estimate(contract.intrinsic_value, None, boundary.details, boundary.warnings)
         solution = pde.solve(course)
-        return Estimate(_price(contract, solution.premium), None, series.details, series.warnings + solution.warnings)
+        warnings = boundary.warnings + solution.warnings
+        return Estimate(_price(contract, solution.premium), None, boundary.details, warnings)
 
     def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], SeriesBoundary]
+        self, contract: Contract, boundary: SeriesBoundary, price: float
     ) -> Callable[[Contract], Estimate]:
         """Neighbours keep this contract's grid, and its formula, which would jump as the rate passes the yield."""
-        series = boundary()
-        centre = pde.solve(_course(contract, series))
+        centre = pde.solve(_course(contract, boundary))
 
-        def price(moved: Contract) -> Estimate:
-            course = _course(moved, SeriesBoundary(moved, self.terms, series.regime))
+        def neighbour(moved: Contract) -> Estimate:
+            course = _course(moved, SeriesBoundary(moved, self.terms, boundary.regime))
             if course.stops_at_once:
                 return Estimate(moved.intrinsic_value)
             return Estimate(_price(moved, pde.premium_like(centre, course)))
 
-        return price
+        return neighbour
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return Steps(2.5 * super().steps_for_greeks(contract).log_spot, 1e-4)

@@ -1,6 +1,5 @@
 """Three-point extrapolation of the stepped premium integral."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,14 +31,14 @@ class SubrahmanyamYu(Approximation):
         boundaries = [stepped_edges(steps, expiry, r, q, sigma) for steps in _PLACES]
         return np.concatenate([*boundaries, [extrapolated_edge([edges[-1] for edges in boundaries])]])
 
-    def price(self, contract: Contract, boundary: Callable[[], SolvedBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         expiry, *market = unit_put(contract)[2]
-        edges = boundary().solution
+        edges = boundary.solution
 
         def premium(x: float) -> float:
             return extrapolate([stepped_premium(x, edges[at], n, expiry / n, *market) for n, at in _PLACES.items()])
 
-        return Estimate(price_with_premium(contract, edges[-1], premium), warnings=boundary().warnings)
+        return Estimate(price_with_premium(contract, edges[-1], premium), warnings=boundary.warnings)
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         return coarse_step_cautions(contract, len(_PLACES))

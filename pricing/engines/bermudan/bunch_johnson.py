@@ -1,6 +1,5 @@
 """Linear extrapolation from the European value and the best value with two exercise dates."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +26,7 @@ class BunchJohnson(Engine[ExerciseBoundary]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         european = european_put(*contract.as_put())
         times = [contract.expiry * eighth / 8 for eighth in _EIGHTHS]
         best, time = max((solve(contract, np.array([time, contract.expiry])).value(contract), time) for time in times)

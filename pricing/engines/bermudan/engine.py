@@ -1,7 +1,6 @@
 """The exact value of an option that may be exercised on listed dates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,8 +60,8 @@ class Bermudan(Engine[BermudanBoundary]):
     two_boundaries = True
     has_boundary = True
 
-    def price(self, contract: Contract, boundary: Callable[[], BermudanBoundary]) -> Estimate:
-        continuation = boundary().solution.value(contract)
+    def price(self, contract: Contract, boundary: BermudanBoundary) -> Estimate:
+        continuation = boundary.solution.value(contract)
         price = max(continuation, contract.intrinsic_value) if contract.may_exercise_now else continuation
         return Estimate(price, details={"continuation_value": continuation})
 

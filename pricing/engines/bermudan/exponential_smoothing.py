@@ -1,7 +1,6 @@
 """The limit of exponentials fitted to Bermudan values against their number of exercise dates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,7 +37,7 @@ class ExponentialSmoothing(Engine[ExerciseBoundary]):
         if self.max_dates < (unknowns := 2 * self.terms + 1):
             raise InvalidRequest("settings.max_dates", f"must be at least {unknowns} to fit {self.terms} terms")
 
-    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         counts = range(1, self.max_dates + 1)
         values = [max(solve_evenly(contract, dates).value(contract), contract.intrinsic_value) for dates in counts]
         details: dict[str, Any] = {"dates": list(counts), "bermudan_values": values}

@@ -1,7 +1,6 @@
 """Richardson extrapolation of Bermudan values in the number of exercise dates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,8 +112,8 @@ class GeskeJohnson(Engine[ExtrapolatedBoundary]):
         Rule(_COUNTS.schema, _parse_counts),
     )
 
-    def price(self, contract: Contract, boundary: Callable[[], ExtrapolatedBoundary]) -> Estimate:
-        values = [solution.value(contract) for solution in boundary().solutions]
+    def price(self, contract: Contract, boundary: ExtrapolatedBoundary) -> Estimate:
+        values = [solution.value(contract) for solution in boundary.solutions]
         details = {"dates": list(self.dates), "bermudan_values": values, "weights": richardson_weights(self.dates)}
         price = richardson(self.dates, values)
         return Estimate(price, None, details, extrapolation_cautions(contract, self.dates[-1], price, values))

@@ -1,6 +1,5 @@
 """Geometric extrapolation from the European value and the value with two exercise dates."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from pricing.engines.base import Engine, Estimate
@@ -25,7 +24,7 @@ class HoStapletonSubrahmanyam(Engine[ExerciseBoundary]):
     negative_rates = True
     two_boundaries = True
 
-    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         put = contract.as_put()
         european = european_put(*put)
         # The earlier date adds less than an option that expires on it, a bound that holds where rounding would not.

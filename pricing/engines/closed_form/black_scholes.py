@@ -1,6 +1,6 @@
 """The European closed form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
@@ -51,13 +51,11 @@ class BlackScholes(Engine[ExerciseBoundary]):
     volatility_curves = True
     negative_rates = True
 
-    def price(self, contract: Contract, boundary: Callable[[], ExerciseBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         price = european_put(*contract.as_put())
         return Estimate(price, price)
 
-    def differences(
-        self, contract: Contract, boundary: Callable[[], ExerciseBoundary], order: int
-    ) -> Differences | None:
+    def differences(self, contract: Contract, boundary: object, order: int) -> Differences | None:
         if order == 1 and contract.is_flat:  # The same kernel, without the cost of making columns.
             return Differences(*european_differences(contract.type == "call", *contract.as_put()))
         return differences_in_columns(self, contract, order)

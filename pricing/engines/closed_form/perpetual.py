@@ -1,7 +1,6 @@
 """The closed form for options that never expire."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,8 +35,9 @@ class Perpetual(Engine[LevelBoundary]):
     negative_rates = True
     two_boundaries = True
     has_boundary = True
+    prices_from_boundary = False
 
-    def price(self, contract: Contract, boundary: Callable[[], LevelBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         put = contract.as_put()
         lower, upper = put_exponents(contract)
         if not lower < 0:

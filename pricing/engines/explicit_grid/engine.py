@@ -54,10 +54,10 @@ class ExplicitGrid(Engine[GridBoundary]):
     def _careful(self) -> FiniteDifference:
         return FiniteDifference(self.accuracy)
 
-    def price(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: GridBoundary) -> Estimate:
         out, near, far = blank_figures(1), math.nan, math.nan
         if contract.may_exercise_now:
-            near, far = boundary().today(contract.expiry)
+            near, far = boundary.today(contract.expiry)
         out[figures.CRITICAL_PRICE], out[figures.SECOND_CRITICAL_PRICE] = near * contract.strike, far * contract.strike
         if filled := self._filled(contract, jobs.PRICE_ON_BOUNDARY, out):
             return Estimate(filled[figures.PRICE], filled[figures.EUROPEAN_PRICE])
@@ -66,7 +66,7 @@ class ExplicitGrid(Engine[GridBoundary]):
     def solve(self, contract: Contract) -> GridBoundary:
         return GridBoundary(contract, ACCURACIES[self.accuracy], self._region_today)
 
-    def differences(self, contract: Contract, boundary: Callable[[], GridBoundary], order: int) -> Differences | None:
+    def differences(self, contract: Contract, boundary: GridBoundary, order: int) -> Differences | None:
         if not (filled := self._filled(contract, _JOB_OF_ORDER[order], blank_figures(1))):
             return None
         found = Differences._make(filled[figure] for figure in _DIFFERENCES)
@@ -83,16 +83,9 @@ class ExplicitGrid(Engine[GridBoundary]):
     def in_columns(self, markets: Sequence[Market]) -> ColumnPricer:
         return _GridPricer(markets, self.accuracy)
 
-    def bumped_pricer(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, boundary: GridBoundary, price: float) -> Callable[[Contract], Estimate]:
         """For a user's own steps: this engine's price, plus the changes that the careful grid finds."""
-        careful = self._careful.bumped_pricer(contract, boundary)
-        offset = self.price(contract, boundary).price - careful(contract).price
-
-        def price(moved: Contract) -> Estimate:
-            estimate = careful(moved)
-            return estimate._replace(price=estimate.price + offset * (estimate.price != moved.intrinsic_value))
-
-        return price
+        return self._careful.bumped_pricer(contract, boundary, price)
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return self._careful.steps_for_greeks(contract)

@@ -1,10 +1,7 @@
-"""Makes a grid's price agree with the no-arbitrage bounds and the critical price, within the grid's own error."""
-
-from collections.abc import Callable
+"""Makes a grid's price agree with the no-arbitrage bounds, within the grid's own error."""
 
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import ExerciseBoundary
-from pricing.model.no_arbitrage import ceiling, in_region
+from pricing.model.no_arbitrage import ceiling
 from pricing.model.ranges import ROUNDING
 
 
@@ -20,21 +17,3 @@ def within_bounds(contract: Contract, price: float, floor: float, tolerance: flo
         if 0 < price - most <= slack:
             return most
     return price
-
-
-def matching_boundary(
-    contract: Contract, price: float, boundary: Callable[[], ExerciseBoundary], tolerance: float
-) -> float:
-    """Makes the price the intrinsic value in today's exercise region, and only there.
-
-    For a contract that may be exercised now, in the money. The edge is found on finer grids than the price,
-    so within a hair of it the two could disagree.
-    """
-    intrinsic = contract.intrinsic_value
-    if not 0 <= price - intrinsic <= tolerance * contract.strike:
-        return price
-    near, far = (edge * contract.strike for edge in boundary().today(contract.expiry))
-    if in_region(contract, near, far):
-        return intrinsic
-    is_beside_edge = any(abs(contract.spot / edge - 1) < 0.05 for edge in (near, far))
-    return max(price, intrinsic * (1 + 4 * ROUNDING)) if is_beside_edge else price

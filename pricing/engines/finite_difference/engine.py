@@ -15,7 +15,7 @@ import numpy as np
 from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.finite_difference.accuracy import ACCURACIES
 from pricing.engines.finite_difference.boundary import GridBoundary
-from pricing.engines.finite_difference.bounds import matching_boundary, within_bounds
+from pricing.engines.finite_difference.bounds import within_bounds
 from pricing.engines.finite_difference.cost import SECONDS_PER_NODE_STEP, rough_seconds
 from pricing.engines.finite_difference.edges import region_today
 from pricing.engines.finite_difference.mesh import Resolution
@@ -51,6 +51,7 @@ class FiniteDifference(Engine[GridBoundary]):
     negative_rates = True
     two_boundaries = True
     has_boundary = True
+    prices_from_boundary = False
 
     accuracy: str = setting("standard", "Grids are refined until the price settles to this accuracy.", ACCURACY)
     time_steps: int | None = setting(
@@ -72,8 +73,8 @@ class FiniteDifference(Engine[GridBoundary]):
             object.__setattr__(self, "time_steps", self.time_steps or _TIME_STEPS)
             object.__setattr__(self, "space_steps", self.space_steps or _SPACE_STEPS)
 
-    def price(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Estimate:
-        estimate = self._estimate(contract, self._extrapolations(contract), boundary)
+    def price(self, contract: Contract, boundary: object) -> Estimate:
+        estimate = self._estimate(contract, self._extrapolations(contract))
         return estimate._replace(warnings=_coarseness(contract, estimate.price)) if self.space_steps else estimate
 
     def solve(self, contract: Contract) -> GridBoundary:
@@ -91,9 +92,8 @@ class FiniteDifference(Engine[GridBoundary]):
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return Steps(spot_step(contract), 3e-4)
 
-    def bumped_pricer(self, contract: Contract, boundary: Callable[[], GridBoundary]) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, boundary: object, price: float) -> Callable[[Contract], Estimate]:
         legs = self._extrapolations(contract)
-        price = self._estimate(contract, legs, boundary).price
         if self.space_steps:
             neighbours = Neighbours(contract, price, legs[0], lambda moved: self._stages(moved, contract))
         else:
@@ -133,9 +133,7 @@ class FiniteDifference(Engine[GridBoundary]):
         resolution = Resolution(math.inf, float(self.space_steps), 1, ACCURACIES["high"].reach)
         return [Extrapolation([resolution], [1.0], [around_spot(leg, stages, resolution)]) for leg in legs]
 
-    def _estimate(
-        self, contract: Contract, legs: list[Extrapolation], boundary: Callable[[], GridBoundary]
-    ) -> Estimate:
+    def _estimate(self, contract: Contract, legs: list[Extrapolation]) -> Estimate:
         tolerance = _VISIBLE_ERROR if self.space_steps else ACCURACIES[self.accuracy].price_tolerance
         if contract.dividends or contract.style == "european":
             as_european = contract.as_european()
@@ -149,9 +147,7 @@ class FiniteDifference(Engine[GridBoundary]):
             price = max(price, contract.intrinsic_value)
         floor = max(european, contract.intrinsic_value) if contract.may_exercise_now else european
         price = within_bounds(contract, price, floor, tolerance)
-        if floor > european:
-            price = matching_boundary(contract, price, boundary, tolerance)
-        return Estimate(price, european)
+        return Estimate(price, european, payoff_tolerance=tolerance if floor > european else 0.0)
 
 
 def _coarseness(contract: Contract, price: float) -> tuple[Caution, ...]:

@@ -37,6 +37,7 @@ class BrennanSchwartz(Engine[SampledBoundary]):
     reference = "Brennan and Schwartz (1977)"
     negative_rates = True
     has_boundary = True
+    prices_from_boundary = False
 
     time_steps: int = setting(1500, "The number of backward-Euler steps.", count(1, 100_000))
     space_steps: int = setting(800, "The number of intervals between nodes.", count(10, 100_000))
@@ -57,7 +58,7 @@ class BrennanSchwartz(Engine[SampledBoundary]):
         if self.max_spot is not None and self.max_spot <= max(contract.spot, contract.strike):
             raise UnsupportedContract("settings.max_spot", "must lie above the spot and the strike; raise or remove it")
 
-    def price(self, contract: Contract, boundary: Callable[[], SampledBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         grid = self._around_spot(contract)
         coarseness = _coarseness(contract, grid, min(contract.spot / contract.strike, 1.0))
         if coarseness > _UNRESOLVED:
@@ -89,20 +90,18 @@ class BrennanSchwartz(Engine[SampledBoundary]):
         spacing = self._around_spot(contract).log_spacing(contract.spot / contract.strike)
         return Steps(spacing, 2e-3, on_nodes=True)
 
-    def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], SampledBoundary]
-    ) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, boundary: object, price: float) -> Callable[[Contract], Estimate]:
         grid = self._around_spot(contract)
         reach = 5 * grid.log_spacing(contract.spot / contract.strike)
 
-        def price(moved: Contract) -> Estimate:
+        def neighbour(moved: Contract) -> Estimate:
             # A user's own large bump can leave the grid behind.
             changes = (moved.volatility / contract.volatility - 1, moved.expiry / contract.expiry - 1)
             shifts = (moved.rate - contract.rate, moved.dividend_yield - contract.dividend_yield)
             is_near = abs(math.log(moved.spot / contract.spot)) <= reach and max(map(abs, changes + shifts)) < 0.01
             return Estimate(grid.value(moved, self.time_steps)) if is_near else self.price(moved, boundary)
 
-        return price
+        return neighbour
 
     @property
     def _seconds_per_grid(self) -> float:

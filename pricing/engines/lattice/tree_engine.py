@@ -53,6 +53,7 @@ class TreeEngine(Engine[SampledBoundary]):
     negative_rates = True
     two_boundaries = True
     has_boundary = True
+    prices_from_boundary = False
     branches: ClassVar[int]
 
     steps: int = setting(2400, "The number of time steps.", count(1, MOST_STEPS))
@@ -65,7 +66,7 @@ class TreeEngine(Engine[SampledBoundary]):
         if not limit_of(contract):
             self._require_steps(contract.as_put(), self.steps)
 
-    def price(self, contract: Contract, boundary: Callable[[], SampledBoundary]) -> Estimate:
+    def price(self, contract: Contract, boundary: object) -> Estimate:
         return self._price(contract, self.steps)
 
     def solve(self, contract: Contract) -> SampledBoundary:
@@ -83,19 +84,17 @@ class TreeEngine(Engine[SampledBoundary]):
         spacing = self._tree(contract.as_put(), self.steps, 1).lattice.spacing
         return Steps(spacing, min(self.scheme.realigning_steps / self.steps, 0.05), on_nodes=True)
 
-    def bumped_pricer(
-        self, contract: Contract, boundary: Callable[[], SampledBoundary]
-    ) -> Callable[[Contract], Estimate]:
+    def bumped_pricer(self, contract: Contract, boundary: object, price: float) -> Callable[[Contract], Estimate]:
         """The number of steps follows the total variance, so the nodes keep their places beside the strike."""
         realigning_steps = self.scheme.realigning_steps
 
-        def price(moved: Contract) -> Estimate:
+        def neighbour(moved: Contract) -> Estimate:
             change = (moved.volatility / contract.volatility) ** 2 * moved.expiry / contract.expiry - 1
             # A user's own large bump must not multiply the work, and is not troubled by the nodes anyway.
             extra = realigning_steps * round(self.steps * change / realigning_steps) if abs(change) < 0.25 else 0
             return self._price(moved, self.steps + extra)
 
-        return price
+        return neighbour
 
     def _price(self, contract: Contract, steps: int) -> Estimate:
         put = contract.as_put()

@@ -1,7 +1,7 @@
 """The default engine: collocation on the integral equation of the exercise boundary."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,11 +114,11 @@ class Spectral(Engine[SpectralBoundary]):
     def solve(self, contract: Contract) -> SpectralBoundary:
         return SpectralBoundary(contract, self.level)
 
-    def price(self, contract: Contract, curve: Callable[[], SpectralBoundary]) -> Estimate:
-        return Estimate(*price_on(curve().pieces, *contract.as_put()))
+    def price(self, contract: Contract, boundary: SpectralBoundary) -> Estimate:
+        return Estimate(*price_on(boundary.pieces, *contract.as_put()))
 
-    def differences(self, contract: Contract, curve: Callable[[], SpectralBoundary], order: int) -> Differences:
-        terms = (curve().pieces, contract.type == "call", *contract.as_put())
+    def differences(self, contract: Contract, boundary: SpectralBoundary, order: int) -> Differences:
+        terms = (boundary.pieces, contract.type == "call", *contract.as_put())
         return Differences(*differences_on(*terms), *(second_order_on(*terms) if order == 2 else ()))
 
     def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:

@@ -5,6 +5,7 @@ import pytest
 import pricing
 from pricing.analytics.boundary_cache import BOUNDARIES, BoundaryCache
 from pricing.engines.closed_form.perpetual import LevelBoundary
+from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.model.validation import make_contract
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
@@ -48,3 +49,11 @@ def test_the_bound_holds_under_threads():
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda number: cache.fetch(str(number % 97), lambda: CURVE), range(5000)))
     assert (len(cache), cache.nbytes) == (20, 30_000)
+
+
+def test_trial_prices_solve_no_boundary_that_they_do_not_read(monkeypatch):
+    solved = []
+    monkeypatch.setattr(FiniteDifference, "solve", lambda self, contract: solved.append(contract))
+    terms = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "method": "finite_difference"}
+    assert pricing.implied_volatility(**terms, price=6.0904).volatility == pytest.approx(0.2, abs=1e-5)
+    assert solved == []
