@@ -1,6 +1,6 @@
 """The library's front door. Times are years; rates, yields and volatility are decimals per year."""
 
-from collections.abc import Iterator, Mapping, MappingView, Sequence
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, Sequence, ValuesView
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, Required, TypedDict, Unpack
 
@@ -199,7 +199,9 @@ def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
 
 def _rereadable(name: str, given: Any) -> Any:
     """An iterator, or a view such as a dictionary's items, as a list: every row of an array reads it anew."""
-    return listed(name, iter(given)) if isinstance(given, Iterator | MappingView | range) else given
+    return (
+        listed(name, iter(given)) if isinstance(given, Iterator | ItemsView | KeysView | ValuesView | range) else given
+    )
 
 
 def _stated(terms: Terms, **extras: Any) -> tuple[Contract, Engine]:

@@ -22,6 +22,9 @@ _SPOT_STEP = 0.02
 # As a share of σ√T: the least distance in log spot from an edge.
 _EDGE_MARGIN = 2e-3
 
+# A figure of a neighbouring contract, or NaN where that must not be used.
+Figure = Callable[[Contract], float]
+
 
 class SecondOrder(NamedTuple):
     """Raw. NaN marks what could not be taken."""
@@ -47,6 +50,10 @@ def second_order(near: Neighbourhood, bumps: Mapping[str, float]) -> SecondOrder
             return near.centre.price if spot == contract.spot else near.price_at_spot(spot)
         return near.price(moved._replace(spot=spot), boundary_of(moved))
 
+    def price_here(moved: Contract) -> float:
+        here = price(moved, contract.spot)
+        return math.nan if here is None else here
+
     @cache
     def delta(moved: Contract) -> float:
         def probe(count: int, size: float) -> tuple[float, float] | None:
@@ -54,20 +61,18 @@ def second_order(near: Neighbourhood, bumps: Mapping[str, float]) -> SecondOrder
             there = price(moved, spot)
             return None if there is None else (spot - contract.spot, there)
 
-        here = price(moved, contract.spot)
-        return math.nan if here is None else derivatives(here, probe, sizes["spot"], 3).first
+        here = price_here(moved)
+        return here if math.isnan(here) else derivatives(here, probe, sizes["spot"], 3).first
 
-    def along(
-        figure: Callable[[Contract], float | None], move: Callable[[float], Contract], size: float, points: int
-    ) -> Derivatives:
+    def along(figure: Figure, move: Callable[[float], Contract], size: float, one_sided_points: int) -> Derivatives:
         def probe(count: int, step: float) -> tuple[float, float] | None:
             there = figure(move(count * step))
-            return None if there is None or math.isnan(there) else (count * step, there)
+            return None if math.isnan(there) else (count * step, there)
 
-        return derivatives(figure(contract), probe, size, points)
+        return derivatives(figure(contract), probe, size, one_sided_points)
 
     vanna = along(delta, near.with_volatility_moved, sizes["volatility"], 2).first
-    volga = along(lambda moved: price(moved, contract.spot), near.with_volatility_moved, sizes["volatility"], 3).second
+    volga = along(price_here, near.with_volatility_moved, sizes["volatility"], 3).second
     if contract.style == "perpetual":
         return SecondOrder(vanna, volga, 0.0)
     return SecondOrder(vanna, volga, along(delta, contract.after, min(sizes["time"], near.longest_time_step), 2).first)

@@ -85,7 +85,7 @@ def _implicit(
 ) -> None:
     """One implicit step in place. The end nodes, which few paths reach, keep their values unless exercised."""
     last = len(y) - 1
-    first_held = min(np.searchsorted(y, edge, side="right"), last + 1)
+    first_held = int(np.searchsorted(y, edge, side="right"))
     _exercise(values, y, edge, median, log_discount, False)
     first = max(first_held, 1)
     lower, at_lower = (edge, discounted_payoff(median + edge, log_discount)) if first_held else (y[0], values[0])

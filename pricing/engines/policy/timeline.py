@@ -57,7 +57,7 @@ def timeline_of(contract: Contract, rule: Rule, more_times: Array) -> Timeline:
     medians = course.medians + 0.5 * (course.spread**2 * course.times - variances)
     unpaid = np.zeros_like(variances)
     knots = np.array([course.times, course.levels, medians, course.log_discounts, variances, unpaid, unpaid])
-    timeline = Timeline(*knots, contract.sign)
+    timeline = Timeline._make((*knots, contract.sign))
     for paid in contract.dividends:
         drops_first = contract.style == "bermudan" or paid.time <= contract.earliest_exercise
         timeline = _with_drop(timeline, paid.time / expiry, paid.amount / contract.strike, paid.proportion, drops_first)
@@ -78,7 +78,7 @@ def _with_drop(timeline: Timeline, time: float, amount: float, proportion: float
         knots, end = np.insert(knots, first, between, axis=1), end + 1
     is_last_day = end == knots.shape[1]
     before = first if drops_first else max(end - (1 if is_last_day else 2), first)
-    timeline = Timeline(*np.insert(knots, before + 1, knots[:, before], axis=1), timeline.sign)
+    timeline = Timeline._make((*np.insert(knots, before + 1, knots[:, before], axis=1), timeline.sign))
     drop = before + 1
     timeline.levels[drop] = timeline.levels[min(drop + 1, end)]
     timeline.amounts[drop], timeline.proportions[drop] = amount, proportion
