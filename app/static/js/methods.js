@@ -26,8 +26,8 @@ export const FEATURES = [
 
 export const methodNamed = (name) => methods.find((method) => method.name === name);
 
-export const takes = (method, contract) =>
-  method.styles.includes(contract.style) && FEATURES.every(({ flag, isUsedBy }) => method[flag] || !isUsedBy?.(contract));
+export const takes = (method, contract) => method.styles.includes(contract.style) &&
+  FEATURES.every(({ flag, isUsedBy }) => method[flag] || !isUsedBy?.(contract));
 
 export async function loadMethods() {
   methods.push(...(await ask("methods")).methods);

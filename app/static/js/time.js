@@ -8,7 +8,9 @@ const DAY = 24 * HOUR;
 const CLOSE = 16 * HOUR;
 const EXERCISE_CUT_OFF = 1.5 * HOUR;
 // Swedish writes dates in ISO order.
-const NEW_YORK = new Intl.DateTimeFormat("sv", { timeZone: "America/New_York", dateStyle: "short", timeStyle: "short" });
+const NEW_YORK = new Intl.DateTimeFormat("sv", {
+  timeZone: "America/New_York", dateStyle: "short", timeStyle: "short",
+});
 
 export const isDate = (time) => typeof time === "string";
 export const isDay = (time) => isDate(time) && !time.includes("T");
@@ -41,7 +43,8 @@ export function yearsUntil(time, contract) {
 
 /** An American's /boundary answer runs up to today, so it knows the time to an expiry that falls on a holiday. */
 export function yearsToExpiry(contract, { times_to_expiry: times }) {
-  return contract.calendar && contract.style === "american" ? Math.max(...times) : yearsUntil(contract.expiry, contract);
+  if (contract.calendar && contract.style === "american") return Math.max(...times);
+  return yearsUntil(contract.expiry, contract);
 }
 
 /** On the exchange's clock a dividend leaves the spot on the evening before its ex-date. */

@@ -63,9 +63,10 @@ export function verdict(contract, answer) {
 /** From a /boundary answer: whether the spot, where it stands, calls for exercise before a drop this evening. */
 export function paysTonight(contract, { details, critical_prices: near, second_critical_prices: far }) {
   if (!contract.calendar || contract.type !== "call") return false;
+  const { spot } = contract;
   const day = (years) => momentAfter(years, contract).slice(0, 10);
   return (details.ex_dates ?? []).some(({ time, critical_price_before: edge }) =>
-    edge != null && day(time) === day(0) && contract.spot >= edge && contract.spot <= (far[near.indexOf(edge)] ?? Infinity));
+    edge != null && day(time) === day(0) && spot >= edge && spot <= (far[near.indexOf(edge)] ?? Infinity));
 }
 
 /** The next date on which exercise may pay, from a /boundary answer; empty if no date stands out. */

@@ -8,7 +8,8 @@ import { byExpiry, expiryName } from "./expiries.js";
 import { smileFigure, termFigure } from "./figures.js";
 import { isBetterSold, MOST_SHOWN, showExercises, showQuotes, showRefused } from "./tables.js";
 
-const [smile, volatilities, carry] = ["smile", "term-volatility", "term-carry"].map((id) => byId(id).querySelector(".chart"));
+const chartIn = (id) => byId(id).querySelector(".chart");
+const [smile, volatilities, carry] = ["smile", "term-volatility", "term-carry"].map(chartIn);
 const picker = byId("chain-expiry");
 const tableIn = (id) => byId(id).querySelector("table");
 let expiries = [];

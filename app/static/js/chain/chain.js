@@ -9,12 +9,14 @@ import { clearFaults, showFaults } from "../form/faults.js";
 import { counted } from "../format.js";
 import { failure, Panel, plain, waiting, warning, warningsOf } from "../panel.js";
 import { clearAnswer, showAnswer, startAnswer } from "./answer.js";
-import { addColumnInputs, chainForm, fillChainForm, forgetFile, forgetLists, readChainForm, withOffers } from "./form.js";
+import { addColumnInputs, chainForm, fillChainForm, forgetFile, forgetLists, readChainForm } from "./form.js";
+import { withOffers } from "./offers.js";
 
 // A chain is a lot of work to ask for at each key.
 const TYPING_PAUSE = 600;
 const INVITATION = "Drop an option chain as you downloaded it, and enter the rate and the dividends. You get each " +
   "expiry's smile, the carry that the quotes imply, and what to exercise today.";
+const NO_DIVIDENDS = "No dividends were entered. If there are any, enter them: they decide which calls to exercise.";
 
 const progress = byId("chain-progress");
 let file;
@@ -41,11 +43,17 @@ function refuse({ message, faults }) {
   chain.empty(failure(`${file.name}: ${isAllMarked ? "fill in or mend the marked fields." : message}`));
 }
 
+function tally({ quotes }) {
+  const failed = quotes.filter((quote) => quote.error).length;
+  const text = `${file.name}: ${counted(quotes.length, "quote")}, ${failed.toLocaleString("en")} with an error.`;
+  return failed ? failure(text) : plain(text);
+}
+
 export function askChain(delay = 0) {
   clearFaults(chainForm);
   download.empty();
   if (!file) return chain.empty(...fileWarnings, plain(INVITATION));
-  const { parts, faults } = readChainForm();
+  const { parts, faults, hasDividends } = readChainForm();
   if (faults.length) return refuse({ faults });
   progress.hidden = false;
   chain.say(waiting(`Working on ${file.name}…`));
@@ -54,10 +62,7 @@ export function askChain(delay = 0) {
     const answer = await ask("chain", upload(parts));
     progress.hidden = true;
     showAnswer(answer);
-    const failed = answer.quotes.filter((quote) => quote.error).length;
-    const size = `${file.name}: ${counted(answer.quotes.length, "quote")}, ${failed.toLocaleString("en")} with an error.`;
-    const reminder = !JSON.parse(parts.defaults).dividends && plain("No dividends were entered; any are fitted as a yield.");
-    chain.say((failed ? failure : plain)(size), ...fileWarnings, ...warningsOf(answer), ...(reminder ? [reminder] : []));
+    chain.say(tally(answer), ...fileWarnings, ...warningsOf(answer), ...(hasDividends ? [] : [plain(NO_DIVIDENDS)]));
   }, delay, (refusal) => {
     refuse(refusal);
     chainForm.querySelector(".fault")?.scrollIntoView({ block: "nearest" });
@@ -91,7 +96,9 @@ async function unpacked(given) {
 async function take(files, isExample = false) {
   const contents = await Promise.all(files.map(unpacked));
   const [tables, markets] = ["table", "defaults"].map((part) => contents.map((own) => own[part]).filter(Boolean));
-  if (tables.length > 1 || markets.length > 1) throw new Refusal("Drop one chain at a time, with at most one JSON of defaults.");
+  if (tables.length > 1 || markets.length > 1) {
+    throw new Refusal("Drop one chain at a time, with at most one JSON file of defaults.");
+  }
   const [[table], [defaults]] = [tables, markets];
   if (table && exampleDefaults) forgetLists(exampleDefaults);
   if (table && file && table.name !== file.name) forgetFile();

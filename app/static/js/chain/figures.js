@@ -1,10 +1,10 @@
 // The chain's charts: one expiry's smile, and the term structures.
 
 import { colour, label, line, rule } from "../charts.js";
-import { figure, level, percent } from "../format.js";
+import { caption, figure, level, percent } from "../format.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
-const TONES = { put: "series-1", call: "series-0" };
+const MOST_LARGE_MARKERS = 60;
 
 const inPercent = (decimal) => (decimal == null ? null : 100 * decimal);
 const percentAxis = (title) => ({ title, ticksuffix: "%" });
@@ -34,13 +34,13 @@ const described = (quote) => [
   `Model ${figure(quote.model_price)} at ${percent(quote.volatility)}`,
 ].join("<br>");
 
-function midTrace(quotes, type) {
+function midTrace(quotes, type, tone, symbol) {
   const own = quotes.filter((quote) => quote.type === type && quote.mid_volatility != null);
   return {
-    name: `${type === "put" ? "Put" : "Call"} mids`, mode: "markers",
+    name: `${caption(type)} mids`, mode: "markers",
     x: own.map((quote) => quote.strike), y: own.map((quote) => inPercent(quote.mid_volatility)),
     customdata: own.map((quote) => quote.place), hovertext: own.map(described), hoverinfo: "text",
-    marker: { color: colour(TONES[type]), size: own.length > 60 ? 4 : 7, symbol: type === "put" ? "circle" : "diamond" },
+    marker: { color: colour(tone), symbol, size: own.length > MOST_LARGE_MARKERS ? 4 : 7 },
   };
 }
 
@@ -57,9 +57,10 @@ export function smileFigure(expiry) {
   const { quotes, forward } = expiry;
   const strikes = new Map(quotes.filter((own) => own.volatility != null).map((own) => [own.strike, own.volatility]));
   const band = bandTrace(outsideQuotes(expiry));
-  const smile = { ...line("Volatility", [...strikes.keys()], [...strikes.values()].map(inPercent), "accent", { width: 1.5 }), hoverinfo: "skip" };
+  const smile = line("Volatility", [...strikes.keys()], [...strikes.values()].map(inPercent), "accent", { width: 1.5 });
+  const mids = [midTrace(quotes, "put", "series-1", "circle"), midTrace(quotes, "call", "series-0", "diamond")];
   return {
-    traces: [band, smile, midTrace(quotes, "put"), midTrace(quotes, "call")],
+    traces: [band, { ...smile, hoverinfo: "skip" }, ...mids],
     rules: [rule("x", forward, `Forward ${level(forward)}`)],
     hovermode: "closest",
     xaxis: { title: "Strike" },
@@ -74,8 +75,9 @@ export function termFigure(expiries, shown, field, title, onPick) {
   const text = (own) => `${label(expiryName(own))}: ${percent(own[field])}${isTaken(own) ? ", not fitted" : ""}`;
   return {
     traces: [{
-      ...line(title, expiries.map((own) => own.years), expiries.map((own) => inPercent(own[field])), "accent", { width: 1.5 }),
-      mode: "lines+markers", customdata: expiries.map((_, index) => index), hovertext: expiries.map(text), hoverinfo: "text",
+      ...line(title, expiries.map((own) => own.years), expiries.map((own) => inPercent(own[field])), "accent"),
+      mode: "lines+markers", customdata: expiries.map((_, index) => index),
+      hovertext: expiries.map(text), hoverinfo: "text",
       marker: {
         opacity: 1,
         size: expiries.map((own) => (own === shown ? 12 : 7)),

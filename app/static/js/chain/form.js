@@ -1,7 +1,7 @@
 // The chain's form: the market that the file does not give, and how to read the file.
 
 import { byId, element } from "../dom.js";
-import { entriesIn, fillControls, leftOut, setEntry, showState } from "../form/controls.js";
+import { entriesIn, fillControls, leftOut, showState } from "../form/controls.js";
 import { entriesOf } from "../form/entries.js";
 import { fieldReader, readDividends, readLevel } from "../form/market.js";
 import { moment, number, time } from "../form/parse.js";
@@ -21,7 +21,7 @@ export function addColumnInputs() {
     element("input", { name: `columns.${field}`, placeholder: "detect, or its header" }))));
 }
 
-/** Returns {parts, faults}, where `parts` are the fields that go beside the file. */
+/** Returns {parts, faults, hasDividends}, where `parts` are the fields that go beside the file. */
 export function readChainForm() {
   const entries = entriesIn(chainForm);
   const { read, faults } = fieldReader(entries);
@@ -40,7 +40,8 @@ export function readChainForm() {
     units: "desk",
   };
   const columns = texts(COLUMNS, "columns.");
-  return { parts: { defaults: JSON.stringify(defaults), columns: JSON.stringify(columns), ...texts(READING) }, faults };
+  const parts = { defaults: JSON.stringify(defaults), columns: JSON.stringify(columns), ...texts(READING) };
+  return { parts, faults, hasDividends: Boolean(defaults.dividends) };
 }
 
 /** Fills the form from a `defaults` object, and returns the names that it has no place for. */
@@ -62,32 +63,9 @@ export function forgetFile() {
 export function forgetLists(defaults) {
   const [given, entries] = [entriesOf(defaults), entriesIn(chainForm)];
   for (const [field, { cells }] of Object.entries(LISTS)) {
-    if (String(filledRows(given, field)) === String(filledRows(entries, field))) cells.forEach(({ name }) => entries.delete(name));
+    const isUntouched = String(filledRows(given, field)) === String(filledRows(entries, field));
+    if (isUntouched) cells.forEach(({ name }) => entries.delete(name));
   }
   fillControls(chainForm, entries);
   showState(chainForm);
-}
-
-const CHOICES = {
-  underlying: (message) => message.match(/(?:one of the file's|which has) (.*)/)?.[1].match(/(?<=')[^',]+(?=')/g),
-  valuation_date: (message) =>
-    message.match(/(?:quote dates:|quote times:|last trade in it) (.*)/)?.[1].match(/\d{4}-\d\d-\d\d(T[\d:.+-]+)?/g),
-};
-
-/** The fault, with a button for each choice that its message lists. */
-export function withOffers(fault) {
-  const choices = Object.hasOwn(CHOICES, fault.field) && CHOICES[fault.field](fault.message);
-  const offers = (choices || []).map((choice) => {
-    const button = element("button", { type: "button" }, choice);
-    button.addEventListener("click", () => {
-      chainForm.elements[fault.field].focus({ preventScroll: true });
-      setEntry(chainForm.elements[fault.field], choice);
-    });
-    return button;
-  });
-  // The service words this for callers who send `defaults` and `columns`.
-  const mend = offers.length ? "pick it below, or type it" : "type it here, or name its column under “Reading the file”";
-  const isMissing = fault.field in chainForm.elements && /give it as a default/.test(fault.message);
-  const message = isMissing ? fault.message.replace(/give it as a default[^(]*/, `${mend} `).trim() : fault.message;
-  return { ...fault, message, offers };
 }

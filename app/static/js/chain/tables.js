@@ -1,7 +1,7 @@
 // The chain's tables: one expiry's quotes, and what to exercise today.
 
 import { element } from "../dom.js";
-import { caption, figure, percent } from "../format.js";
+import { BLANK, caption, percent } from "../format.js";
 import { fillTable } from "../table.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
@@ -12,12 +12,17 @@ export const isBetterSold = (quote) => quote.warnings.some(({ code }) => code ==
 function strikeOf(quote, mark = "") {
   if (!canOpen(quote)) return quote.strike;
   const name = `Open the ${quote.strike} ${quote.type}`;
-  const button = element("button", { type: "button", class: "link", title: name, "aria-label": name }, quote.strike, mark);
+  const button = element("button", { type: "button", class: "link", "aria-label": name }, quote.strike, mark);
   button.addEventListener("click", () => openQuote(quote));
   return button;
 }
 
-const numbers = (title, field, write) => ({ title, key: (row) => row[field], text: (row) => write(row[field]), isNumber: true });
+/** Four decimals throughout, so that a column reads down. */
+const fixed = (value) => value?.toFixed(4).replace(/^-(?=[0.]+$)/, "") ?? BLANK;
+const money = (price) => fixed(price).replace(/(?<=\.\d\d)00$/, "");
+
+const numbers = (title, field, write) =>
+  ({ title, key: (row) => row[field], text: (row) => write(row[field]), isNumber: true });
 
 // Warnings repeat from row to row, so each is named, and its full text is a click away.
 function noteOn({ error, warnings }) {
@@ -34,7 +39,7 @@ const NOTE = {
 const QUOTED = [
   { title: "Strike", key: (row) => row.strike, text: (row) => strikeOf(row), isNumber: true },
   { title: "Type", key: (row) => row.type },
-  ...["bid", "ask"].map((side) => numbers(caption(side), side, (price) => figure(price, 2).replace(/(?<=\.\d\d)0+$/, ""))),
+  ...["bid", "ask"].map((side) => numbers(caption(side), side, money)),
 ];
 const ANSWERED = [
   ...QUOTED,
@@ -45,12 +50,9 @@ const ANSWERED = [
   { title: "Exercise", key: (row) => (row.exercise_today ? "today" : null), kind: () => "exercise" },
   NOTE,
 ];
-const REFUSED = [numbers("Quote", "place", String), { title: "Expiry", key: (row) => row.expiry?.toString() }, ...QUOTED, NOTE];
-
-/** Four decimals throughout, so that a column reads down. */
-function fixed(value) {
-  return value == null ? figure(value) : value.toFixed(4).replace(/^-(?=[0.]+$)/, "");
-}
+const REFUSED = [
+  numbers("Quote", "place", String), { title: "Expiry", key: (row) => row.expiry?.toString() }, ...QUOTED, NOTE,
+];
 
 export const showQuotes = (table, quotes) => fillTable(table, ANSWERED, quotes.slice(0, MOST_SHOWN));
 

@@ -22,7 +22,7 @@ function controlFor(form, field) {
 export function inFormWords(message) {
   const percent = (decimal) => `${asPercent(Number(decimal))}%`;
   return message
-    .replace(/\b(?:volatility|volatility_shape|rate|dividend_yield)\.(\d+)\b(?!\.\w)/g, (_, at) => `point ${Number(at) + 1}`)
+    .replace(/\b(?:volatility|rate|dividend_yield)\.(\d+)\b(?!\.\w)/g, (_, at) => `point ${Number(at) + 1}`)
     .replace(/(?<=point \d+ \(|this volatility to at least )[\d.]+(?:e-?\d+)?/g, percent);
 }
 

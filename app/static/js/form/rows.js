@@ -83,7 +83,8 @@ function pasteRows(list, event) {
 
 export function startRows(form) {
   for (const list of form.querySelectorAll("[data-rows]")) {
-    addButton(form, list.dataset.rows).addEventListener("click", () => list.appendChild(newRow(list)).firstChild.focus());
+    const add = () => list.appendChild(newRow(list)).firstChild.focus();
+    addButton(form, list.dataset.rows).addEventListener("click", add);
     list.addEventListener("paste", (event) => pasteRows(list, event));
   }
 }

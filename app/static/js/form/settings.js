@@ -25,7 +25,8 @@ function inputFor(id, schema) {
 
 function about(method) {
   if (!method) return "";
-  const taken = FEATURES.filter(({ flag, isUsedBy }) => isUsedBy && method[flag]).map(({ title }) => title.toLowerCase());
+  const taken = FEATURES.filter(({ flag, isUsedBy }) => isUsedBy && method[flag])
+    .map(({ title }) => title.toLowerCase());
   return `${method.summary} ${taken.length ? `Takes ${taken.join(", ")}.` : "Takes no curves or dated dividends."}`;
 }
 

@@ -87,7 +87,9 @@ export function updateBoundary(contract, priced) {
     }
     draw(chart, () => boundaryFigure(timed, answer, overlays));
     byId("outlook").textContent = priced.exercise_now ? "" : outlook(timed, answer);
-    if (!priced.exercise_now && paysTonight(timed, answer)) showHeadline(priced, "Exercise at today's last chance", true);
+    if (!priced.exercise_now && paysTonight(timed, answer)) {
+      showHeadline(priced, "Exercise at today's last chance", true);
+    }
     boundary.say(...notes, reading(answer));
   }, 100);
 }

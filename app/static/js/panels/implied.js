@@ -61,7 +61,8 @@ export function updateImplied(entries) {
   if (price === undefined || faults.some(({ field }) => field !== "volatility")) return implied.empty();
   const shape = Array.isArray(contract.volatility) ? contract.volatility : undefined;
   implied.run(async ({ ask }) => {
-    const answer = await ask("implied-volatility", { ...contract, volatility: undefined, volatility_shape: shape, price });
+    const request = { ...contract, volatility: undefined, volatility_shape: shape, price };
+    const answer = await ask("implied-volatility", request);
     const factor = shape && answer.volatility / (await volatilityToExpiry(ask, contract));
     fitted = shape?.map((point) => factor * point.volatility) ?? answer.volatility;
     show(answer.volatility);
