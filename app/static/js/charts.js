@@ -5,6 +5,7 @@ import { element } from "./dom.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
 const figures = new Map();
+const drawnSizes = new WeakMap();
 let loading;
 
 /** plotly is large, so it loads beside the first price and not before it. */
@@ -51,7 +52,10 @@ const themedAxis = ({ title, ...axis }) => ({
   gridcolor: colour("line"), linecolor: colour("edge"), zeroline: false, automargin: true, ...axis,
 });
 
+const sizeOf = (node) => `${node.clientWidth} ${node.clientHeight}`;
+
 function render(node) {
+  drawnSizes.set(node, sizeOf(node));
   // A chart in the other view is drawn once it has a size.
   if (!node.clientWidth) return;
   const { traces, xaxis, yaxis, rules = [], onPick, ...layout } = figures.get(node)();
@@ -78,7 +82,8 @@ function render(node) {
   if (onPick) node.on("plotly_click", ({ points }) => onPick(points[0].customdata));
 }
 
-const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => render(target)));
+const isResized = (node) => node.clientWidth && sizeOf(node) !== drawnSizes.get(node);
+const sizes = new ResizeObserver((entries) => entries.map(({ target }) => target).filter(isResized).forEach(render));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => [...figures.keys()].forEach(render));
 
 /**

@@ -27,7 +27,8 @@ function about(method) {
   if (!method) return "";
   const taken = FEATURES.filter(({ flag, isUsedBy }) => isUsedBy && method[flag])
     .map(({ title }) => title.toLowerCase());
-  return `${method.summary} ${taken.length ? `Takes ${taken.join(", ")}.` : "Takes no curves or dated dividends."}`;
+  const terms = taken.join(", ") || "no curves or dated dividends";
+  return `${method.summary.replaceAll("`", "")} Takes ${terms}.`;
 }
 
 export function showSettings() {

@@ -11,7 +11,6 @@ const COLUMNS = [
   ...FEATURES.map(({ flag, title }) => ({
     title, key: (method) => (method[flag] ? 0 : 1), text: (method) => (method[flag] ? "yes" : BLANK),
   })),
-  { title: "What it is", key: (method) => method.summary },
 ];
 
 export const showFeatures = () => fillTable(byId("features").querySelector("table"), COLUMNS, methods);
