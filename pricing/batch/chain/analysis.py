@@ -85,7 +85,7 @@ class ChainJob:
             quotes, style == "american", settings, UNITS.parse("units", units), order, days_per_year
         )
         self._fit_rows = 0 if self._fit == "none" else min(len(quotes) // 2, MOST_PAIRS * len(quotes.expiries))
-        self.steps = 2 * (USUAL_ROUNDS + 2) * self._fit_rows + 4 * len(quotes)
+        self.steps = 2 * USUAL_ROUNDS * self._fit_rows + 4 * len(quotes)
         """About how many rows `run` will report."""
 
     def seconds(self, most_seconds: float) -> float:

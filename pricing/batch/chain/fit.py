@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.batch.chain.carry import Carry
-from pricing.batch.chain.forward_curve import Gaps, Step, split, steps_in
+from pricing.batch.chain.forward_curve import split
 from pricing.batch.chain.pricer import ChainPricer
 from pricing.batch.chain.quotes import Quotes, at_rows
+from pricing.batch.chain.steps import Gaps, Step, steps_in
 from pricing.engines.columns import Flags
 from pricing.numerics import Array, Indices
 
-FEWEST_PAIRS, MOST_PAIRS = 2, 24
-USUAL_ROUNDS = 3
+FEWEST_PAIRS, MOST_PAIRS = 2, 16
+USUAL_ROUNDS = 4
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 16
 # Pairs are near the money while the cheaper side is worth this share of the dearer; the nearest few always are.
 _NEAR_THE_MONEY, _NEAREST_PAIRS = 0.15, 4
 # As shares of the spot: the narrowest half spread that is believed, and the least error of any forward.
@@ -43,6 +44,8 @@ class Fit(NamedTuple):
 
 
 class _Pairs(NamedTuple):
+    """In order of expiry, and within each from the money outwards."""
+
     calls: Indices
     puts: Indices
     expiry_of: Indices
@@ -51,37 +54,30 @@ class _Pairs(NamedTuple):
 
 
 def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool) -> Fit:
-    pairs, base = _near_the_money(quotes, given.spot), given.accumulated()
-
-    def fitted(carry: Carry, misses: Array, slopes: Array) -> tuple[Fit, Array] | None:
-        """The next fit, and each forward's standard error."""
-        moves, errors = _by_expiry(pairs, misses / slopes, pairs.half_spread / slopes, len(base))
-        if not (is_fitted := np.isfinite(moves)).any():
-            return None
-        values = math.log(carry.spot / given.spot) - (carry.accumulated() - base) + moves
-        gaps = Gaps(given.expiries[is_fitted], values[is_fitted], errors[is_fitted])
-        steps = steps_in(gaps, from_spot=not fits_spot)
-        spot_error, extra = split(gaps, steps, given.expiries, fits_spot)
-        return Fit(given.with_accumulated(given.spot * math.exp(spot_error), base + extra), is_fitted, steps), errors
-
-    unfitted = Fit(given, np.zeros(len(base), np.bool_), [])
+    pairs, times, base = _near_the_money(quotes, given.spot), given.expiries, given.accumulated()
+    fit = unfitted = Fit(given, np.zeros(len(times), np.bool_), [])
     misses, slopes = _parity_misses(quotes, pairs, given)
-    if (start := fitted(given, misses, slopes)) is None:
-        return unfitted
-    fit = start[0]
+    # Each pair's own gap: the logarithm of the forward that it quotes over the given one.
+    pair_gaps, gaps = misses / slopes, np.full(len(times), np.nan)
     for round_number in range(_MOST_ROUNDS):
-        misses, volatilities = _american_misses(quotes, pairs, fit.carry, pricer)
-        if round_number == 0:
-            slopes = _american_slopes(pairs, fit.carry, pricer, volatilities, slopes)
-        if (
-            better := fitted(fit.carry, np.clip(misses, -_LARGEST_STEP * slopes, _LARGEST_STEP * slopes), slopes)
-        ) is None:
+        earlier, (gaps, errors) = gaps, _by_expiry(pairs, pair_gaps, pairs.half_spread / slopes, len(times))
+        if not (is_fitted := np.isfinite(gaps)).any():
             return unfitted
-        before, (fit, errors) = fit.carry, better
-        spot_move = math.log(fit.carry.spot / before.spot)
-        moves = np.abs(spot_move - fit.carry.accumulated() + before.accumulated())
-        if (moves <= errors)[fit.is_fitted].all() and abs(spot_move) <= errors[fit.is_fitted].max():
+        known = Gaps(times[is_fitted], gaps[is_fitted], errors[is_fitted])
+        steps = steps_in(known, from_spot=not fits_spot)
+        spot_error, extra = split(known, steps, times, fits_spot)
+        carry = given.with_accumulated(given.spot * math.exp(spot_error), base + extra)
+        fit = Fit(carry, is_fitted, steps)
+        is_moving = is_fitted & ~(np.abs(gaps - earlier) <= errors)
+        if not is_moving.any():
             return fit
+        # A change in the curve leaves earlier expiries as they were.
+        asked = np.flatnonzero(pairs.expiry_of >= np.argmax(is_moving))
+        misses, volatilities = _american_misses(quotes, pairs.calls[asked], pairs.puts[asked], carry, pricer)
+        if round_number == 0:
+            slopes[asked] *= _slope_ratios(pairs, asked, carry, pricer, volatilities, slopes)
+        own_gaps = (spot_error - carry.accumulated() + base)[pairs.expiry_of[asked]]
+        pair_gaps[asked] = own_gaps + np.clip(misses / slopes[asked], -_LARGEST_STEP, _LARGEST_STEP)
     return fit._replace(has_converged=False)
 
 
@@ -111,43 +107,49 @@ def _parity_misses(quotes: Quotes, pairs: _Pairs, carry: Carry) -> tuple[Array, 
     return slopes * np.log(quoted / forwards), slopes
 
 
-def _american_misses(quotes: Quotes, pairs: _Pairs, carry: Carry, pricer: ChainPricer) -> tuple[Array, Array]:
+def _american_misses(
+    quotes: Quotes, calls: Indices, puts: Indices, carry: Carry, pricer: ChainPricer
+) -> tuple[Array, Array]:
     """The quoted call less put, less the model's; and the volatility at which the model was asked."""
-    is_above = quotes.strike[pairs.calls] >= carry.spot
-    outside, inside = np.where(is_above, pairs.calls, pairs.puts), np.where(is_above, pairs.puts, pairs.calls)
+    is_above = quotes.strike[calls] >= carry.spot
+    outside, inside = np.where(is_above, calls, puts), np.where(is_above, puts, calls)
     volatilities = pricer.implied(carry, outside, quotes.mid[outside]).volatility
     return quotes.sign[inside] * (quotes.mid[inside] - pricer.prices(carry, inside, volatilities)), volatilities
 
 
-def _american_slopes(pairs: _Pairs, carry: Carry, pricer: ChainPricer, volatilities: Array, european: Array) -> Array:
-    """Early exercise shortens the time for which a yield counts, so these are below the European slopes."""
-    times = carry.expiries[pairs.expiry_of]
-    rows, both = np.append(pairs.calls, pairs.puts), np.tile(volatilities, 2)
+def _slope_ratios(
+    pairs: _Pairs, asked: Indices, carry: Carry, pricer: ChainPricer, volatilities: Array, european: Array
+) -> Array:
+    """American slopes over European ones, from each expiry's nearest pair: early exercise cuts a yield's time short."""
+    _, nearest, expiry_of = np.unique(pairs.expiry_of[asked], return_index=True, return_inverse=True)
+    own = asked[nearest]
+    times = carry.expiries[pairs.expiry_of[own]]
+    rows, both = np.append(pairs.calls[own], pairs.puts[own]), np.tile(volatilities[nearest], 2)
     lower = carry._replace(shifts=carry.shifts - _SLOPE_STEP)
     calls, puts = np.split(pricer.prices(lower, rows, both) - pricer.prices(carry, rows, both), 2)
-    slopes = np.clip((calls - puts) / (_SLOPE_STEP * times), 0.3 * european, 1.5 * european)
+    ratios = np.clip((calls - puts) / (_SLOPE_STEP * times * european[own]), 0.3, 1.5)
     # Within a week the change is lost in the prices' own error, and early exercise hardly matters.
-    return np.where(np.isfinite(slopes) & (times > 0.02), slopes, european)
+    return np.where(np.isfinite(ratios) & (times > 0.02), ratios, 1.0)[expiry_of]
 
 
-def _by_expiry(pairs: _Pairs, moves: Array, widths: Array, count: int) -> tuple[Array, Array]:
-    """Each expiry's mean move, weighted by spread and deaf to outliers, with its standard error. NaN if too few."""
-    is_usable = np.isfinite(moves)
+def _by_expiry(pairs: _Pairs, gaps: Array, widths: Array, count: int) -> tuple[Array, Array]:
+    """Each expiry's mean gap, weighted by spread and deaf to outliers, with its standard error. NaN if too few."""
+    is_usable = np.isfinite(gaps)
     is_usable &= np.bincount(pairs.expiry_of[is_usable], minlength=count)[pairs.expiry_of] >= FEWEST_PAIRS
-    group, moves, widths = pairs.expiry_of[is_usable], moves[is_usable], widths[is_usable]
+    group, gaps, widths = pairs.expiry_of[is_usable], gaps[is_usable], widths[is_usable]
     centres, scatters = np.full(count, np.nan), np.full(count, np.nan)
     if not len(group):
         return centres, scatters
     members = {index: group == index for index in np.unique(group).tolist()}
     for index, own in members.items():
-        centres[index] = np.median(moves[own])
-    distances = _MEDIAN_TO_DEVIATION * np.abs(moves - centres[group]) / widths
+        centres[index] = np.median(gaps[own])
+    distances = _MEDIAN_TO_DEVIATION * np.abs(gaps - centres[group]) / widths
     usual = max(float(np.median(distances)), _LEAST_SCATTER)
     for index, own in members.items():
         scatters[index] = max(np.median(distances[own]), usual)
     for _ in range(4):
-        reach = (moves - centres[group]) / (_OUTLIER * scatters[group] * widths)
+        reach = (gaps - centres[group]) / (_OUTLIER * scatters[group] * widths)
         weights = np.maximum(1 - reach**2, 1e-6) ** 2 / widths**2
         totals = np.where(np.isnan(centres), np.nan, np.bincount(group, weights, count))
-        centres = np.bincount(group, weights * moves, count) / totals
+        centres = np.bincount(group, weights * gaps, count) / totals
     return centres, np.hypot(scatters / np.sqrt(totals), _LEAST_ERROR)

@@ -7,10 +7,10 @@ which the gaps are likeliest (Rasmussen and Williams 2006, sections 2.2 and 5.4)
 """
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
+from pricing.batch.chain.steps import Gaps, Step
 from pricing.numerics import Array
 
 # Standard deviations of the spot's relative error, each with the logarithm of its odds against a spot that is right.
@@ -20,49 +20,6 @@ _YIELD_LEVELS = (0.02, 0.1, 1.0)
 _YIELD_CHANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 # A borrow cost is often steep at first. That part is of the level's size and fades over these years.
 _SHORT_END = 0.25
-
-# A step stands out if it is this share of the spot, this many standard errors, and this much as a yield.
-_LEAST_STEP, _LEAST_STEP_ERRORS, _LEAST_STEP_YIELD = 1e-3, 4.0, 0.015
-
-
-class Gaps(NamedTuple):
-    """For the expiries that have enough pairs, in order."""
-
-    times: Array
-    values: Array
-    errors: Array
-
-
-class Step(NamedTuple):
-    """A fall of the forward between two expiries that the yield around them does not explain, as a dividend would."""
-
-    start: float
-    end: float
-    share: float
-    """Of the spot. Negative for a rise."""
-
-
-def steps_in(gaps: Gaps, from_spot: bool) -> list[Step]:
-    """`from_spot` takes the spot as right, so that a step before the first expiry shows too."""
-    times, values, errors = (np.append(0.0, column) for column in gaps)
-    spans = np.diff(times)
-    yields = -np.diff(values) / spans
-    steps = []
-    for index, span in enumerate(spans.tolist()):
-        around = [other for other in range(index - 2, index + 3) if other != index and 0 <= other < len(spans)]
-        if len(around) < 2 or not (index or from_spot):
-            continue
-        excess = yields[index] - np.median(yields[around])
-        if 0 < index < len(spans) - 1:
-            beside = yields[[index - 1, index + 1]]
-            margin = (np.sign(excess) * (yields[index] - beside)).min() - 1.5 * np.ptp(beside)
-        else:
-            # With neighbours on one side only, a sloping curve must not pass for a step.
-            margin = abs(excess) - 4 * np.ptp(yields[around]) * max(span / spans[around].mean(), 1.0)
-        least = max(_LEAST_STEP, _LEAST_STEP_ERRORS * np.hypot(*errors[index : index + 2]), _LEAST_STEP_YIELD * span)
-        if abs(excess) * span > least and margin * span > 0.5 * least:
-            steps.append(Step(times.item(index), times.item(index + 1), float(excess * span)))
-    return steps
 
 
 def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:

@@ -8,13 +8,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from fastapi.testclient import TestClient
 from python_calamine import CalamineWorkbook
 
 from app.books.formats import Format
 from app.cli import main
-from app.config import Settings
-from app.main import create_app
 from app.schemas.chains import ChainAnswer
 from app.schemas.examples import EXAMPLES
 
@@ -105,9 +102,10 @@ def test_what_is_wrong_for_all_is_refused_once(client, change, field):
     assert (refusal.status_code, refusal.json()["errors"][0]["field"]) == (422, field)
 
 
-def test_a_chain_is_bounded_like_a_book():
-    with TestClient(create_app(Settings(precompile=False, log_level="warning", max_book_seconds=0.05))) as client:
-        assert small(client, SMALL["quotes"] * 2000).json()["code"] == "too_much_work"
+def test_a_chain_is_bounded_like_a_book(client, monkeypatch):
+    service = client.app.state.service
+    monkeypatch.setattr(service, "settings", service.settings.model_copy(update={"max_book_seconds": 0.05}))
+    assert small(client, SMALL["quotes"] * 2000).json()["code"] == "too_much_work"
 
 
 def _excel_rows(content):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pricing.batch.chain.forward_curve import Gaps, split, steps_in
+from pricing.batch.chain.forward_curve import split
+from pricing.batch.chain.steps import Gaps, steps_in
 
 MONTHLY, WEEKLY = np.array([30, 91, 182, 365]) / 365, np.array([7, 14, 30, 60, 91, 182, 365]) / 365
 AVERAGE_YIELDS = {
@@ -28,3 +29,10 @@ def test_a_smooth_curve_is_neither_a_wrong_spot_nor_a_dividend(times, curve):
 @pytest.mark.parametrize("curve", ["flat", "rising", "falling"])
 def test_near_expiries_show_a_wrong_spot(curve):
     assert split(gaps_of(WEEKLY, curve, 1e-3), [], WEEKLY, fits_spot=True)[0] == pytest.approx(1e-3, abs=1e-4)
+
+
+def test_a_step_that_is_spread_over_two_intervals_is_found_whole():
+    times = np.array([7, 14, 28, 49, 70, 84, 105, 133]) / 365
+    gaps = gaps_of(times, "flat", 0.0)
+    gaps.values[4:] -= [0.0025, 0.004, 0.004, 0.004]
+    assert steps_in(gaps, from_spot=False) == [(times[3], times[5], pytest.approx(0.004))]
