@@ -44,7 +44,7 @@ _WEIGHT_ROWS = 2 * MOST_KERNEL_ROWS
 _KERNEL_REACH = 6.2
 _STEPS_PER_TRIM = 16
 # The ghost value's slope is infinite at G = 0, so it is held level below this share of A.
-_GHOST_FLOOR = 0.002
+GHOST_FLOOR = 0.002
 
 
 @inlined
@@ -170,7 +170,7 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
                 limit = fma(at_most(left, right), -4.0, fma(current, -2.0, left + right))
                 if some((current < A) & (limit > 0.0)):
                     A = at_least(A, 1e-100)
-                    held = at_most(at_least(current, _GHOST_FLOOR * A), A)
+                    held = at_most(at_least(current, GHOST_FLOOR * A), A)
                     tilt = (level / A - 0.5) * (-sign * h / 3.0)
                     ghost = fma(sqrt(A * held), -2.0, fma(A - held, tilt, A + held))
                     new = fma(at_most(ghost, at_least(limit, 0.0)), 1.0 / 6.0, new)

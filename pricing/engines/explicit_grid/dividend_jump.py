@@ -13,7 +13,7 @@ from pricing.engines.explicit_grid.grid import (
     fill_nodes,
     last_held,
 )
-from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_ramp, correct_wipeout, is_inner
+from pricing.engines.explicit_grid.kinks import FirstSteps, correct_ramp, correct_wipeout, is_inner
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, CASH_BEFORE, SHIFT, STOCK_AFTER, STOCK_BEFORE
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, load, load_at, some, store, total, where
@@ -145,22 +145,15 @@ def interpolate(old: Grid, new: Grid, jump: Jump, edge: Edge, inward: int) -> No
 def finish_jump(
     grid: Grid,
     jump: Jump,
-    edge: Edge,
     kink: float,
     slope_at_zero: float,
     inward: int,
     may_exercise: bool,
     steps: FirstSteps,
 ) -> None:
-    """Adds the change in g to an interpolated gap, and exercises. The kink, or else the edge, lies on a node."""
+    """Adds the change in g to an interpolated gap, and exercises. `kink`, if any, lies on a node."""
     G, X = grid.gaps, grid.nodes
-    has_kink = kink > 0.0
-    anchor = (kink if has_kink else edge.node) + jump.shift
-    node = round((math.log(anchor) - grid.origin) / grid.h) if anchor > 0.0 else NO_EDGE
-    if not has_kink and is_inner(grid, node) and (jump.level > 0.0 or jump.slope > 0.0 or not may_exercise):
-        # The edge is left behind as a jump in curvature.
-        A = edge.flow * (grid.h * anchor / edge.node) ** 2
-        correct_ramp(grid, node, -inward, (0.0, A, 2.0 * A * min(edge.skew * grid.h, 0.3)), NO_STEPS)
+    node = round((math.log(kink + jump.shift) - grid.origin) / grid.h) if kink > 0.0 else NO_EDGE
     is_exercised = False
     for row in range(grid.first, grid.end):
         beyond = load(X, row) - jump.shift
@@ -169,7 +162,7 @@ def finish_jump(
         is_exercised = is_exercised or some(gap < 0.0)
         store(G, row, gap)
     if may_exercise and is_exercised:
-        _exercise(grid, node if has_kink and is_inner(grid, node) else NO_EDGE, -inward, steps)
+        _exercise(grid, node if is_inner(grid, node) else NO_EDGE, -inward, steps)
     if jump.shift > 0.0 and not (may_exercise and inward > 0):
         correct_wipeout(grid, jump.shift, slope_at_zero + jump.slope - jump.wiped)
 

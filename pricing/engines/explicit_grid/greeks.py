@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from pricing.engines.explicit_grid.grid import Local
-from pricing.engines.explicit_grid.price import Solved, solve, spot_of
+from pricing.engines.explicit_grid.price import UNSOLVED, Solved, solve, spot_of
 from pricing.engines.explicit_grid.rollback import BUMPED
 from pricing.engines.explicit_grid.timeline import (
     CASH_DECAY,
@@ -32,7 +32,15 @@ _TIME_STEP = 1e-3
 """As a share of the time for which today's forwards hold."""
 _VOLATILITY_STEP, _VOLGA_STEP = 3e-3, 0.03
 """As shares of the volatility. A second difference needs the larger one to rise above the grid's noise."""
-_RATE_STEP = 1e-4
+_RATE_SHARE, _LEAST_RATE_STEP, _MOST_RATE_STEP = 0.01, 5e-5, 3e-4
+_MOST_SHRINKS = 3
+
+
+class _Bump(NamedTuple):
+    rate: float
+    dividend_yield: float
+    volatility: float
+    """As a share of itself."""
 
 
 class Greeks(NamedTuple):
@@ -51,6 +59,7 @@ class Greeks(NamedTuple):
     volatility_step: float
     time_step: float
     rate_step: float
+    yield_step: float
 
 
 @subroutine
@@ -78,30 +87,24 @@ def greeks_of(
 
     volatility = math.sqrt(timeline.variance / option.expiry)
     # Where little interest is earned, the edge moves in proportion to the rate itself.
-    rate_step = min(max(0.02 * abs(r), 0.2 * _RATE_STEP), _RATE_STEP)
-    vega = rho = dividend_rho = vanna = 0.0
-    for side in (1.0, -1.0):
-        moved_option = bumped(option, 0.0, 0.0, side * _VOLATILITY_STEP)
-        solved = _repeated(events, timeline, moved_option, tolerance, memory)
-        vega += side * solved.price / (2.0 * _VOLATILITY_STEP * volatility)
-        rise = _change(solved.local, sign, X, dS, 0.0) - _change(solved.local, sign, X, -dS, 0.0)
-        vanna += side * rise / (4.0 * dS * _VOLATILITY_STEP * volatility)
-        moved_option = bumped(option, side * rate_step, 0.0, 0.0)
-        rho += side * _repeated(events, timeline, moved_option, tolerance, memory).price / (2.0 * rate_step)
-        moved_option = bumped(option, 0.0, side * rate_step, 0.0)
-        solved = _repeated(events, timeline, moved_option, tolerance, memory)
-        dividend_rho += side * solved.price / (2.0 * rate_step)
-
-    volga, step = math.nan, _VOLGA_STEP
-    while order == 2 and math.isnan(volga) and step > 0.5 * _VOLATILITY_STEP:
-        calmer = _repeated(events, timeline, bumped(option, 0.0, 0.0, -step), tolerance, memory)
-        if not calmer.is_exercised or step < 2.0 * _VOLATILITY_STEP:
-            wilder = _repeated(events, timeline, bumped(option, 0.0, 0.0, step), tolerance, memory)
-            volga = (wilder.price - 2.0 * centre.price + calmer.price) / (step * volatility) ** 2
-        step /= 3.0
+    rate_step = min(max(_RATE_SHARE * abs(r), _LEAST_RATE_STEP), _MOST_RATE_STEP)
+    wilder, calmer, share = _pair(events, timeline, option, _Bump(0.0, 0.0, _VOLATILITY_STEP), tolerance, memory)
+    volatility_step = share * _VOLATILITY_STEP * volatility
+    vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
+    vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
+    higher, lower, share = _pair(events, timeline, option, _Bump(0.0, rate_step, 0.0), tolerance, memory)
+    yield_step = share * rate_step
+    dividend_rho = (higher.price - lower.price) / (2.0 * yield_step)
+    higher, lower, share = _pair(events, timeline, option, _Bump(rate_step, 0.0, 0.0), tolerance, memory)
+    rate_step *= share
+    rho, volga = (higher.price - lower.price) / (2.0 * rate_step), math.nan
+    if order == 2:
+        wilder, calmer, share = _pair(events, timeline, option, _Bump(0.0, 0.0, _VOLGA_STEP), tolerance, memory)
+        volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * _VOLGA_STEP * volatility) ** 2
+    delta, gamma = (up - down) / (2.0 * dS), (up + down) / (dS * dS)
     return Greeks(
-        (up - down) / (2.0 * dS),
-        (up + down) / (dS * dS),
+        delta,
+        gamma,
         vega,
         theta,
         rho,
@@ -110,18 +113,38 @@ def greeks_of(
         volga,
         charm,
         dS,
-        _VOLATILITY_STEP * volatility,
+        volatility_step,
         dt,
         rate_step,
+        yield_step,
     )
 
 
 @subroutine
-def _repeated(events: Memory, timeline: Timeline, option: Option, tolerance: float, memory: Memory) -> Solved:
-    """Its price is NaN if the edge has moved so far past the spot that the held values cannot be continued to it."""
-    solved = solve(lay_out(events, option, timeline.segments), option, BUMPED, tolerance, memory)
-    is_lost = solved.local.second == 0.0 and solved.is_exercised
-    return Solved(math.nan if is_lost else solved.price, solved.local, True, solved.is_exercised, solved.work)
+def _pair(
+    events: Memory, timeline: Timeline, option: Option, bump: _Bump, tolerance: float, memory: Memory
+) -> tuple[Solved, Solved, float]:
+    """The option with a share of the bump added and taken off, and that share: less if it would cross an edge.
+
+    A spot so near the edge that the least share crosses it gets the held values' smooth continuation.
+    """
+    share, up, down = 1.0, UNSOLVED, UNSOLVED
+    for tries_left in range(_MOST_SHRINKS, -1, -1):
+        for side in (-share, share):
+            moved = bumped(option, side * bump.rate, side * bump.dividend_yield, side * bump.volatility)
+            down, up = up, solve(lay_out(events, moved, timeline.segments), moved, BUMPED, tolerance, memory)
+            if up.is_exercised and tries_left:
+                break
+        else:
+            break
+        share *= 0.2
+    is_lost = (up.is_exercised and up.local.second == 0.0) or (down.is_exercised and down.local.second == 0.0)
+    return up, down, math.nan if is_lost else share
+
+
+@inlined
+def _slope(local: Local, sign: float, X: float, dX: float) -> float:
+    return (_change(local, sign, X, dX, 0.0) - _change(local, sign, X, -dX, 0.0)) / (2.0 * dX)
 
 
 @inlined

@@ -35,8 +35,8 @@ from pricing.numerics.simd import Memory, from_row
 
 _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
-_LEAST_TIME_VALUE = 0.1
-"""In tolerances. Less than this is left to the careful grid, whose error shrinks with the price."""
+_LEAST_TIME_VALUE = 2e-8
+"""As a share of the spot. Away from an edge, less than this is lost in the tails that the grids leave out."""
 
 
 class Implied(NamedTuple):
@@ -81,14 +81,20 @@ def implied_volatility(
     if price < lowest - (rounding if is_payoff or lowest == 0.0 else 1e-6):
         return Implied(BELOW_BOUND, lowest, math.nan)
 
+    if is_payoff and lowest > 0.0 and price <= lowest + rounding:
+        return _largest_in_region(events, option, stated, tolerance, timeline_memory, memory)
+    has_time_value = price >= lowest + _LEAST_TIME_VALUE * X or (is_payoff and lowest > 0.0)
+    if not has_time_value and lowest == 0.0 and price > rounding:
+        return _LEFT
+    if not (is_payoff and lowest > 0.0):
+        price = max(price, lowest + _LEAST_TIME_VALUE * X)
+        tolerance = min(tolerance, 0.5 * (price - lowest) / X)
     quote = _similar_european(timeline, X, price, lowest, rounding, option.expiry)
     search = begin(quote)
-    if price <= lowest + rounding:
-        if is_payoff and lowest > 0.0:
-            return _largest_in_region(events, option, stated, tolerance, timeline_memory, memory)
-        return Implied(NOT_UNIQUE, search.volatility, math.nan) if lowest == 0.0 else _LEFT
-    if price < lowest + _LEAST_TIME_VALUE * tolerance * X:
-        return _LEFT
+    if not has_time_value and lowest == 0.0:
+        return Implied(
+            NOT_UNIQUE, begin(_similar_european(timeline, X, 0.0, 0.0, rounding, option.expiry)).volatility, math.nan
+        )
     if 0.0 < best.variance < timeline.variance and best.value > 0.0:
         # Each European option is worth less than the American, so the least of their volatilities is nearest.
         receive, pay = (best.stock, best.cash) if sign > 0.0 else (best.cash, best.stock)
@@ -116,7 +122,7 @@ def implied_volatility(
             slope = (math.sqrt(there - lowest) - root) / across
             change = (wanted - root) / slope
             if slope > 0.0 and -0.5 < change / across < 1.5:
-                return Implied(FOUND, sigma + change, 2.0 * wanted * slope)
+                return Implied(FOUND if has_time_value else NOT_UNIQUE, sigma + change, 2.0 * wanted * slope)
         if search.status != SEARCHING:
             break
     return _LEFT

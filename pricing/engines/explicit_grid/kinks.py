@@ -4,11 +4,16 @@ import math
 from typing import NamedTuple
 
 from pricing.engines.explicit_grid.grid import Grid
-from pricing.numerics.jit import inlined, subroutine
-from pricing.numerics.simd import WIDTH
+from pricing.numerics.jit import inlined, kernel, subroutine
+from pricing.numerics.simd import WIDTH, load, some
 
-EXCESS_SCALE, EXCESS_ONSET, EXCESS_STEPS = 0.037, 4.1, 15.0
+_EXCESS_SCALE, _EXCESS_ONSET = 0.027, 3.57
 _FORWARD_SLOPE, _FORWARD_CURVATURE = (-11 / 6, 3.0, -1.5, 1 / 3), (2.0, -5.0, 4.0, -1.0)
+EDGE_DEGREES = (3, 2, 1)
+_EDGE_SERIES = (
+    0.2733, -0.3364, -1.089, 0.3834, 2.5449, -1.3351, 0.0506, 0.3651, 1.8946, -0.9415, -4.0638, 2.7008, -2.6354,
+    3.9721, -4.0842, -2.6148, -3.4282, 1.358, 2.9232, -2.8589, 5.9092, -2.0023, 6.9743, 2.147,
+)  # fmt: skip
 
 
 class FirstSteps(NamedTuple):
@@ -43,8 +48,8 @@ def correct_ramp(grid: Grid, node: int, outward: int, ramp: tuple[float, float, 
     if steps.count:
         A = (steps.level + steps.slope * grid.nodes[node]) * grid.h * grid.h
         if 0.0 < A < a:
-            depth = max(math.log(a / A) - EXCESS_ONSET, 0.0)
-            G[node] -= EXCESS_SCALE * A * depth * min(depth, steps.count / EXCESS_STEPS)
+            depth = max(math.log(a / A) - _EXCESS_ONSET, 0.0)
+            G[node] -= _EXCESS_SCALE * A * depth * depth
         for j in range(4):
             G[node + j * outward] -= _FORWARD_SLOPE[j] * b / 120.0 + _FORWARD_CURVATURE[j] * a / 240.0
     else:
@@ -64,3 +69,45 @@ def correct_wipeout(grid: Grid, shift: float, slope_change: float) -> None:
         share = slope * a * (a - 0.5) * (a - 1.0) / 3.0 + mass * (1.0 - a)
         grid.gaps[above] += share
         grid.gaps[above - 1] += mass - share
+
+
+@kernel
+def edge_shape(first: float, second: float, third: float) -> tuple[float, float, float]:
+    """From the last three held gaps over A, each from 0 to 1: where the edge is in its cell, steepness, curvature."""
+    bend = max(third - 2.0 * second + first, 0.0)
+    return math.sqrt(min(first / second, 0.6)), second / (2.0 + second), bend / (2.0 + bend)
+
+
+@subroutine
+def correct_edges(grid: Grid, flow_level: float, flow_slope: float, rise_level: float, rise_slope: float) -> None:
+    """For edges that a date leaves behind, by raising the gap by rise_level + rise_slope·X.
+
+    While exercise goes on, the error beside an edge is absorbed by it. Once it stops, that error spreads, so the nodes
+    must hold the right mass. What they lack depends on the shape of the gap; `benchmarks/fit_explicit_grid.py` fits it.
+    """
+    G = grid.gaps
+    for row in range(grid.first, grid.end):
+        if not (some(load(G, row) <= 0.0) and some(load(G, row) + G[row * WIDTH - 1] + G[(row + 1) * WIDTH] > 0.0)):
+            continue
+        for i in range(max(row * WIDTH, grid.first * WIDTH + 3), min((row + 1) * WIDTH, grid.end * WIDTH - 3)):
+            for outward in (-1, 1):
+                if G[i] <= 0.0 and min(G[i + outward], G[i + 2 * outward], G[i + 3 * outward]) > 0.0:
+                    A = (flow_level + flow_slope * grid.nodes[i]) * grid.h * grid.h
+                    share = min((rise_level + rise_slope * grid.nodes[i]) / A, 1.0)
+                    if A > 0.0 and share > 0.0:
+                        shape = edge_shape(G[i + outward] / A, G[i + 2 * outward] / A, G[i + 3 * outward] / A)
+                        # The first node must stay held, or it would be taken for another edge.
+                        mass = share * A * _edge_mass(*shape)
+                        G[i + (outward if G[i + outward] + mass > 0.0 else 2 * outward)] += mass
+
+
+@inlined
+def _edge_mass(u: float, s: float, t: float) -> float:
+    mass, place = 0.0, len(_EDGE_SERIES)
+    for _ in range(EDGE_DEGREES[0] + 1):
+        in_s = 0.0
+        for _ in range(EDGE_DEGREES[1] + 1):
+            place -= 2
+            in_s = in_s * s + _EDGE_SERIES[place] + t * _EDGE_SERIES[place + 1]
+        mass = mass * u + in_s
+    return s * mass

@@ -23,8 +23,8 @@ from pricing.engines.explicit_grid.timeline import (
     start_of,
 )
 from pricing.numerics.jit import inlined, subroutine
-from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, from_row, lane, load, some, splat, where
-from pricing.numerics.simd_math import LANE, exp
+from pricing.numerics.simd import WIDTH, Memory, at_least, fma, from_row, lane, load, some, splat, where
+from pricing.numerics.simd_math import LANE, exp, log
 
 _WIDEST_SPACING = 0.22
 
@@ -85,15 +85,15 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float) -> in
             # Below this a spot is as good as zero: the next dividend takes it, and the gap is straight.
             least = 0.2 * min(shift, highest)
             lowest = math.exp(low) - shift
-            low, high = math.log(lowest if lowest > least else max(least, min(0.1 * lowest, least))), math.log(highest)
+            low, high = math.log(max(lowest, least)), math.log(highest)
     return timeline.count
 
 
 @subroutine
 def risk_of_exercise(
-    old: Grid, jump: Jump, timeline: Timeline, period: Memory, low: float, high: float, reach: float
+    old: Grid, jump: Jump, timeline: Timeline, period: Memory, low: float, high: float, paid: float
 ) -> Risk:
-    """From the gap just after the period's end, where x matters from `low` to `high`.
+    """From the gap just after the period's end, for today's x from `low` to `high` and shifts of `paid` so far.
 
     Diffusion only raises a convex gap, so no node is exercised until the flow alone has used up its gap.
     """
@@ -116,7 +116,8 @@ def risk_of_exercise(
             is_at_risk = f * (1.05 * span) > gap
             if some(is_at_risk):
                 x = fma(load(LANE, 0) + row * WIDTH, old.h, old.origin)
-                z = at_least(reach - (at_most(x - low, high - x) + old.h) * per_deviation, 0.0)
+                distance = at_least(low - (log(X + paid) if paid > 0.0 else x), x - high)
+                z = at_least(distance - (old.h + 0.5 * period[END]), 0.0) * per_deviation
                 flow = at_least(flow, where(is_at_risk, f * exp(-0.5 * z * z), 0.0))
                 soonest = at_least(soonest, f / gap)
     pace, weighted = 0.0, 0.0

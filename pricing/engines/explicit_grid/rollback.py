@@ -25,22 +25,25 @@ from pricing.engines.explicit_grid.dividend_jump import (
     kink_of,
 )
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, empty_grid, end_lines, last_held, next_grid, with_rows
-from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps
+from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_edges
 from pricing.engines.explicit_grid.payoff import correct_payoff, payoff_at, sample_payoff, strike_of
 from pricing.engines.explicit_grid.resolution import NO_RISK, Resolution, chosen_grid, mark_ranges, risk_of_exercise
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
+    CASH_BEFORE,
     END,
     HIGH_AT_END,
     HIGH_AT_START,
     LOW_AT_END,
     LOW_AT_START,
     MAY_EXERCISE,
+    PAID,
     REFINEMENTS,
     SHIFT,
     SPACING,
     STEPS,
     STOCK_AFTER,
+    STOCK_BEFORE,
     Timeline,
     period_at,
     start_of,
@@ -99,19 +102,22 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
             may_be_exercised = payoff.shift != period[SHIFT] or payoff.stock != period[STOCK_AFTER]
             may_be_exercised = may_be_exercised or payoff.cash != period[CASH_AFTER]
         else:
-            if steps:
-                edge = edge_of(grid, inward, *flow_at(timeline, period_at(timeline, index + 1), end))
+            level, slope = flow_at(timeline, period_at(timeline, index + 1), end)
             if may_exercise and (jump.level < 0.0 or jump.slope < 0.0):
                 may_be_exercised, kink = True, kink_of(grid, jump, inward)
-            anchor = kink if kink > 0.0 else edge.node
             if kink > 0.0:
                 widest = min(widest, math.sqrt(smoothing) / 2.0 if steps == 0 else 1.5 * grid.h)
+                edge = edge_of(grid, inward, level, slope) if steps else edge
+            elif steps:
+                # Interpolation keeps the mass beside an edge unless the new grid is the coarser.
+                widest = min(widest, 1.15 * grid.h)
+                correct_edges(grid, level, slope, jump.level if may_exercise else math.inf, jump.slope)
             else:
-                widest = min(widest, 2.0 * grid.h) if anchor > 0.0 else math.sqrt(smoothing)
-            anchor = math.log(anchor + jump.shift) if anchor > 0.0 else low
+                widest = math.sqrt(smoothing)
+            anchor = math.log(kink + jump.shift if kink > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE])
         if period[SHIFT] > 0.0 and low < math.log(period[SHIFT]) < high:
             widest = min(widest, math.sqrt(end - start) / 2.0)
-        smoothing = end - start + (0.0 if is_last or edge.node > 0.0 or kink > 0.0 else smoothing)
+        smoothing = end - start + (0.0 if is_last or steps > 0 or kink > 0.0 else smoothing)
 
         if aim.purpose == BUMPED:
             h, steps = period[SPACING] * scale, int(period[STEPS])
@@ -120,12 +126,9 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
             if may_exercise and is_last:
                 grid = next_grid(grid, low, high, (high - low) / (4 * WIDTH - 2), anchor, 0)
                 sample_payoff(grid, payoff)
-                risk = risk_of_exercise(grid, jump, timeline, period, low, high, reach)
+                risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, period[PAID] - period[SHIFT])
             elif may_exercise:
-                following = period_at(timeline, index + 1)
-                risk = risk_of_exercise(
-                    grid, jump, timeline, period, following[LOW_AT_START], following[HIGH_AT_START], reach
-                )
+                risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, period[PAID])
             h, steps = chosen_grid(end - start, end, risk, widest, resolution)
             period[SPACING], period[STEPS] = h / scale, steps
 
@@ -143,7 +146,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
         else:
             slope_at_zero = end_lines(grid)[1]
             interpolate(grid, new, jump, edge, inward)
-            finish_jump(new, jump, edge, kink, slope_at_zero, inward, may_exercise, first_steps)
+            finish_jump(new, jump, kink, slope_at_zero, inward, may_exercise, first_steps)
         grid = convolve(new, timeline, period, end, stepped_from, reach) if is_convolved else new
         if steps:
             may_be_exercised = True

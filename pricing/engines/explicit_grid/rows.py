@@ -106,7 +106,7 @@ def fill_rows(
             out[EUROPEAN_PRICE, row], out[EXERCISE_NOW, row] = european, exercise_now
             out[INTRINSIC_VALUE, row] = max(option.sign * (option.spot - strike), 0.0)
             continue
-        greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         if not exercise_now:
             order = 2 if job == SECOND_ORDER else 1
             greeks = greeks_of(own_events, timeline, option, centre, order, tolerance, memory)
@@ -166,4 +166,4 @@ def _write(out: Array, row: int, greeks: Greeks, strike: float, is_second_order:
     if with_steps:
         out[SPOT_STEP, row], out[VOLATILITY_STEP, row] = strike * greeks.spot_step, greeks.volatility_step
         out[TIME_STEP, row] = greeks.time_step
-        out[RATE_STEP, row] = out[DIVIDEND_YIELD_STEP, row] = greeks.rate_step
+        out[RATE_STEP, row], out[DIVIDEND_YIELD_STEP, row] = greeks.rate_step, greeks.yield_step

@@ -23,7 +23,9 @@ END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE
 LOW_AT_START, HIGH_AT_START, LOW_AT_END, HIGH_AT_END = range(9, 13)
 # How it was crossed, for bumped contracts to repeat: h over the option's total volatility, time steps, refinements.
 SPACING, STEPS, REFINEMENTS = range(13, 16)
-_AMOUNT, _PROPORTION = 16, 17
+PAID = 16
+"""All the shifts up to this one."""
+_AMOUNT, _PROPORTION = 17, 18
 _ROWS_PER_PERIOD = 3
 
 MOST_SEGMENTS = 128
@@ -147,7 +149,7 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         time = end
         if time == option.expiry:
             break
-    escrow, total_shift = 0.0, 0.0
+    escrow = 0.0
     for index in range(count - 1, -1, -1):
         period = from_row(periods, _ROWS_PER_PERIOD * index)
         drop = period[_AMOUNT]
@@ -157,7 +159,10 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
             period[CASH_BEFORE] -= escrow
             drop = period[_PROPORTION] * escrow
         period[SHIFT] = drop / period[STOCK_AFTER]
-        total_shift += period[SHIFT]
+    paid = 0.0
+    for index in range(count):
+        period = from_row(periods, _ROWS_PER_PERIOD * index)
+        period[PAID] = paid = paid + period[SHIFT]
     root = math.sqrt(v)
     is_laid_out = time == option.expiry and fastest_drift < math.inf
     is_in_domain = (
@@ -167,4 +172,4 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         and fastest_rate * option.expiry <= MOST_DISCOUNTING
         and escrow < 0.5 * cash
     )
-    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, total_shift, is_laid_out, is_in_domain)
+    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain)
