@@ -39,7 +39,7 @@ def _stepped(gaps: Array, steps: int, A: float) -> Array:
 def _window_errors(rng: np.random.Generator, after_edge: bool) -> list[tuple[float, ...]]:
     """Exercise begins to pay on a gap that has diffused since an edge or since expiry, and stops some steps later.
 
-    Gives, for several placings of the nodes, the mass that the nodes lack and the gap on the last three held ones.
+    Gives, for several placings of the nodes, the mass that the nodes lack and the gap on the last four held ones.
     """
     width, level, steps = rng.uniform(1.5, 7), rng.uniform(0.3, 0.7), int(math.exp(rng.uniform(1.2, 4.4)))
     size = rng.uniform(0.4, 1.5) if after_edge else math.exp(rng.uniform(2, 7.5))
@@ -61,23 +61,30 @@ def _window_errors(rng: np.random.Generator, after_edge: bool) -> list[tuple[flo
     for phase in (np.arange(_PHASES) + rng.uniform()) / _PHASES:
         gaps, mass = solved(nodes + phase, 1, level)
         held = int(np.argmax(gaps > 0))
-        rows.append(((exact - mass) / density(nodes + phase)[held], *gaps[held : held + 3]))
+        rows.append(((exact - mass) / density(nodes + phase)[held], *gaps[held : held + 4]))
     # After expiry the mean error is that of the start, which has a correction of its own.
     mean = 0.0 if after_edge else float(np.mean([error for error, *_ in rows]))
     return [(error - mean, *gaps) for error, *gaps in rows]
 
 
+def _edge_terms(*gaps: Array) -> Array:
+    u, s, t = np.array([edge_shape(*point) for point in zip(*gaps, strict=True)]).T
+    return s[:, None] * np.polynomial.polynomial.polyvander3d(u, s, t, EDGE_DEGREES)
+
+
 def fit_edge() -> None:
     rng = np.random.default_rng(0)
     errors, *gaps = np.array([row for case in range(400) for row in _window_errors(rng, case % 2 == 1)]).T
-    u, s, t = np.array([edge_shape(*point) for point in zip(*gaps, strict=True)]).T
-    terms = s[:, None] * np.polynomial.polynomial.polyvander3d(u, s, t, EDGE_DEGREES)
+    terms = _edge_terms(*gaps[:3])
+    # As the last held node is exercised the next takes its place, and a jump there would be noise in the Greeks.
+    _, *others = (gap[gaps[0] < 0.02 * gaps[1]] for gap in gaps)
+    jumps = _edge_terms(0.0 * others[0], *others[:2]) - _edge_terms(*others)
     # A slight ridge keeps the polynomial tame on shapes that no sample has.
-    weights = np.linalg.solve(terms.T @ terms + 1e-5 * np.eye(terms.shape[1]), terms.T @ errors)
-    print(f"_EDGE_SERIES = {tuple(weights.round(4).tolist())}")
-    print(
-        f"  error of the mass, RMS: {errors.std():.4f} without it, {(errors - terms @ weights.round(4)).std():.4f} with it"
-    )
+    normal = terms.T @ terms + 30.0 * jumps.T @ jumps + 1e-5 * np.eye(terms.shape[1])
+    weights = np.linalg.solve(normal, terms.T @ errors).round(4)
+    print(f"_EDGE_SERIES = {tuple(weights.tolist())}")
+    left, jump = (errors - terms @ weights).std(), (jumps @ weights).std()
+    print(f"  RMS error of the mass: {errors.std():.4f} without it, {left:.4f} with it; RMS jump {jump:.4f}")
 
 
 def _start_excess(slope: float, steps: int, per_cell: int = 1) -> float:

@@ -125,11 +125,11 @@ def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: floa
     depth = deviation * max(tail - abs(math.log(bound)) / deviation, 1.0)
     supposed = min(flow * deviation, bound)  # The slope of the gap in x, a little way from the edge.
     resolution = Resolution(tolerance * supposed, _REACH, 3.0, _DENSITY * (3e-4 / tolerance) ** 0.3, 2.0)
-    outer, limit = math.log(bound), math.log(other)
+    outer, limit, finest = math.log(bound), math.log(other), _FINEST * tolerance
     inner = outer + inward * depth
     for _ in range(_MOST_SEARCHES):
         inner = limit if inward * (inner - limit) > 0.0 else inner
-        aim = Aim(purpose, min(outer, inner), max(outer, inner), _FINEST * tolerance)
+        aim = Aim(purpose, min(outer, inner), max(outer, inner), finest)
         rolled = roll_back(timeline, aim, resolution, memory)
         if rolled.grid.end == rolled.grid.first:
             break
@@ -140,7 +140,7 @@ def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: floa
             x, slack = math.log(X), 0.4 * deviation
             if steepness < _SHALLOW * supposed:
                 # Exercise has only just begun to pay, so a small error in the gap moves the edge far.
-                supposed, slack = steepness, 0.1 * deviation
+                supposed, slack, finest = steepness, 0.1 * deviation, min(finest, 0.05 * math.sqrt(first[END]))
                 resolution = resolution_for(_SHALLOW_SHARE * tolerance * steepness, deviation * min(X, 1.0))
             elif aim.low - slack <= x <= aim.high + slack:
                 return _FOUND, X
@@ -185,4 +185,4 @@ def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> t
     return _FOUND if -0.5 < cells < 1.7 else _FAILED, edge, -2.0 * A * edge / P if P < 0.0 else math.inf
 
 
-_REACH, _DENSITY, _FINEST, _SHALLOW, _SHALLOW_SHARE = 3.7, 4.0, 40.0, 0.3, 1.0
+_REACH, _DENSITY, _FINEST, _SHALLOW, _SHALLOW_SHARE = 3.7, 4.0, 40.0, 0.5, 1.0

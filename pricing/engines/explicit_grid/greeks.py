@@ -30,9 +30,9 @@ _SPOT_STEP = 2e-3
 """In standard deviations up to the first date."""
 _TIME_STEP = 1e-3
 """As a share of the time for which today's forwards hold."""
-_VOLATILITY_STEP, _VOLGA_STEP = 3e-3, 0.03
+_VOLATILITY_STEP, _VOLGA_STEP = 5e-3, 0.06
 """As shares of the volatility. A second difference needs the larger one to rise above the grid's noise."""
-_RATE_SHARE, _LEAST_RATE_STEP, _MOST_RATE_STEP = 0.01, 5e-5, 3e-4
+_RATE_SHARE, _LEAST_RATE_STEP, _MOST_RATE_STEP = 0.015, 5e-5, 5e-4
 _MOST_SHRINKS = 3
 
 

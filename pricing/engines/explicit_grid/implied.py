@@ -28,7 +28,7 @@ from pricing.engines.explicit_grid.timeline import (
     lay_out,
     period_at,
 )
-from pricing.engines.volatility_search import BELOW_BOUND, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
+from pricing.engines.volatility_search import BELOW_BOUND, FOUND, NOT_UNIQUE, SEARCHING, Quote, Search, advance, begin
 from pricing.model.ranges import RANGES, ROUNDING
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import Memory, from_row
@@ -103,8 +103,11 @@ def implied_volatility(
         if other.volatility < search.volatility and pay > 0.0:
             quote, search = sooner, other
 
+    most = _most_volatility(option)
     wanted, closeness = math.sqrt(price - lowest), 0.1 * tolerance**0.25
     for _ in range(_MOST_TRIALS):
+        if search.volatility > most > search.low:
+            search = Search(SEARCHING, most, search.bound, search.low, search.high, search.trials, search.points)
         sigma = search.volatility
         here = _price(
             events, bumped(option, 0.0, 0.0, sigma / stated - 1.0), AMERICAN, tolerance, timeline_memory, memory
@@ -138,6 +141,11 @@ def _price(
         return timeline.sign * (spot_of(timeline, option) - timeline.cash_today)
     is_closed_form = not solved.may_be_exercised and timeline.total_shift == 0.0 and not math.isnan(solved.price)
     return closed_form(timeline, option) if is_closed_form else solved.price
+
+
+@inlined
+def _most_volatility(option: Option) -> float:
+    return min(0.98 * MOST_TOTAL_VOLATILITY / math.sqrt(option.expiry), _MOST_VOLATILITY)
 
 
 @inlined
@@ -184,10 +192,7 @@ def _largest_in_region(
     events: Memory, option: Option, stated: float, tolerance: float, timeline_memory: Memory, memory: Memory
 ) -> Implied:
     """For a quote at the payoff: the volatility that puts the critical price on the spot, by a bracketed secant."""
-    spot, most = (
-        option.spot / option.strike,
-        min(0.99 * MOST_TOTAL_VOLATILITY / math.sqrt(option.expiry), _MOST_VOLATILITY),
-    )
+    spot, most = option.spot / option.strike, _most_volatility(option)
     distance = abs(math.log(spot))
     low, high, last_sigma, last_miss = 0.0, math.inf, 0.0, -distance
     sigma = min(max(0.6 * distance / math.sqrt(option.expiry), 0.05), most)

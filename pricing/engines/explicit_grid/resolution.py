@@ -7,6 +7,8 @@ from pricing.engines.explicit_grid.dividend_jump import Jump
 from pricing.engines.explicit_grid.grid import Grid
 from pricing.engines.explicit_grid.timeline import (
     CASH,
+    CASH_AFTER,
+    CASH_BEFORE,
     CASH_DECAY,
     END,
     FIRST_SEGMENT,
@@ -15,7 +17,9 @@ from pricing.engines.explicit_grid.timeline import (
     LAST_SEGMENT,
     LOW_AT_END,
     LOW_AT_START,
+    MAY_EXERCISE,
     SHIFT,
+    SIGMA,
     STOCK,
     STOCK_DECAY,
     Timeline,
@@ -66,7 +70,7 @@ def resolution_for(tolerance: float, time_value: float) -> Resolution:
 
 
 @subroutine
-def mark_ranges(timeline: Timeline, low: float, high: float, reach: float) -> int:
+def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_american: bool) -> int:
     """Follows today's range of x forward through the periods.
 
     Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
@@ -82,8 +86,11 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float) -> in
             highest = math.exp(high) - shift
             if highest <= 0.0:
                 return index + 1
-            # Below this a spot is as good as zero: the next dividend takes it, and the gap is straight.
-            least = 0.2 * min(shift, highest)
+            # Below this the gap is straight: the next dividend takes the spot, and a put that can be exercised is.
+            following = period_at(timeline, index + 1)
+            least, interest = 0.2 * min(shift, highest), period[CASH_AFTER] - following[CASH_BEFORE]
+            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0 and interest > 1e-3 * least:
+                least = min(least, 0.4 * interest)
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
     return timeline.count
@@ -99,12 +106,14 @@ def risk_of_exercise(
     """
     span, per_deviation = period[END] - start_of(timeline, period), 1.0 / math.sqrt(period[END])
     soonest, flow, drift = splat(0.0), splat(0.0), 0.0
+    calmest, wildest = math.inf, 0.0
     is_convex = period[SHIFT] <= 0.0 or period[LOW_AT_END] > math.log(period[SHIFT])
     for index in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
         segment = from_row(timeline.segments, index)
         level = -timeline.sign * segment[CASH] * segment[CASH_DECAY]
         slope = timeline.sign * segment[STOCK] * segment[STOCK_DECAY]
         drift = max(drift, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
+        calmest, wildest = min(calmest, segment[SIGMA]), max(wildest, segment[SIGMA])
         if level <= 0.0 and slope <= 0.0:
             continue
         for row in range(old.first, old.end):
@@ -123,7 +132,8 @@ def risk_of_exercise(
     pace, weighted = 0.0, 0.0
     for place in range(WIDTH):
         pace, weighted = max(pace, lane(soonest, place)), max(weighted, lane(flow, place))
-    return Risk(0.95 / pace, weighted, drift)
+    # A step in volatility is one in f, which sets the edge moving afresh.
+    return Risk(0.95 / pace, weighted * min(wildest / calmest, 2.5), drift)
 
 
 @inlined
@@ -148,4 +158,4 @@ def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: 
     return h, steps
 
 
-_ERROR = 30.0
+_ERROR = 20.0

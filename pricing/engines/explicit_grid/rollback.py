@@ -84,7 +84,7 @@ class Rolled(NamedTuple):
 def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memory) -> Rolled:
     sign, reach, scale = timeline.sign, resolution.reach, math.sqrt(timeline.variance)
     inward, grid = int(sign), empty_grid(memory)
-    count = mark_ranges(timeline, aim.low, aim.high, reach)
+    count = mark_ranges(timeline, aim.low, aim.high, reach, aim.purpose != EUROPEAN)
     may_exercise = aim.purpose != EUROPEAN and period_at(timeline, count - 1)[MAY_EXERCISE] > 0.0
     payoff = payoff_at(timeline, count - 1, may_exercise)
     # The variance that has smoothed the gap since its last kink or edge.
