@@ -37,6 +37,7 @@ def other_methods() -> Iterator[Callable[[], object]]:
     for extra in ({"dividends": dividends}, _BERMUDAN, {"rate": -0.01, "dividend_yield": -0.04}):
         yield partial(api.greeks, **_PUT | extra)
         yield partial(api.boundary, **_PUT | extra)
+    yield partial(api.greeks, **_PUT, dividends=dividends, method="finite_difference")
     yield partial(api.price, **_PUT | _CALLS_ON_A_CURVE, threads=1)
     yield partial(api.implied_volatility, **_TERMS, dividends=dividends, price=6.0)
     yield partial(api.greeks, **_TERMS, dividends=dividends, price=[6.0], order=2, threads=1)

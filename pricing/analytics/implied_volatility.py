@@ -44,9 +44,7 @@ def inverted(contract: Contract, engine: Engine, price: float) -> Inversion:
     price = checked("price", price)
     if limit_of(contract) == "never_exercised":
         contract, engine = contract.as_european(), BlackScholes()
-    # An engine's own search supposes that the price rises with volatility.
-    own = None if may_fall(contract) else engine.implied_volatility(contract, price)
-    found = own or _searched(contract, engine, price)
+    found = engine.implied_volatility(contract, price) or _searched(contract, engine, price)
     if found.status != search.FOUND:
         raise refusal(found.status, found.figure, price, has_time_left=contract.expiry > 0)
     return found

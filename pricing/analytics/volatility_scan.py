@@ -5,7 +5,6 @@ A dividend that can take the whole spot caps a put's gain, so the put is no long
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -24,12 +23,7 @@ def may_fall(contract: Contract) -> bool:
     if not contract.dividends:
         return False
     paid = sum(amount for _, amount, _ in contract.dividends)
-    return contract.type == "put" and is_paid_heavily(paid, contract.spot, contract.strike)
-
-
-def is_paid_heavily(paid: Any, spot: Any, strike: Any) -> Any:
-    """Whether this much cash up to expiry can make a put's price fall. For one contract or arrays."""
-    return (paid > 0.2 * spot) | (paid * strike > 0.2 * spot**2)
+    return contract.type == "put" and paid * max(contract.strike, contract.spot) > 0.2 * contract.spot**2
 
 
 def scanned(price_at: Callable[[float], float], quote: float, strike: float) -> float | None:

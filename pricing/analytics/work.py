@@ -35,10 +35,10 @@ def greeks_work(contract: Contract, engine: Engine, order: int = 1, has_own_bump
 
 
 def implied_volatility_work(contract: Contract, engine: Engine) -> float:
-    if may_fall(contract):
-        return (PRICES_PER_SCAN + _PRICES_PER_VOLATILITY) * price_work(contract, engine)
     compiled = None if limit_of(contract) else engine.implied_volatility_work(contract)
-    return _PRICES_PER_VOLATILITY * price_work(contract, engine) if compiled is None else 2 * _OVERHEAD + compiled
+    if compiled is not None:
+        return 2 * _OVERHEAD + compiled
+    return (PRICES_PER_SCAN * may_fall(contract) + _PRICES_PER_VOLATILITY) * price_work(contract, engine)
 
 
 def boundary_work(contract: Contract, engine: Engine, points: int) -> float:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.analytics.volatility_scan import is_paid_heavily
 from pricing.batch.book import ALONE, Book, Request, is_within
 from pricing.batch.grouping import of_rows, split
 from pricing.batch.tasks import ALL_GREEKS, VOLATILITY
@@ -146,7 +145,7 @@ class Router:
             return [Route(rows, PayoffPricer(engine.has_boundary), engine, request, question)]
         routes = []
         if any(feature.field == "dividends" for feature in needs.features):
-            rows = rows[~self._needs_care(rows, needs, request)]
+            rows = rows[~self._may_be_all_escrow(rows)] if ESCROWED_DIVIDENDS in needs.features else rows
         elif needs.style == "american" and not (pricer and pricer.takes_never_exercised):
             never = exercise_never_pays(self.curves, columns, rows)
             routes.append(Route(rows[never], self._closed_form, engine, request, question))
@@ -161,21 +160,14 @@ class Router:
     def _closed_form(self) -> ClosedFormPricer:
         return ClosedFormPricer(self._book.markets)
 
-    def _needs_care(self, rows: Indices, needs: Needs, request: Request) -> Flags:
-        """Where dividends may leave nothing of an escrowed spot, or make the price fall as volatility rises."""
-        columns, needs_care = self._columns, np.zeros(len(rows), np.bool_)
-        is_escrowed = ESCROWED_DIVIDENDS in needs.features
-        if not (is_escrowed or request.is_quoted):
-            return needs_care
+    def _may_be_all_escrow(self, rows: Indices) -> Flags:
+        """Where escrowed dividends may leave nothing of the spot, which the single-contract path refuses."""
+        columns = self._columns
         dates, totals = self._cash_schedule
         market, spot, expiry = columns.market[rows], columns.spot[rows], columns.expiry[rows]
         paid = totals[np.searchsorted(dates, market * _YEARS_PER_MARKET + expiry + _MARGIN) - 1] * (1 + _MARGIN)
-        if is_escrowed:
-            lowest_rate = self.curves.extremes(RATES)[0][market] + columns.rate[rows]
-            needs_care |= paid * np.exp(-np.minimum(lowest_rate, 0.0) * expiry) >= spot
-        if request.is_quoted:
-            needs_care |= ~columns.is_call[rows] & is_paid_heavily(paid, spot, columns.strike[rows])
-        return needs_care
+        lowest_rate = self.curves.extremes(RATES)[0][market] + columns.rate[rows]
+        return paid * np.exp(-np.minimum(lowest_rate, 0.0) * expiry) >= spot
 
     @cached_property
     def _cash_schedule(self) -> tuple[Array, Array]:

@@ -162,6 +162,8 @@ class Engine(ABC, Generic[BoundaryType]):
     def implied_volatility(self, contract: Contract, price: float) -> Inversion | None:
         """The method's own search, with vega at the answer. None leaves it to the general one.
 
+        It must give None where the price may fall as volatility rises, unless it knows that only one volatility fits.
+
         The contract's volatility gives only the shape of the curve. Unlike the other methods, this one also sees
         contracts with no time left, or with a right that is never used.
         """

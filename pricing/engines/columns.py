@@ -189,4 +189,4 @@ class ColumnPricer(ABC):
 
     @abstractmethod
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
-        """STATUS, VOLATILITY and, where one was found, VEGA. The price may be supposed to rise with volatility."""
+        """STATUS, VOLATILITY and, where one was found, VEGA. A quote that several may fit is left UNFILLED."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pricing.engines.explicit_grid.diffusion import flow_at
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, last_held
 from pricing.engines.explicit_grid.resolution import Resolution, resolution_for
-from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, roll_back
+from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, Purpose, roll_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
@@ -89,7 +89,7 @@ def _without_volatility(timeline: Timeline, start: float, flow_level: float, flo
     sign, X, far = timeline.sign, start, math.nan
     for _ in range(4):
         before, paid, far = X, 0.0, math.nan
-        for rival in range(2 * timeline.count + 1):
+        for rival in range(2 * timeline.period_count + 1):
             level, slope, interest = flow_level, flow_slope, 0.0
             if rival:
                 period, is_after = period_at(timeline, (rival - 1) // 2), rival % 2 == 0
@@ -111,7 +111,9 @@ def _without_volatility(timeline: Timeline, start: float, flow_level: float, flo
 
 
 @inlined
-def _search(timeline: Timeline, bounds: _Interval, purpose: int, tolerance: float, memory: Memory) -> tuple[int, float]:
+def _search(
+    timeline: Timeline, bounds: _Interval, purpose: Purpose, tolerance: float, memory: Memory
+) -> tuple[int, float]:
     """Looks in a range that begins at the bound on that side, and moves it until it holds the edge."""
     first, sign = period_at(timeline, 0), timeline.sign
     bound, other = (bounds.near, bounds.far) if purpose == NEAR_EDGE else (bounds.far, bounds.near)

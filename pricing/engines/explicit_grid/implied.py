@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricing.engines.explicit_grid.critical_price import is_in_region, region_today
 from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, closed_form, solve, spot_of
-from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED
+from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED, Purpose
 from pricing.engines.explicit_grid.timeline import (
     CASH,
     CASH_AFTER,
@@ -133,7 +133,7 @@ def implied_volatility(
 
 @subroutine
 def _price(
-    events: Memory, option: Option, purpose: int, tolerance: float, timeline_memory: Memory, memory: Memory
+    events: Memory, option: Option, purpose: Purpose, tolerance: float, timeline_memory: Memory, memory: Memory
 ) -> float:
     timeline = lay_out(events, option, timeline_memory)
     solved = solve(timeline, option, purpose, tolerance, memory)
@@ -151,7 +151,7 @@ def _most_volatility(option: Option) -> float:
 @inlined
 def _best_on_known_path(timeline: Timeline, X: float) -> _KnownPath:
     sign, best = timeline.sign, _KnownPath(-math.inf, 0.0, 0.0, 0.0)
-    for index in range(timeline.count):
+    for index in range(timeline.period_count):
         period = period_at(timeline, index)
         if period[MAY_EXERCISE] > 0.0:
             first, last = int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT])
@@ -167,7 +167,7 @@ def _best_on_known_path(timeline: Timeline, X: float) -> _KnownPath:
                     if sign * (stock * X - cash + escrow) > best.value:
                         best = _KnownPath(sign * (stock * X - cash + escrow), stock * X, cash - escrow, v)
         X = max(X - period[SHIFT], 0.0)
-    period = period_at(timeline, timeline.count - 1)
+    period = period_at(timeline, timeline.period_count - 1)
     stock, cash = period[STOCK_AFTER] * X, period[CASH_AFTER]
     return _KnownPath(sign * (stock - cash), stock, cash, period[END]) if sign * (stock - cash) > best.value else best
 
@@ -178,9 +178,9 @@ def _similar_european(
 ) -> Quote:
     """After Bos and Vandermark (2002): early dividends come off the spot, and late ones are added to the strike."""
     late = 0.0
-    for index in range(timeline.count):
+    for index in range(timeline.period_count):
         late += period_at(timeline, index)[SHIFT] * period_at(timeline, index)[END] / timeline.variance
-    last = period_at(timeline, timeline.count - 1)
+    last = period_at(timeline, timeline.period_count - 1)
     stock = last[STOCK_AFTER] * max(X - timeline.total_shift + late, 0.01 * X)
     cash = last[CASH_AFTER] + last[STOCK_AFTER] * late
     receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)

@@ -21,7 +21,7 @@ _EDGE_SERIES = (
 class FirstSteps(NamedTuple):
     """The time steps that follow a date at once, going back; none if a convolution does. f = level + slope·X."""
 
-    count: int
+    number: int
     level: float
     slope: float
 
@@ -47,7 +47,7 @@ def correct_ramp(grid: Grid, node: int, outward: int, ramp: tuple[float, float, 
     """
     G, (a, b, c) = grid.gaps, ramp
     G[node] += a / 12.0 - c / 120.0
-    if steps.count:
+    if steps.number:
         A = (steps.level + steps.slope * grid.nodes[node]) * grid.h * grid.h
         if 0.0 < A < a:
             depth = max(math.log(a / A) - _EXCESS_ONSET, 0.0)

@@ -38,11 +38,11 @@ def payoff_at(timeline: Timeline, index: int, may_exercise: bool) -> Payoff:
     cash_before, stock_before = period[CASH_BEFORE], period[STOCK_BEFORE]
     if may_exercise and sign > 0.0:
         return Payoff(sign, cash_before, stock_before, 0.0, cash_before, stock_before)
-    if index == timeline.count - 1:
+    if index == timeline.period_count - 1:
         return Payoff(sign, period[CASH_AFTER], period[STOCK_AFTER], period[SHIFT], cash_before, stock_before)
     # On a spot of zero a put is worth the strike at its best date.
-    best = period_at(timeline, timeline.count - 1)[CASH_AFTER]
-    for later in range(index + 1, timeline.count):
+    best = period_at(timeline, timeline.period_count - 1)[CASH_AFTER]
+    for later in range(index + 1, timeline.period_count):
         if period_at(timeline, later)[MAY_EXERCISE] > 0.0:
             best = max(best, period_at(timeline, later - 1)[CASH_AFTER], period_at(timeline, later)[CASH_BEFORE])
     return Payoff(sign, max(best, cash_before if may_exercise else 0.0), 0.0, 0.0, cash_before, stock_before)

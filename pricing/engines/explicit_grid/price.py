@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricing.engines.explicit_grid.grid import Local, local_gap
 from pricing.engines.explicit_grid.resolution import resolution_for
-from pricing.engines.explicit_grid.rollback import EUROPEAN, Aim, roll_back
+from pricing.engines.explicit_grid.rollback import EUROPEAN, Aim, Purpose, roll_back
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, STOCK_AFTER, Option, Timeline, period_at
 from pricing.model.black_scholes import exchange
 from pricing.numerics.jit import inlined, subroutine
@@ -39,7 +39,7 @@ def spot_of(timeline: Timeline, option: Option) -> float:
 
 
 @subroutine
-def solve(timeline: Timeline, option: Option, purpose: int, tolerance: float, memory: Memory) -> Solved:
+def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float, memory: Memory) -> Solved:
     X = spot_of(timeline, option)
     if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and 1e-3 < X < 1e3):
         return UNSOLVED
@@ -70,7 +70,7 @@ def european_price(timeline: Timeline, option: Option, tolerance: float, memory:
 @inlined
 def closed_form(timeline: Timeline, option: Option) -> float:
     """The European price where no dividend shifts X."""
-    last = period_at(timeline, timeline.count - 1)
+    last = period_at(timeline, timeline.period_count - 1)
     stock, cash = last[STOCK_AFTER] * spot_of(timeline, option), last[CASH_AFTER]
     receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)
     return exchange(receive, pay, math.log(receive / pay), math.sqrt(timeline.variance))

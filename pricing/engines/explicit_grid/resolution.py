@@ -75,14 +75,14 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
 
     Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
     """
-    for index in range(timeline.count):
+    for index in range(timeline.period_count):
         period = period_at(timeline, index)
         start, end, shift = start_of(timeline, period), period[END], period[SHIFT]
         period[LOW_AT_START], period[HIGH_AT_START] = low, high
         width = reach * (math.sqrt(end) - math.sqrt(start)) + 0.5 * (end - start)
         low, high = low - width, high + width
         period[LOW_AT_END], period[HIGH_AT_END] = low, high
-        if shift > 0.0 and index + 1 < timeline.count:
+        if shift > 0.0 and index + 1 < timeline.period_count:
             highest = math.exp(high) - shift
             if highest <= 0.0:
                 return index + 1
@@ -93,7 +93,7 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
                 least = min(least, 0.4 * interest)
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
-    return timeline.count
+    return timeline.period_count
 
 
 @subroutine

@@ -52,6 +52,7 @@ from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory
 
 # What a roll-back is for. Numba would compile a copy of it for each plain integer.
+Purpose = np.signedinteger
 EUROPEAN, AMERICAN, BUMPED, NEAR_EDGE, FAR_EDGE = np.arange(5)
 
 _LAST_STEPS = 18
@@ -60,7 +61,7 @@ _MOST_ROW_STEPS = 4_000_000
 
 
 class Aim(NamedTuple):
-    purpose: int
+    purpose: Purpose
     """BUMPED is AMERICAN on the grids that the last roll-back on the same timeline chose."""
     low: float
     high: float
@@ -209,7 +210,7 @@ def _is_beside_edge(grid: Grid, timeline: Timeline, period: Memory, v: float) ->
 
 
 @inlined
-def _narrow_to_edge(grid: Grid, timeline: Timeline, period: Memory, v: float, purpose: int) -> bool:
+def _narrow_to_edge(grid: Grid, timeline: Timeline, period: Memory, v: float, purpose: Purpose) -> bool:
     """Narrows today's range to where the edge can be by then. False if exercise cannot pay on this grid."""
     sign = timeline.sign
     cash, stock = factors_at(timeline, period, v)

@@ -56,8 +56,7 @@ class Option(NamedTuple):
 class Timeline(NamedTuple):
     segments: Memory
     periods: Memory
-    count: int
-    """Of periods."""
+    period_count: int
     sign: float
     variance: float
     """To expiry."""
