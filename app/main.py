@@ -16,14 +16,14 @@ from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.operations.proxies import RelativeRedirects, RootPath
-from app.routes import batch, chain, contracts, methods, page, probes
+from app.routes import batch, chain, contracts, files, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
 from pricing.analytics.boundary_cache import BOUNDARIES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
 _SWITCH_SECONDS = 3e-4
-_EXPOSED_HEADERS = ["X-Boundary-Key", "X-Boundary-Cache", "X-Request-ID", "Retry-After", *batch.HEADERS]
+_EXPOSED_HEADERS = ["X-Boundary-Key", "X-Boundary-Cache", "X-Request-ID", "Retry-After", *files.HEADERS]
 
 
 @asynccontextmanager

@@ -1,17 +1,19 @@
-"""Prices a book from a file, with no server."""
+"""Answers a book or a chain from a file, with no server."""
 
 import math
 import os
 import shutil
 import sys
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
 from app.books.formats import SUFFIXES, Format, format_of
 from app.books.parameters import json_text
-from app.books.pipeline import OpenBook, PricedBook
+from app.books.pipeline import OpenBook, Opened, Opener, PricedBook
 from app.config import load_settings
 from app.problems import document
 from pricing.batch.tasks import TASKS
@@ -24,10 +26,23 @@ _SHOWN_ERRORS = 10
 def run_book(
     command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]], defaults: Path | None = None
 ) -> int:
+    return run_file(partial(OpenBook, TASKS[command]), source, target, parameters, defaults)
+
+
+def run_file(
+    opener: Opener[Opened],
+    source: Path,
+    target: Path | None,
+    parameters: list[tuple[str, str]],
+    defaults: Path | None,
+    usual: Format | None = None,
+    summary: Callable[[Opened], Iterable[str]] = lambda opened: (),
+) -> int:
+    """Standard output gets `usual`, or else JSON for JSON and CSV for a table. `summary` goes to standard error."""
     try:
         if defaults:
             parameters = [("defaults", json_text(defaults.read_bytes())), *parameters]
-        priced = _priced(command, source, target, parameters)
+        opened, priced = _priced(opener, source, target, parameters, usual)
         _write(priced, target)
     except PricingError as error:
         _say(f"{source}: {document(error)['detail']}")
@@ -41,6 +56,8 @@ def run_book(
     refusals, warnings = priced.outcome.refusals, priced.outcome.warnings
     if renamed := [f"{field} from {own}" for field, own in priced.read_as.items() if own != field]:
         _say(f"read {'; '.join(renamed)}")
+    for line in summary(opened):
+        _say(line)
     for caution in priced.cautions:
         _say(f"warning: {caution.message}")
     if warnings:
@@ -57,7 +74,9 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _priced(command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]]) -> PricedBook:
+def _priced(
+    opener: Opener[Opened], source: Path, target: Path | None, parameters: list[tuple[str, str]], usual: Format | None
+) -> tuple[Opened, PricedBook]:
     if target and target.suffix.lower() not in SUFFIXES:
         raise InvalidRequest("-o", f"must end in one of {', '.join(SUFFIXES)}, which chooses the format")
     if target and not target.parent.is_dir():
@@ -70,14 +89,14 @@ def _priced(command: str, source: Path, target: Path | None, parameters: list[tu
     settings = load_settings().model_copy(update={"max_book_seconds": math.inf})
     body = sys.stdin.buffer.read() if str(source) == "-" else source.read_bytes()
     kind = format_of(body)
-    answer_kind = SUFFIXES[target.suffix.lower()] if target else kind if kind is Format.JSON else Format.CSV
-    book = OpenBook(TASKS[command], body, kind, answer_kind, parameters, settings)
+    answer_kind = SUFFIXES[target.suffix.lower()] if target else usual or (kind if kind is Format.JSON else Format.CSV)
+    book = opener(body, kind, answer_kind, parameters, settings)
     columns, lines = shutil.get_terminal_size()  # tqdm shows nothing on a terminal that reports no size.
     with (
         ThreadPoolExecutor(settings.threads_per_worker) as pool,
         tqdm(total=book.rows, unit=" rows", delay=1, disable=None, leave=False, ncols=columns, nrows=lines) as bar,
     ):
-        return book.price(pool, bar.update)
+        return book, book.price(pool, bar.update)
 
 
 def _write(priced: PricedBook, target: Path | None) -> None:
@@ -86,10 +105,10 @@ def _write(priced: PricedBook, target: Path | None) -> None:
         sys.stdout.buffer.flush()
         return
     # A failure half-way must not destroy an earlier result.
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    unfinished = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with unfinished.open("wb") as file:
             file.writelines(priced.parts)
-        partial.replace(target)
+        unfinished.replace(target)
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)

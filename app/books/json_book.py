@@ -65,8 +65,8 @@ class JsonBook:
         if "id" in given:
             self._ids = cells("id", NO_ID)
             if not {str, int, type(None), type(NO_ID)}.issuperset(map(type, self._ids)):
-                is_readable &= [one is NO_ID or _is_id(one) for one in self._ids]
-                self._ids = [one if _is_id(one) else NO_ID for one in self._ids]
+                is_readable &= [one is NO_ID or is_id(one) for one in self._ids]
+                self._ids = [one if is_id(one) else NO_ID for one in self._ids]
         numbers, rest = {}, {}
         for name in OPTION_NUMBERS:
             if name in given:
@@ -117,7 +117,7 @@ def _unpacked(task: Task, payload: Any, query: dict[str, Any]) -> tuple[list[Any
     return options, with_defaults(defaults or {}, query)
 
 
-def _is_id(value: Any) -> bool:
+def is_id(value: Any) -> bool:
     return value is None or type(value) in (str, int) or (type(value) is float and math.isfinite(value))
 
 
@@ -126,7 +126,7 @@ def _fields(options: list[Any], defaults: dict[str, Any], row: int) -> dict[str,
     if type(option) is not dict:
         raise InvalidRequest("option", f"must be a JSON object; got {quoted(option)}")
     fields = with_defaults(option, defaults)
-    if not _is_id(fields.pop("id", None)):
+    if not is_id(fields.pop("id", None)):
         raise InvalidRequest("id", f"must be a string or a number; got {quoted(option['id'])}")
     return fields
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from app.books import writers
 from app.books.formats import Format
@@ -51,6 +51,21 @@ class PricedBook(NamedTuple):
     """Where in a table each field came from."""
 
 
+class OpenFile(Protocol):
+    """A book or a chain that has been read and checked."""
+
+    rows: int
+    """How many `price` reports as progress."""
+    seconds: float
+
+    def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook: ...
+
+
+Opened = TypeVar("Opened", bound=OpenFile)
+Opener = Callable[[bytes | bytearray, Format, Format, list[tuple[str, str]], Settings], Opened]
+"""From the body, its format, the answer's format, the parameters and the limits."""
+
+
 class OpenBook:
     """A book that has been read and checked, and is within the limits."""
 
@@ -70,7 +85,7 @@ class OpenBook:
         self._source: JsonBook | TableBook
         self._read_as: dict[str, str] = {}
         if kind is Format.JSON:
-            self._source = JsonBook(task, _json(body, limits), defaults, limits)
+            self._source = JsonBook(task, read_json(body, limits), defaults, limits)
         else:
             table = Table(task, read_sheet(body, kind, options, limits), defaults, options)
             check_size(
@@ -97,7 +112,7 @@ class OpenBook:
         return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as)
 
 
-def _json(body: bytes | bytearray, limits: Settings) -> Any:
+def read_json(body: bytes | bytearray, limits: Settings) -> Any:
     if len(body) > limits.max_json_book_bytes:
         raise too_large("a JSON book", limits.max_json_book_bytes, "bytes", "MAX_JSON_BOOK_BYTES")
     try:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from app.books.command import run_file
 from app.books.formats import Format
-from app.books.running import run_file
 from app.chains.pipeline import OpenChain
 
 _HEADER = ("expiry", "forward", "yield", "volatility", "in spread", "exercise today")

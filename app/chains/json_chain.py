@@ -9,8 +9,8 @@ import numpy as np
 import orjson
 
 from app.books.cells import Distinct
-from app.books.json_book import _is_id
-from app.books.pipeline import _json
+from app.books.json_book import is_id
+from app.books.pipeline import read_json
 from app.books.sheet import MOST_COLUMNS, Sheet, check_size, text_column
 from app.chains.reading import Quotes
 from app.config import Settings
@@ -28,7 +28,7 @@ _UNREAD = (False, math.nan, None, math.nan, math.nan)
 
 def unpacked(body: bytes | bytearray, limits: Settings) -> tuple[list[Any], dict[str, Any]]:
     """The quotes and the defaults, neither checked yet."""
-    payload = _json(body, limits)
+    payload = read_json(body, limits)
     if not isinstance(payload, dict):
         raise InvalidRequest("body", f'must be an object such as {{"quotes": [...]}}; got {quoted(payload)}')
     for name in payload.keys() - set(_PARTS):
@@ -93,7 +93,7 @@ def ids_of(entries: list[Any]) -> list[Any] | None:
     ids = [entry.get("id") if type(entry) is dict else None for entry in entries]
     if all(own is None for own in ids):
         return None
-    return [orjson.Fragment(json.dumps(own)) if _is_id(own) else None for own in ids]
+    return [orjson.Fragment(json.dumps(own)) if is_id(own) else None for own in ids]
 
 
 def _quote(entry: Any, defaults: ChainDefaults) -> tuple[bool, float, float | date, float, float]:

@@ -6,12 +6,13 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from app.books import writers
 from app.books.formats import Format
 from app.books.parameters import read_parameters
 from app.books.pipeline import PricedBook, read_sheet
-from app.books.sheet import check_size
+from app.books.sheet import Sheet, check_size, is_text
 from app.chains import timing
 from app.chains.answers import AnsweredChain
 from app.chains.json_chain import ids_of, read_quotes, unpacked
@@ -30,7 +31,7 @@ _FIGURES = 25
 
 
 class OpenChain:
-    """A chain that has been read and checked, and is within the limits. It is used as an `OpenBook` is."""
+    """A chain that has been read and checked, and is within the limits."""
 
     chain: Chain
     """The library's answer, once it is priced."""
@@ -102,5 +103,11 @@ class OpenChain:
             parts: Any = answered.as_json(lambda: on_progress(0))
         else:
             sheet = answered.as_sheet(outcome)
-            parts = writers.write_table(sheet, kind, lambda: on_progress(0), sheet.is_text and sheet.delimiter == ";")
+            parts = writers.write_table(sheet, kind, lambda: on_progress(0), _has_decimal_commas(quotes.sheet))
         return PricedBook(parts, len(quotes), outcome, chain.warnings, quotes.read_as)
+
+
+def _has_decimal_commas(sheet: Sheet) -> bool:
+    """The file's own columns pass through as text, and the figures beside them must be written alike."""
+    columns = filter(is_text, sheet.columns) if sheet.is_text else ()
+    return any(pc.any(pc.match_substring_regex(column, r"^\s*\d+,\d\d?\s*$")).as_py() for column in columns)

@@ -1,48 +1,20 @@
 """The routes for whole books."""
 
-import asyncio
-import json
-import re
-import threading
-from collections import Counter
-from collections.abc import AsyncIterator, Iterator
-from concurrent.futures import Executor
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import StreamingResponse
-from starlette.requests import ClientDisconnect
 
-from app.books.formats import SUFFIXES, Format, accepted, format_of
-from app.books.parameters import OBJECTS
-from app.books.pipeline import OpenBook, PricedBook
-from app.books.sheet import ReadOptions
-from app.openapi import computing, json_content, parameter, query_of
-from app.operations.lanes import LIGHT_SECONDS
-from app.operations.middleware import header
-from app.problems import overloaded
-from app.routes.bodies import content_type, read_body
-from app.routes.uploads import FORM, read_upload
+from app.books.pipeline import OpenBook
+from app.openapi import computing, parameter, query_of
+from app.routes.files import answer_file, documentation
 from app.schemas.jobs import REQUEST_OF
 from app.schemas.responses import BookAnswer
 from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
-from app.service import Service, admitted
 from pricing.batch.tasks import TASKS, Task
 
 router = APIRouter(tags=["books"])
 
-_HEADER_MEANINGS = {
-    "X-Rows": "The number of rows in the answer.",
-    "X-Failed-Rows": "How many of them have an error.",
-    "X-Warnings": "A JSON list of the first three warnings about a table as a whole.",
-    "X-Columns": "A JSON object from each field that a table gave to its column, or to how it was worked out.",
-}
-HEADERS = (*_HEADER_MEANINGS, "Content-Disposition")
-# A body up to this size is read within the time allowed for light work, unless it may be compressed.
-_LIGHT_BYTES = 2**19
-_PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
-_SEND_BYTES = 2**20
 _DESCRIPTION = """
 Send JSON, or a CSV, Excel, Parquet or Arrow table as the body or a form upload. Its columns are the fields, and
 other columns pass through. Downloads are read as they come: calls beside puts, option symbols, bid and ask, the spot
@@ -54,75 +26,6 @@ cell may hold a list as JSON. Each parameter may be a form field instead.
 The answer has the request's format unless `Accept` asks for another. A bad row gets its own error and the rest are
 priced; `X-Failed-Rows` counts them.
 """
-
-
-async def _answer(task: Task, request: Request, service: Service, body: bytearray) -> Response:
-    lanes = service.lanes
-    declared, type_options = content_type(request)
-    gone = threading.Event()
-
-    def read() -> tuple[OpenBook, Format]:
-        content: bytes | bytearray = body
-        parameters = request.query_params.multi_items()
-        if declared == "multipart/form-data":
-            content, fields = read_upload(body, header(request.scope, b"content-type"))
-            parameters += fields
-        # Clients declare UTF-8 whatever they send, and it is tried first anyway.
-        if type_options.get("charset", "utf-8").lower() not in ("utf-8", "utf8"):
-            parameters.insert(0, ("encoding", type_options["charset"]))
-        kind = format_of(content, declared)
-        answer_kind = accepted(header(request.scope, b"accept").decode("latin-1"), kind)
-        return OpenBook(task, content, kind, answer_kind, parameters, service.settings), answer_kind
-
-    def stop_if_gone(rows: int) -> None:
-        if gone.is_set():
-            raise ClientDisconnect
-
-    if len(body) <= (_LIGHT_BYTES // 16 if _PACKED.search(body, 0, 2000) else _LIGHT_BYTES):
-        book, kind = await lanes.run(read, LIGHT_SECONDS, request)
-    else:
-        book, kind = await lanes.books.run(read, request)
-    with suppress(BufferError):  # An Arrow table still points into the body.
-        body.clear()
-    if book.seconds <= LIGHT_SECONDS:
-        priced = await lanes.run(lambda: book.price(None, stop_if_gone), LIGHT_SECONDS, request)
-    else:
-        pool = lanes.rows if service.settings.threads_per_worker > 1 else None
-        priced = await lanes.books.run(lambda: book.price(pool, stop_if_gone), request, gone)
-
-    service.metrics.priced(f"/{task.name}/batch", priced.rows - len(priced.outcome.refusals))
-    for code, count in Counter(refusal.code for refusal in priced.outcome.refusals.values()).items():
-        service.metrics.refused(code, count)
-    return _response(priced, kind, lanes.rows)
-
-
-def _response(priced: PricedBook, kind: Format, pool: Executor) -> Response:
-    headers = {"X-Rows": str(priced.rows), "X-Failed-Rows": str(len(priced.outcome.refusals))}
-    if priced.read_as:
-        headers["X-Columns"] = json.dumps(priced.read_as)
-    if priced.cautions:
-        headers["X-Warnings"] = json.dumps([caution._asdict() for caution in priced.cautions[:3]])
-    if kind is not Format.JSON:
-        suffix = next(suffix for suffix, own in SUFFIXES.items() if own is kind)
-        headers["Content-Disposition"] = f'attachment; filename="results{suffix}"'
-    parts = priced.parts
-    if not isinstance(parts, list):
-        return StreamingResponse(_made_on(pool, iter(parts)), headers=headers, media_type=kind.value)
-    size = sum(map(len, parts))
-    if size <= _SEND_BYTES:
-        return Response(b"".join(parts), headers=headers, media_type=kind.value)
-    return StreamingResponse(_in_pieces(parts), headers=headers | {"Content-Length": str(size)}, media_type=kind.value)
-
-
-async def _made_on(pool: Executor, parts: Iterator[bytes]) -> AsyncIterator[bytes]:
-    while part := await asyncio.get_running_loop().run_in_executor(pool, next, parts, b""):
-        yield part
-
-
-async def _in_pieces(parts: list[Any]) -> AsyncIterator[memoryview]:
-    for part in parts:
-        for start in range(0, len(part), _SEND_BYTES):
-            yield memoryview(part)[start : start + _SEND_BYTES]
 
 
 def _documentation(task: Task, path: str) -> dict[str, Any]:
@@ -137,14 +40,7 @@ def _documentation(task: Task, path: str) -> dict[str, Any]:
         "required": ["options"],
         "additionalProperties": False,
     }
-    binary = {"type": "string", "format": "binary"}
-    tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
-    headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
-    return {
-        "parameters": [*_field_parameters(task), *reading_parameters(fields)],
-        "requestBody": {"required": True, "content": json_content(book, path) | tables | FORM},
-        "responses": {"200": {"content": tables, "headers": headers}},
-    }
+    return documentation(path, book, _field_parameters(task), fields)
 
 
 def _field_parameters(task: Task) -> list[dict[str, Any]]:
@@ -164,31 +60,9 @@ def _field_parameters(task: Task) -> list[dict[str, Any]]:
     return entries
 
 
-def reading_parameters(fields: str) -> list[dict[str, Any]]:
-    """For OpenAPI: `defaults`, which holds any of `fields`, and the options that say how to read a file."""
-    meanings = {"defaults": f"A JSON object with any of {fields}, for every row. A parameter of its own beats it."}
-    schemas: dict[str, Any] = {name: {"type": "string"} for name in OBJECTS}
-    for name, field in ReadOptions.model_json_schema()["properties"].items():
-        meanings[name] = field["description"]
-        schemas[name] = schemas.get(name) or field["anyOf"][0]
-    return [parameter(name, schemas[name], meaning) for name, meaning in meanings.items()]
-
-
 def _add_route(task: Task) -> None:
     async def endpoint(request: Request) -> Response:
-        service = admitted(request)
-        limit, held = service.settings.max_book_bytes, 0
-
-        def hold(size: int) -> None:
-            nonlocal held
-            held, service.book_bytes = held + size, service.book_bytes + size
-            if service.book_bytes > 2 * limit:
-                raise overloaded("too many large books are in progress")
-
-        try:
-            return await _answer(task, request, service, await read_body(request, limit, "MAX_BOOK_BYTES", hold))
-        finally:
-            service.book_bytes -= held
+        return await answer_file(request, path, partial(OpenBook, task))
 
     path = f"/{task.name}/batch"
     router.add_api_route(

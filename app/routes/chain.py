@@ -6,10 +6,8 @@ from fastapi import APIRouter, Request, Response
 
 from app.books.formats import Format
 from app.chains.pipeline import OpenChain
-from app.openapi import computing, json_content, parameter
-from app.routes.batch import _HEADER_MEANINGS, reading_parameters
-from app.routes.files import answer_file
-from app.routes.uploads import FORM
+from app.openapi import computing, parameter
+from app.routes.files import answer_file, documentation
 from app.schemas.chains import ChainAnswer, ChainDefaults
 from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
 
@@ -46,22 +44,18 @@ _BODY = {
 }
 
 
-def _documentation() -> dict[str, Any]:
-    tables = {kind.value: {"schema": {"type": "string", "format": "binary"}} for kind in Format if kind != Format.JSON}
+def _field_parameters() -> list[dict[str, Any]]:
+    """Each of the defaults as a parameter of its own."""
     parameters = []
     for name, field in ChainDefaults.model_json_schema()["properties"].items():
         branches = [own for own in field.get("anyOf") or field.get("oneOf") or [field] if own.get("type") != "null"]
         description = field["description"]
         if name in (*CURVE_FIELDS, *LIST_FIELDS):
-            parameters.append(parameter(name, {"type": "string"}, f"{description} Write a list as JSON."))
-        elif name != "settings":
+            branches = [{"type": "number"}] * (name in CURVE_FIELDS) + [{"type": "string", "pattern": r"^\["}]
+            description += " Write a list as JSON."
+        if name != "settings":
             parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))
-    headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
-    return {
-        "parameters": [*parameters, *reading_parameters("the fields above")],
-        "requestBody": {"required": True, "content": json_content(_BODY, _PATH) | tables | FORM},
-        "responses": {"200": {"content": tables, "headers": headers}},
-    }
+    return [*parameters, parameter("settings.accuracy", {"type": "string"}, "`fast`, `standard` or `high`.")]
 
 
 @router.post(
@@ -69,7 +63,7 @@ def _documentation() -> dict[str, Any]:
     operation_id="chain",
     summary="Carry, volatilities, Greeks and what to exercise today, from a chain",
     description=_DESCRIPTION,
-    openapi_extra=_documentation(),
+    openapi_extra=documentation(_PATH, _BODY, _field_parameters(), "the fields above"),
     **computing(ChainAnswer),
 )
 async def chain(request: Request) -> Response:

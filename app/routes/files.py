@@ -1,38 +1,45 @@
-"""How a route takes a file of rows: the limits on its size, the lanes it runs on and a client that leaves."""
+"""How a route takes a file of rows: its limits, the lanes it runs on, a client that leaves, and the answer."""
 
+import asyncio
+import json
+import re
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
-from typing import Protocol
+from typing import Any
 
 from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
 from starlette.requests import ClientDisconnect
 
-from app.books.formats import Format, accepted, format_of
-from app.books.pipeline import PricedBook
-from app.config import Settings
+from app.books.formats import SUFFIXES, Format, accepted, format_of
+from app.books.parameters import OBJECTS
+from app.books.pipeline import Opener, OpenFile, PricedBook
+from app.books.sheet import ReadOptions
+from app.openapi import json_content, parameter
 from app.operations.lanes import LIGHT_SECONDS
 from app.operations.middleware import header
 from app.problems import overloaded
-from app.routes.batch import _LIGHT_BYTES, _PACKED, _response
 from app.routes.bodies import content_type, read_body
-from app.routes.uploads import read_upload
+from app.routes.uploads import FORM, read_upload
 from app.service import Service, admitted
 
+_HEADER_MEANINGS = {
+    "X-Rows": "The number of rows in the answer.",
+    "X-Failed-Rows": "How many of them have an error.",
+    "X-Warnings": "A JSON list of the first three warnings about a table as a whole.",
+    "X-Columns": "A JSON object from each field that a table gave to its column, or to how it was worked out.",
+}
+HEADERS = (*_HEADER_MEANINGS, "Content-Disposition")
+# A body up to this size is read within the time allowed for light work, unless it may be compressed.
+_LIGHT_BYTES = 2**19
+_PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
+_SEND_BYTES = 2**20
 
-class OpenFile(Protocol):
-    seconds: float
 
-    def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook: ...
-
-
-Opener = Callable[[bytes | bytearray, Format, Format, list[tuple[str, str]], Settings], OpenFile]
-"""From the body, its format, the answer's format, the parameters and the limits."""
-
-
-async def answer_file(request: Request, path: str, opener: Opener, usual: Format | None = None) -> Response:
+async def answer_file(request: Request, path: str, opener: Opener[Any], usual: Format | None = None) -> Response:
     """The answer's format is `usual`, or else the request's, unless `Accept` asks for another."""
     service = admitted(request)
     limit, held = service.settings.max_book_bytes, 0
@@ -51,7 +58,7 @@ async def answer_file(request: Request, path: str, opener: Opener, usual: Format
 
 
 async def _answer(
-    request: Request, service: Service, body: bytearray, path: str, opener: Opener, usual: Format | None
+    request: Request, service: Service, body: bytearray, path: str, opener: Opener[Any], usual: Format | None
 ) -> Response:
     lanes = service.lanes
     declared, type_options = content_type(request)
@@ -90,3 +97,54 @@ async def _answer(
     for code, count in Counter(refusal.code for refusal in priced.outcome.refusals.values()).items():
         service.metrics.refused(code, count)
     return _response(priced, kind, lanes.rows)
+
+
+def _response(priced: PricedBook, kind: Format, pool: Executor) -> Response:
+    headers = {"X-Rows": str(priced.rows), "X-Failed-Rows": str(len(priced.outcome.refusals))}
+    if priced.read_as:
+        headers["X-Columns"] = json.dumps(priced.read_as)
+    if priced.cautions:
+        headers["X-Warnings"] = json.dumps([caution._asdict() for caution in priced.cautions[:3]])
+    if kind is not Format.JSON:
+        suffix = next(suffix for suffix, own in SUFFIXES.items() if own is kind)
+        headers["Content-Disposition"] = f'attachment; filename="results{suffix}"'
+    parts = priced.parts
+    if not isinstance(parts, list):
+        return StreamingResponse(_made_on(pool, iter(parts)), headers=headers, media_type=kind.value)
+    size = sum(map(len, parts))
+    if size <= _SEND_BYTES:
+        return Response(b"".join(parts), headers=headers, media_type=kind.value)
+    return StreamingResponse(_in_pieces(parts), headers=headers | {"Content-Length": str(size)}, media_type=kind.value)
+
+
+async def _made_on(pool: Executor, parts: Iterator[bytes]) -> AsyncIterator[bytes]:
+    while part := await asyncio.get_running_loop().run_in_executor(pool, next, parts, b""):
+        yield part
+
+
+async def _in_pieces(parts: list[Any]) -> AsyncIterator[memoryview]:
+    for part in parts:
+        for start in range(0, len(part), _SEND_BYTES):
+            yield memoryview(part)[start : start + _SEND_BYTES]
+
+
+def documentation(path: str, body: dict[str, Any], parameters: list[dict[str, Any]], fields: str) -> dict[str, Any]:
+    """For OpenAPI. `body` is the schema of the JSON form, and `fields` names what `defaults` may hold."""
+    binary = {"type": "string", "format": "binary"}
+    tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
+    headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
+    return {
+        "parameters": [*parameters, *_reading_parameters(fields)],
+        "requestBody": {"required": True, "content": json_content(body, path) | tables | FORM},
+        "responses": {"200": {"content": tables, "headers": headers}},
+    }
+
+
+def _reading_parameters(fields: str) -> list[dict[str, Any]]:
+    """`defaults`, which holds any of `fields`, and the options that say how to read a file."""
+    meanings = {"defaults": f"A JSON object with any of {fields}, for every row. A parameter of its own beats it."}
+    schemas: dict[str, Any] = {name: {"type": "string"} for name in OBJECTS}
+    for name, field in ReadOptions.model_json_schema()["properties"].items():
+        meanings[name] = field["description"]
+        schemas[name] = schemas.get(name) or field["anyOf"][0]
+    return [parameter(name, schemas[name], meaning) for name, meaning in meanings.items()]
