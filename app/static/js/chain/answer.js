@@ -26,11 +26,11 @@ function showExpiry(index) {
   draw(carry, () => termFigure(expiries, expiry, "dividend_yield", "Yield to expiry", showExpiry));
   byId("smile-note").textContent = `Volatility ${percent(expiry.volatility)} at the forward, yield ` +
     `${percent(expiry.dividend_yield)}${expiry.is_fitted ? "" : " (not fitted)"}, inside the spread ` +
-    `${percent(expiry.inside_spread, 1)}. Click a mid to open its quote.`;
+    `${percent(expiry.inside_spread, 1)}. Click a mid to open its quote; a pale one is in the money or one-sided.`;
   byId("quotes-title").textContent = `Quotes for ${expiryName(expiry)}`;
   byId("quotes-note").textContent =
     `Click a strike to open it as a contract. Vega is per point and theta per day.${atMost(expiry.quotes.length)}`;
-  showQuotes(tableIn("chain-quotes"), expiry.quotes);
+  showQuotes(tableIn("chain-quotes"), expiry);
 }
 
 function showSummary(answer) {

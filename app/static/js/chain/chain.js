@@ -40,7 +40,8 @@ function upload(parts) {
 function refuse({ message, faults }) {
   const unplaced = showFaults(chainForm, faults.map(withOffers));
   const isAllMarked = faults.length > 0 && unplaced.length === 0;
-  chain.empty(failure(`${file.name}: ${isAllMarked ? "fill in or mend the marked fields." : message}`));
+  const reason = isAllMarked ? "fill in or mend the marked fields." : message.replace(/^body: /, "");
+  chain.empty(failure(`${file.name}: ${reason}`));
 }
 
 function tally({ quotes }) {

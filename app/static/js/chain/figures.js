@@ -9,7 +9,7 @@ const MOST_LARGE_MARKERS = 60;
 const inPercent = (decimal) => (decimal == null ? null : 100 * decimal);
 const percentAxis = (title) => ({ title, ticksuffix: "%" });
 
-/** At each strike, the quote that is out of the money, or else its twin. */
+/** The two-sided quotes that are out of the money, or where there are none, those in the money. */
 function outsideQuotes({ quotes, market }) {
   const isOutside = ({ type, strike }) => (type === "call") === strike >= market.spot;
   const twoSided = quotes.filter((quote) => quote.bid_volatility != null && quote.ask_volatility != null);
@@ -34,13 +34,16 @@ const described = (quote) => [
   `Model ${figure(quote.model_price)} at ${percent(quote.volatility)}`,
 ].join("<br>");
 
-function midTrace(quotes, type, tone, symbol) {
+function midTrace(quotes, banded, type, tone, symbol) {
   const own = quotes.filter((quote) => quote.type === type && quote.mid_volatility != null);
   return {
     name: `${caption(type)} mids`, mode: "markers",
     x: own.map((quote) => quote.strike), y: own.map((quote) => inPercent(quote.mid_volatility)),
     customdata: own.map((quote) => quote.place), hovertext: own.map(described), hoverinfo: "text",
-    marker: { color: colour(tone), symbol, size: own.length > MOST_LARGE_MARKERS ? 4 : 7 },
+    marker: {
+      color: colour(tone), symbol, size: quotes.length > MOST_LARGE_MARKERS ? 4 : 7,
+      opacity: own.map((quote) => (banded.includes(quote) ? 1 : 0.35)),
+    },
   };
 }
 
@@ -56,9 +59,11 @@ function volatilityRange(band, smile) {
 export function smileFigure(expiry) {
   const { quotes, forward } = expiry;
   const strikes = new Map(quotes.filter((own) => own.volatility != null).map((own) => [own.strike, own.volatility]));
-  const band = bandTrace(outsideQuotes(expiry));
+  const banded = outsideQuotes(expiry);
+  const band = bandTrace(banded);
   const smile = line("Volatility", [...strikes.keys()], [...strikes.values()].map(inPercent), "accent", { width: 1.5 });
-  const mids = [midTrace(quotes, "put", "series-1", "circle"), midTrace(quotes, "call", "series-0", "diamond")];
+  const mids = [["put", "series-1", "circle"], ["call", "series-0", "diamond"]]
+    .map((look) => midTrace(quotes, banded, ...look));
   return {
     traces: [band, { ...smile, hoverinfo: "skip" }, ...mids],
     rules: [rule("x", forward, `Forward ${level(forward)}`)],

@@ -6,11 +6,12 @@ import { fillTable } from "../table.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
 export const MOST_SHOWN = 1000;
+const FIRST_STRIKES = 10;
 
 export const isBetterSold = (quote) => quote.warnings.some(({ code }) => code === "sell_instead");
 
 function strikeOf(quote, mark = "") {
-  if (!canOpen(quote)) return quote.strike;
+  if (!canOpen(quote)) return element("span", {}, quote.strike ?? BLANK);
   const name = `Open the ${quote.strike} ${quote.type}`;
   const button = element("button", { type: "button", class: "link", "aria-label": name }, quote.strike, mark);
   button.addEventListener("click", () => openQuote(quote));
@@ -54,9 +55,27 @@ const REFUSED = [
   numbers("Quote", "place", String), { title: "Expiry", key: (row) => row.expiry?.toString() }, ...QUOTED, NOTE,
 ];
 
-export const showQuotes = (table, quotes) => fillTable(table, ANSWERED, quotes.slice(0, MOST_SHOWN));
+/** Scrolled to the money. */
+export function showQuotes(table, { quotes, forward }) {
+  fillTable(table, ANSWERED, quotes.slice(0, MOST_SHOWN));
+  const middle = table.tBodies[0].rows[quotes.findIndex(({ strike }) => strike >= forward)];
+  table.parentNode.scrollTop = (middle?.offsetTop ?? 0) - table.parentNode.clientHeight / 2;
+}
 
 export const showRefused = (table, quotes) => fillTable(table, REFUSED, quotes.slice(0, MOST_SHOWN));
+
+function strikeList(quotes) {
+  const buttons = (some) => some.map((quote) => strikeOf(quote, isBetterSold(quote) ? "*" : ""));
+  const list = element("div", { class: "strikes" }, ...buttons(quotes.slice(0, FIRST_STRIKES)));
+  if (quotes.length <= FIRST_STRIKES) return list;
+  const more = element("button", { type: "button", class: "link" }, `and ${quotes.length - FIRST_STRIKES} more`);
+  more.addEventListener("click", () => {
+    more.replaceWith(...buttons(quotes.slice(FIRST_STRIKES)));
+    list.children[FIRST_STRIKES].focus();
+  });
+  list.append(more);
+  return list;
+}
 
 /** One row for the calls and one for the puts of each expiry, nearest the money first. Returns the quotes listed. */
 export function showExercises(table, expiries) {
@@ -64,15 +83,13 @@ export function showExercises(table, expiries) {
     const quotes = expiry.quotes.filter((quote) => quote.exercise_today && quote.type === type);
     return { expiry, type, quotes: type === "call" ? quotes.reverse() : quotes };
   })).filter(({ quotes }) => quotes.length);
-  const strikes = ({ quotes }) =>
-    element("div", { class: "strikes" }, ...quotes.map((quote) => strikeOf(quote, isBetterSold(quote) ? "*" : "")));
   fillTable(table, [
     { title: "Expiry", key: (row) => row.expiry.years, text: (row) => expiryName(row.expiry) },
     {
       title: "Exercise", key: (row) => row.type,
       text: ({ type, quotes }) => `${type === "call" ? "Calls up to" : "Puts from"} ${quotes[0].strike}`,
     },
-    { title: "Strikes", key: (row) => row.quotes.length, text: strikes },
+    { title: "Strikes", key: (row) => row.quotes.length, text: (row) => strikeList(row.quotes) },
   ], rows);
   return rows.flatMap((row) => row.quotes);
 }
