@@ -117,18 +117,21 @@ def _search(
     """Looks in a range that begins at the bound on that side, and moves it until it holds the edge."""
     first, sign = period_at(timeline, 0), timeline.sign
     bound, other = (bounds.near, bounds.far) if purpose == NEAR_EDGE else (bounds.far, bounds.near)
-    inward = sign if purpose == NEAR_EDGE else -sign
+    inward, outer, limit = sign if purpose == NEAR_EDGE else -sign, math.log(bound), math.log(other)
     level, slope = flow_at(timeline, first, 0.0)
-    flow = max(abs(level), abs(slope) * bound)
+    flow, until_date = max(abs(level), abs(slope) * bound), math.sqrt(first[END])
     # The next dividend takes so low a spot whole, and then nothing that comes later matters.
-    deviation = math.sqrt(first[END] if bound < first[SHIFT] else timeline.variance)
+    deviation = until_date if bound < first[SHIFT] else math.sqrt(timeline.variance)
     # The less exercise earns, the further into the strike's tail the edge lies.
     tail = math.sqrt(2.0 * math.log(1.0 + 0.3 / (flow * deviation))) + 0.3
-    depth = deviation * max(tail - abs(math.log(bound)) / deviation, 1.0)
-    supposed = min(flow * deviation, bound)  # The slope of the gap in x, a little way from the edge.
-    resolution = Resolution(tolerance * supposed, _REACH, 3.0, _DENSITY * (3e-4 / tolerance) ** 0.3, 2.0)
-    outer, limit, finest = math.log(bound), math.log(other), _FINEST * tolerance
+    depth = max(tail * deviation - abs(outer), deviation)
     inner = outer + inward * depth
+    supposed = min(flow * deviation, bound)  # The slope of the gap in x, a little way from the edge.
+    resolution = Resolution(tolerance * supposed, 3.7, 3.0, 4.0 * (3e-4 / tolerance) ** 0.3, 2.0)
+    # The edge's error is about h² over the deviation, and more beside the kink where the dividend takes the spot.
+    finest = min(math.sqrt(4.0 * tolerance * until_date), 60.0 * tolerance)
+    if first[SHIFT] > 0.0 and abs(outer - math.log(first[SHIFT])) < 3.0 * deviation:
+        finest *= 0.5
     for _ in range(_MOST_SEARCHES):
         inner = limit if inward * (inner - limit) > 0.0 else inner
         aim = Aim(purpose, min(outer, inner), max(outer, inner), finest)
@@ -140,10 +143,10 @@ def _search(
             status, X, steepness = _edge_on(rolled.grid, int(inward), level, slope)
         if status == _FOUND:
             x, slack = math.log(X), 0.4 * deviation
-            if steepness < _SHALLOW * supposed:
+            if steepness < 0.5 * supposed:
                 # Exercise has only just begun to pay, so a small error in the gap moves the edge far.
-                supposed, slack, finest = steepness, 0.1 * deviation, min(finest, 0.05 * math.sqrt(first[END]))
-                resolution = resolution_for(_SHALLOW_SHARE * tolerance * steepness, deviation * min(X, 1.0))
+                supposed, slack, finest = steepness, 0.1 * deviation, min(finest, 0.05 * until_date)
+                resolution = resolution_for(tolerance * steepness, deviation * min(X, 1.0))
             elif aim.low - slack <= x <= aim.high + slack:
                 return _FOUND, X
             outer, inner = x - inward * slack, x + inward * slack
@@ -185,6 +188,3 @@ def _edge_on(grid: Grid, inward: int, flow_level: float, flow_slope: float) -> t
         edge = X[middle] + inward * (corrected - P * G[middle]) / (2.0 * A)
     cells = inward * (edge - X[held]) / near_step
     return _FOUND if -0.5 < cells < 1.7 else _FAILED, edge, -2.0 * A * edge / P if P < 0.0 else math.inf
-
-
-_REACH, _DENSITY, _FINEST, _SHALLOW, _SHALLOW_SHARE = 3.7, 4.0, 40.0, 0.5, 1.0

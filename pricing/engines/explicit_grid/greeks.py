@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from pricing.engines.explicit_grid.grid import Local
-from pricing.engines.explicit_grid.price import UNSOLVED, Solved, solve, spot_of
-from pricing.engines.explicit_grid.rollback import BUMPED
+from pricing.engines.explicit_grid.price import TOLERANCES, UNSOLVED, Solved, solve, spot_of
+from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED
 from pricing.engines.explicit_grid.timeline import (
     CASH_DECAY,
     END,
@@ -30,10 +30,13 @@ _SPOT_STEP = 2e-3
 """In standard deviations up to the first date."""
 _TIME_STEP = 1e-3
 """As a share of the time for which today's forwards hold."""
-_VOLATILITY_STEP, _VOLGA_STEP = 5e-3, 0.06
-"""As shares of the volatility. A second difference needs the larger one to rise above the grid's noise."""
-_RATE_SHARE, _LEAST_RATE_STEP, _MOST_RATE_STEP = 0.015, 5e-5, 5e-4
-_MOST_SHRINKS = 3
+_VOLATILITY_STEP, _VOLGA_STEP = 4e-3, 0.025
+"""As shares of the volatility. A second difference needs the larger one to rise above the grid's ripple."""
+_RATE_STEP = 1e-4
+_SHARPENING = 3.0
+"""The error of time steps ripples as an edge crosses nodes. It is slight, but its slope needs this much less."""
+_STANDARD = TOLERANCES["standard"] / _SHARPENING
+_MOST_SHRINKS, _MOST_BEND = 3, 0.012
 
 
 class _Bump(NamedTuple):
@@ -67,6 +70,9 @@ def greeks_of(
     events: Memory, timeline: Timeline, option: Option, centre: Solved, order: int, tolerance: float, memory: Memory
 ) -> Greeks:
     """`centre` was the last roll-back on `timeline`, whose memory the bumps reuse."""
+    if centre.work:
+        tolerance /= _SHARPENING
+        centre = solve(timeline, option, AMERICAN, tolerance, memory)
     first_date, today = period_at(timeline, 0)[END], timeline.segments
     variance_rate = today[SIGMA] ** 2
     r, q = today[CASH_DECAY] * variance_rate, today[STOCK_DECAY] * variance_rate
@@ -86,21 +92,28 @@ def greeks_of(
         charm += side * growth * rise / (4.0 * dS * dt)
 
     volatility = math.sqrt(timeline.variance / option.expiry)
-    # Where little interest is earned, the edge moves in proportion to the rate itself.
-    rate_step = min(max(_RATE_SHARE * abs(r), _LEAST_RATE_STEP), _MOST_RATE_STEP)
-    wilder, calmer, share = _pair(events, timeline, option, _Bump(0.0, 0.0, _VOLATILITY_STEP), tolerance, memory)
+    # An edge that ex-dates leave behind ripples most, and longer steps average that out. But where little interest is
+    # earned, the edge moves in proportion to the rate itself.
+    longer = (tolerance / _STANDARD) ** (1 / 3) * (2.5 if centre.work and timeline.period_count > 1 else 1.0)
+    rate_step = min(max(longer, 1.0) * _RATE_STEP, max(0.01 * abs(r), 0.5 * _RATE_STEP))
+    volga_step = _VOLGA_STEP * min(max(longer, 1.0), 1.6)
+    wilder, calmer, share = _pair(
+        events, timeline, option, centre.price, _Bump(0.0, 0.0, _VOLATILITY_STEP), tolerance, memory
+    )
     volatility_step = share * _VOLATILITY_STEP * volatility
     vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
     vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
-    higher, lower, share = _pair(events, timeline, option, _Bump(0.0, rate_step, 0.0), tolerance, memory)
+    higher, lower, share = _pair(events, timeline, option, centre.price, _Bump(0.0, rate_step, 0.0), tolerance, memory)
     yield_step = share * rate_step
     dividend_rho = (higher.price - lower.price) / (2.0 * yield_step)
-    higher, lower, share = _pair(events, timeline, option, _Bump(rate_step, 0.0, 0.0), tolerance, memory)
+    higher, lower, share = _pair(events, timeline, option, centre.price, _Bump(rate_step, 0.0, 0.0), tolerance, memory)
     rate_step *= share
     rho, volga = (higher.price - lower.price) / (2.0 * rate_step), math.nan
     if order == 2:
-        wilder, calmer, share = _pair(events, timeline, option, _Bump(0.0, 0.0, _VOLGA_STEP), tolerance, memory)
-        volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * _VOLGA_STEP * volatility) ** 2
+        wilder, calmer, share = _pair(
+            events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
+        )
+        volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * volga_step * volatility) ** 2
     delta, gamma = (up - down) / (2.0 * dS), (up + down) / (dS * dS)
     return Greeks(
         delta,
@@ -122,10 +135,11 @@ def greeks_of(
 
 @subroutine
 def _pair(
-    events: Memory, timeline: Timeline, option: Option, bump: _Bump, tolerance: float, memory: Memory
+    events: Memory, timeline: Timeline, option: Option, price: float, bump: _Bump, tolerance: float, memory: Memory
 ) -> tuple[Solved, Solved, float]:
-    """The option with a share of the bump added and taken off, and that share: less if it would cross an edge.
+    """The option with a share of the bump added and taken off, and that share.
 
+    The share shrinks if it would cross an edge, or if the pair bends too much about `price` for a first difference.
     A spot so near the edge that the least share crosses it gets the held values' smooth continuation.
     """
     share, up, down = 1.0, UNSOLVED, UNSOLVED
@@ -136,7 +150,9 @@ def _pair(
             if up.is_exercised and tries_left:
                 break
         else:
-            break
+            bend = abs(up.price - 2.0 * price + down.price)
+            if not (tries_left and bend > _MOST_BEND * abs(up.price - down.price) + 0.1 * tolerance):
+                break
         share *= 0.2
     is_lost = (up.is_exercised and up.local.second == 0.0) or (down.is_exercised and down.local.second == 0.0)
     return up, down, math.nan if is_lost else share

@@ -31,6 +31,10 @@ from pricing.numerics.simd import WIDTH, Memory, at_least, fma, from_row, lane, 
 from pricing.numerics.simd_math import LANE, exp, log
 
 _WIDEST_SPACING = 0.22
+_STEP_ERROR = 0.05
+"""Of time steps, in units of f·h²·P². `benchmarks/listed_sweep.py` shows the room that these choices leave."""
+_LEAST_RATE = 0.025
+"""A smaller flow is resolved as if it were this: its error is less, but that of rho is not."""
 
 
 class Resolution(NamedTuple):
@@ -116,6 +120,7 @@ def risk_of_exercise(
         calmest, wildest = min(calmest, segment[SIGMA]), max(wildest, segment[SIGMA])
         if level <= 0.0 and slope <= 0.0:
             continue
+        least_flow = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2
         for row in range(old.first, old.end):
             X = load(old.nodes, row)
             gap = at_least(fma(X, jump.slope, load(old.gaps, row) + jump.level), 1e-200)
@@ -127,7 +132,7 @@ def risk_of_exercise(
                 x = fma(load(LANE, 0) + row * WIDTH, old.h, old.origin)
                 distance = at_least(low - (log(X + paid) if paid > 0.0 else x), x - high)
                 z = at_least(distance - (old.h + 0.5 * period[END]), 0.0) * per_deviation
-                flow = at_least(flow, where(is_at_risk, f * exp(-0.5 * z * z), 0.0))
+                flow = at_least(flow, where(is_at_risk, at_least(f, least_flow) * exp(-0.5 * z * z), 0.0))
                 soonest = at_least(soonest, f / gap)
     pace, weighted = 0.0, 0.0
     for place in range(WIDTH):
@@ -149,13 +154,10 @@ def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: 
     h = min(
         h,
         root / resolution.step_density,
-        math.sqrt(math.sqrt(_ERROR * resolution.tolerance / (risk.flow * inverse_scale))),
+        math.sqrt(math.sqrt(resolution.tolerance / (_STEP_ERROR * risk.flow * inverse_scale))),
     )
     steps = math.ceil(3.0 * at_risk / (h * h)) + 1
     if span - steps * h * h / 3.0 < 1.05 * h * h:
         steps = math.ceil(3.0 * span / (h * h))
         h = math.sqrt(3.0 * span / steps)
     return h, steps
-
-
-_ERROR = 20.0
