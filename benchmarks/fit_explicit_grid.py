@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
-from pricing.engines.explicit_grid.diffusion import GHOST_FLOOR
 from pricing.engines.explicit_grid.kinks import EDGE_DEGREES, edge_shape
+from pricing.engines.explicit_grid.stepping import GHOST_FLOOR
 from pricing.numerics import Array
 from pricing.numerics.jit import kernel
 

@@ -36,7 +36,8 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """For kernels only: without an entry from Python it compiles sooner, and may take vectors and raw memory."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    # Left unsaid, Numba would take this flag from the first caller, and copy a large function into every other.
+    return cast(Function, numba.njit(**_INNER, forceinline=False)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -18,9 +18,9 @@ crossed on an even grid of its own (`rollback`):
 
 1. The gap moves to the new grid through the dividend's jump (`dividend_jump`). One node is put on the kink or edge
    that the date leaves, so the grid's error does not ripple as that point moves.
-2. For as long as exercise cannot pay, one Gaussian convolution stands in for all time steps (`diffusion`).
+2. For as long as exercise cannot pay, one Gaussian convolution stands in for all time steps (`convolution`).
 3. The rest takes explicit steps of variance h²/3, which are of fourth order, with a ghost value that places the
-   edge between nodes. Any number of edges costs the same.
+   edge between nodes (`stepping`). Any number of edges costs the same.
 
 Eight neighbouring nodes are one SIMD vector, so a contract alone is as quick as a row of a book, and equal to it.
 """

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.diffusion import flow_at
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, last_held
 from pricing.engines.explicit_grid.resolution import Resolution, resolution_for
 from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, Purpose, roll_back
@@ -16,6 +15,7 @@ from pricing.engines.explicit_grid.timeline import (
     STOCK_AFTER,
     STOCK_BEFORE,
     Timeline,
+    flow_at,
     period_at,
 )
 from pricing.numerics.jit import inlined, subroutine

@@ -7,23 +7,16 @@ from pricing.engines.explicit_grid.dividend_jump import Jump
 from pricing.engines.explicit_grid.grid import Grid
 from pricing.engines.explicit_grid.timeline import (
     CASH,
-    CASH_AFTER,
-    CASH_BEFORE,
     CASH_DECAY,
     END,
     FIRST_SEGMENT,
-    HIGH_AT_END,
-    HIGH_AT_START,
     LAST_SEGMENT,
     LOW_AT_END,
-    LOW_AT_START,
-    MAY_EXERCISE,
     SHIFT,
     SIGMA,
     STOCK,
     STOCK_DECAY,
     Timeline,
-    period_at,
     start_of,
 )
 from pricing.numerics.jit import inlined, subroutine
@@ -74,33 +67,6 @@ def resolution_for(tolerance: float, time_value: float) -> Resolution:
 
 
 @subroutine
-def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_american: bool) -> int:
-    """Follows today's range of x forward through the periods.
-
-    Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
-    """
-    for index in range(timeline.period_count):
-        period = period_at(timeline, index)
-        start, end, shift = start_of(timeline, period), period[END], period[SHIFT]
-        period[LOW_AT_START], period[HIGH_AT_START] = low, high
-        width = reach * (math.sqrt(end) - math.sqrt(start)) + 0.5 * (end - start)
-        low, high = low - width, high + width
-        period[LOW_AT_END], period[HIGH_AT_END] = low, high
-        if shift > 0.0 and index + 1 < timeline.period_count:
-            highest = math.exp(high) - shift
-            if highest <= 0.0:
-                return index + 1
-            # Below this the gap is straight: the next dividend takes the spot, and a put that can be exercised is.
-            following = period_at(timeline, index + 1)
-            least, interest = 0.2 * min(shift, highest), period[CASH_AFTER] - following[CASH_BEFORE]
-            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0 and interest > 1e-3 * least:
-                least = min(least, 0.4 * interest)
-            lowest = math.exp(low) - shift
-            low, high = math.log(max(lowest, least)), math.log(highest)
-    return timeline.period_count
-
-
-@subroutine
 def risk_of_exercise(
     old: Grid, jump: Jump, timeline: Timeline, period: Memory, low: float, high: float, paid: float
 ) -> Risk:
@@ -142,7 +108,9 @@ def risk_of_exercise(
 
 
 @inlined
-def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: Resolution) -> tuple[float, int]:
+def chosen_grid(
+    span: float, end: float, risk: Risk, widest: float, resolution: Resolution, is_read: bool
+) -> tuple[float, int]:
     """The spacing, at most `widest`, and the number of steps for a period of variance `span` that ends at `end`."""
     root = math.sqrt(end)
     h = min(widest, _WIDEST_SPACING, root / resolution.density, math.sqrt(span))
@@ -153,7 +121,7 @@ def chosen_grid(span: float, end: float, risk: Risk, widest: float, resolution: 
     inverse_scale = 1.0 / end + 1.0 / math.sqrt(end * at_risk) + (2.0 * risk.drift) ** 2 * at_risk / end + 1.0
     h = min(
         h,
-        root / resolution.step_density,
+        root / resolution.step_density if is_read else h,
         math.sqrt(math.sqrt(resolution.tolerance / (_STEP_ERROR * risk.flow * inverse_scale))),
     )
     steps = math.ceil(3.0 * at_risk / (h * h)) + 1

@@ -5,16 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.engines.explicit_grid.diffusion import (
-    MARGIN,
-    MOST_KERNEL_ROWS,
-    convolve,
-    factors_at,
-    flow_at,
-    kernel_rows,
-    range_at,
-    step_back,
-)
+from pricing.engines.explicit_grid.convolution import MOST_KERNEL_ROWS, convolve, kernel_rows
 from pricing.engines.explicit_grid.dividend_jump import (
     NO_JUMP,
     NOT_AN_EDGE,
@@ -27,7 +18,9 @@ from pricing.engines.explicit_grid.dividend_jump import (
 from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, empty_grid, end_lines, last_held, next_grid, with_rows
 from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_edges
 from pricing.engines.explicit_grid.payoff import correct_payoff, payoff_at, sample_payoff, strike_of
-from pricing.engines.explicit_grid.resolution import NO_RISK, Resolution, chosen_grid, mark_ranges, risk_of_exercise
+from pricing.engines.explicit_grid.ranges import MARGIN, mark_ranges, range_at
+from pricing.engines.explicit_grid.resolution import NO_RISK, Resolution, chosen_grid, risk_of_exercise
+from pricing.engines.explicit_grid.stepping import step_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
@@ -45,6 +38,8 @@ from pricing.engines.explicit_grid.timeline import (
     STOCK_AFTER,
     STOCK_BEFORE,
     Timeline,
+    factors_at,
+    flow_at,
     period_at,
     start_of,
 )
@@ -130,7 +125,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
                 risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, period[PAID] - period[SHIFT])
             elif may_exercise:
                 risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, period[PAID])
-            h, steps = chosen_grid(end - start, end, risk, widest, resolution)
+            h, steps = chosen_grid(end - start, end, risk, widest, resolution, index == 0 or aim.purpose < NEAR_EDGE)
             period[SPACING], period[STEPS] = h / scale, steps
 
         stepped_from = start + steps * h * h / 3.0
@@ -169,7 +164,7 @@ def _step_to_start(
     start, inward, refinements = start_of(timeline, period), int(timeline.sign), 0
     while True:
         h = grid.h
-        last = min(steps, _LAST_STEPS) if start < 6.0 * h * h else 0
+        last = min(steps, _LAST_STEPS if aim.purpose < NEAR_EDGE else _LAST_STEPS // 2) if start < 6.0 * h * h else 0
         if steps > last:
             grid = step_back(grid, timeline, period, start + steps * h * h / 3.0, steps - last, reach)
         if last == 0:

@@ -111,6 +111,27 @@ def discount_factors(segment: Memory, v: float) -> tuple[float, float]:
     )
 
 
+@inlined
+def segment_at(timeline: Timeline, period: Memory, v: float) -> int:
+    index = int(period[LAST_SEGMENT])
+    while index > int(period[FIRST_SEGMENT]) and timeline.segments[index * WIDTH + START] > v:
+        index -= 1
+    return index
+
+
+@inlined
+def factors_at(timeline: Timeline, period: Memory, v: float) -> tuple[float, float]:
+    return discount_factors(from_row(timeline.segments, segment_at(timeline, period, v)), v)
+
+
+@inlined
+def flow_at(timeline: Timeline, period: Memory, v: float) -> tuple[float, float]:
+    """f as level + slope·X."""
+    segment = from_row(timeline.segments, segment_at(timeline, period, v))
+    cash, stock = discount_factors(segment, v)
+    return -timeline.sign * cash * segment[CASH_DECAY], timeline.sign * stock * segment[STOCK_DECAY]
+
+
 @subroutine
 def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     """Fills `TIMELINE_ROWS` of memory, but for the ranges and the record of how each period was crossed."""

@@ -1,0 +1,66 @@
+"""The range of x that matters at each time: what can be reached from today's."""
+
+import math
+
+from pricing.engines.explicit_grid.grid import Grid, rows_covering
+from pricing.engines.explicit_grid.timeline import (
+    CASH_AFTER,
+    CASH_BEFORE,
+    END,
+    HIGH_AT_END,
+    HIGH_AT_START,
+    LOW_AT_END,
+    LOW_AT_START,
+    MAY_EXERCISE,
+    SHIFT,
+    Timeline,
+    period_at,
+    start_of,
+)
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import Memory
+
+MARGIN = 4.0
+"""Nodes kept beyond the range, for interpolation."""
+
+
+@subroutine
+def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_american: bool) -> int:
+    """Follows today's range of x forward through the periods.
+
+    Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
+    """
+    for index in range(timeline.period_count):
+        period = period_at(timeline, index)
+        start, end, shift = start_of(timeline, period), period[END], period[SHIFT]
+        period[LOW_AT_START], period[HIGH_AT_START] = low, high
+        width = reach * (math.sqrt(end) - math.sqrt(start)) + 0.5 * (end - start)
+        low, high = low - width, high + width
+        period[LOW_AT_END], period[HIGH_AT_END] = low, high
+        if shift > 0.0 and index + 1 < timeline.period_count:
+            highest = math.exp(high) - shift
+            if highest <= 0.0:
+                return index + 1
+            # Below this the gap is straight: the next dividend takes the spot, and a put that can be exercised is.
+            following = period_at(timeline, index + 1)
+            least, interest = 0.2 * min(shift, highest), period[CASH_AFTER] - following[CASH_BEFORE]
+            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0 and interest > 1e-3 * least:
+                least = min(least, 0.4 * interest)
+            lowest = math.exp(low) - shift
+            low, high = math.log(max(lowest, least)), math.log(highest)
+    return timeline.period_count
+
+
+@inlined
+def range_at(timeline: Timeline, period: Memory, v: float, reach: float) -> tuple[float, float]:
+    """The range of x that matters at a time in the period. x drifts down weighted as cash, and up as stock."""
+    start = start_of(timeline, period)
+    width = reach * (math.sqrt(max(v, start)) - math.sqrt(start)) + 0.5 * (v - start)
+    return period[LOW_AT_START] - width, period[HIGH_AT_START] + width
+
+
+@inlined
+def rows_at(grid: Grid, timeline: Timeline, period: Memory, v: float, reach: float) -> tuple[int, int]:
+    low, high = range_at(timeline, period, v, reach)
+    first, end = rows_covering(grid, low - MARGIN * grid.h, high + MARGIN * grid.h)
+    return max(first, grid.first), min(end, grid.end)

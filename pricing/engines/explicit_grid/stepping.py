@@ -1,0 +1,172 @@
+"""The way back in time where exercise can pay: explicit steps, each of variance h²/3.
+
+A step is G ← max(down·G₋ + middle·G + up·G₊ − F + ghost/6, 0), where F is what exercise earns over it. The weights
+keep 1 and X exact and match the density's fourth moment.
+
+Beside an edge G = A·y², with A = 3F and y in cells, so the last held node lies √(G/A) cells from the edge. Its
+exercised neighbour holds 0 where the parabola would give ghost = (√A − √G)². Adding that back makes a resting edge
+exact wherever it lies between nodes, and leaves a moving one an error that cancels over each cell it crosses. The
+drift of x and the slope of A bend the parabola; to first order in h that adds (A − G)·tilt to the ghost, with
+tilt = ±h·(1 − 2·A_x/A)/6, + for a put.
+"""
+
+import math
+from typing import NamedTuple
+
+from pricing.engines.explicit_grid.grid import Grid, extend, with_rows
+from pricing.engines.explicit_grid.ranges import rows_at
+from pricing.engines.explicit_grid.timeline import (
+    CASH_DECAY,
+    START,
+    STOCK_DECAY,
+    Timeline,
+    discount_factors,
+    factors_at,
+    segment_at,
+    start_of,
+)
+from pricing.numerics.jit import inlined, subroutine
+from pricing.numerics.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    at_least,
+    at_most,
+    every,
+    fma,
+    from_row,
+    left_neighbours,
+    load,
+    right_neighbours,
+    some,
+    splat,
+    sqrt,
+    store,
+)
+
+GHOST_FLOOR = 0.002
+"""The ghost's slope is infinite at G = 0, so it is held level below this share of A, where it leaves no bias."""
+_STEPS_PER_SURVEY = 20
+
+
+class _Step(NamedTuple):
+    down: float
+    middle: float
+    up: float
+    level: float
+    slope: float
+    """A = level + slope·X."""
+
+
+@subroutine
+def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: int, reach: float) -> Grid:
+    """From `v`, in place. Every few steps the rows are surveyed, so that only those near an edge pay for it."""
+    G, X, h, sign = grid.gaps, grid.nodes, grid.h, timeline.sign
+    dv, half_ratio = h * h / 3.0, math.exp(0.5 * h)
+    mesh_ratio = 1.0 / (6.0 + h * h * (0.25 + h * h / 320.0))
+    up, down = mesh_ratio / half_ratio, mesh_ratio * half_ratio
+    extend(grid, grid.first - 1, grid.end + 1)
+    # The nodes just outside the rows in use follow the flow but do not diffuse.
+    below, above = max(G[grid.first * WIDTH - 1], 0.0), max(G[grid.end * WIDTH], 0.0)
+    cash, stock = factors_at(timeline, period, v)
+    segment_start, cash_growth, stock_growth = math.inf, 1.0, 1.0
+    while steps > 0:
+        first, end = rows_at(grid, timeline, period, v, reach)
+        below = G[first * WIDTH - 1] if first > grid.first else below
+        above = G[end * WIDTH] if end < grid.end else above
+        grid = with_rows(grid, first, end)
+        if v - dv < segment_start:
+            # A step across a change of forwards earns some of each flow, so it is taken alone.
+            segment = from_row(timeline.segments, segment_at(timeline, period, v - dv))
+            count = (
+                1
+                if segment_start < math.inf or segment_at(timeline, period, v) != segment_at(timeline, period, v - dv)
+                else _STEPS_PER_SURVEY
+            )
+            segment_start = segment[START] if segment[START] > start_of(timeline, period) else -math.inf
+            cash_growth, stock_growth = math.exp(segment[CASH_DECAY] * dv), math.exp(segment[STOCK_DECAY] * dv)
+            next_cash, next_stock = discount_factors(segment, v - dv)
+        else:
+            count, next_cash, next_stock = _STEPS_PER_SURVEY, cash * cash_growth, stock * stock_growth
+        count = max(int(min(float(min(count, steps)), (v - segment_start) / dv)), 1)
+        level, slope = 3.0 * sign * (cash - next_cash), 3.0 * sign * (next_stock - stock)
+        first_at_risk, end_at_risk = _survey(grid, level, slope, count, -sign * h / 3.0)
+        # Rows that are exercised throughout stay so until an edge reaches them.
+        while below == 0.0 and first + 1 < end_at_risk and _is_idle(grid, first, level, slope, 1):
+            first += 1
+        while above == 0.0 and end - 1 > max(first_at_risk, first) and _is_idle(grid, end - 1, level, slope, -1):
+            end -= 1
+        for _ in range(count):
+            step = _Step(down, 1.0 - up - down, up, level, slope)
+            store(G, end, splat(above))
+            start, stop = max(first_at_risk, first), min(end_at_risk, end)
+            previous, current = _hold(grid, step, first, start, splat(below), load(G, first))
+            previous, current = _hold_or_exercise(grid, step, start, stop, previous, current)
+            _hold(grid, step, stop, end, previous, current)
+            below = max(below - (level + slope * X[first * WIDTH - 1]) * (1.0 / 3.0), 0.0)
+            above = max(above - (level + slope * X[end * WIDTH]) * (1.0 / 3.0), 0.0)
+            if first > grid.first and G[first * WIDTH] > 0.0:
+                first -= 1
+            if end < grid.end and G[end * WIDTH - 1] > 0.0:
+                end += 1
+            cash, stock = next_cash, next_stock
+            next_cash, next_stock = cash * cash_growth, stock * stock_growth
+            level, slope = 3.0 * sign * (cash - next_cash), 3.0 * sign * (next_stock - stock)
+        v, steps = v - count * dv, steps - count
+    return grid
+
+
+@inlined
+def _survey(grid: Grid, level: float, slope: float, count: int, tilt_scale: float) -> tuple[int, int]:
+    """The rows that may be exercised within `count` steps. Their tilts go to the grid's spare memory."""
+    first, end, share = grid.end, grid.end, 1.1 + 0.37 * count
+    for row in range(grid.first, grid.end):
+        if some(load(grid.gaps, row) <= fma(load(grid.nodes, row), share * slope, share * level)):
+            first, end = min(first, row), row + 1
+    for row in range(first, end):
+        A = at_least(fma(load(grid.nodes, row), slope, level), 1e-100)
+        store(grid.spare, row, at_most(at_least((level / A - 0.5) * tilt_scale, -1.0), 1.0))
+    return first, end
+
+
+@inlined
+def _is_idle(grid: Grid, row: int, level: float, slope: float, outward: int) -> bool:
+    """Whether the row and the node beyond it are exercised, with a flow that keeps them so."""
+    neighbour = grid.gaps[(row + 1) * WIDTH if outward > 0 else row * WIDTH - 1]
+    return neighbour == 0.0 and every((load(grid.gaps, row) == 0.0) & (fma(load(grid.nodes, row), slope, level) > 0.0))
+
+
+@inlined
+def _hold(grid: Grid, step: _Step, first: int, end: int, previous: Lanes, current: Lanes) -> tuple[Lanes, Lanes]:
+    """`previous` and `current` are the old gaps of the row before `first` and of `first`; it returns those at `end`."""
+    level, slope = step.level * (-1.0 / 3.0), step.slope * (-1.0 / 3.0)
+    for row in range(first, end):
+        following = load(grid.gaps, row + 1)
+        new = fma(current, step.middle, fma(load(grid.nodes, row), slope, level))
+        new = fma(
+            right_neighbours(current, following), step.up, fma(left_neighbours(previous, current), step.down, new)
+        )
+        store(grid.gaps, row, new)
+        previous, current = current, following
+    return previous, current
+
+
+@inlined
+def _hold_or_exercise(
+    grid: Grid, step: _Step, first: int, end: int, previous: Lanes, current: Lanes
+) -> tuple[Lanes, Lanes]:
+    for row in range(first, end):
+        following = load(grid.gaps, row + 1)
+        left, right = left_neighbours(previous, current), right_neighbours(current, following)
+        A = fma(load(grid.nodes, row), step.slope, step.level)
+        new = fma(right, step.up, fma(left, step.down, fma(A, -1.0 / 3.0, current * step.middle)))
+        # This passes the ghost beside a smooth-fit edge, and is not positive where both neighbours are held.
+        limit = fma(at_most(left, right), -4.0, fma(current, -2.0, left + right))
+        if some((current < A) & (limit > 0.0)):
+            A = at_least(A, 0.0)
+            held = at_most(at_least(current, GHOST_FLOOR * A), A)
+            ghost = fma(sqrt(A * held), -2.0, fma(A - held, load(grid.spare, row), A + held))
+            new = fma(at_most(ghost, at_least(limit, 0.0)), 1.0 / 6.0, new)
+        store(grid.gaps, row, at_least(new, 0.0))
+        previous, current = current, following
+    return previous, current
