@@ -105,6 +105,13 @@ def _total(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INDEX(0))
 
 
+def _largest(builder: Any, vector: Any) -> Any:
+    for distance in (4, 2, 1):
+        other = _shuffle(builder, vector, [lane ^ distance for lane in range(WIDTH)])
+        vector = builder.select(builder.fcmp_ordered(">", other, vector), other, vector)
+    return builder.extract_element(vector, _INDEX(0))
+
+
 def _bits(builder: Any, mask: Any) -> Any:
     return builder.bitcast(mask, ir.IntType(WIDTH))
 
@@ -135,6 +142,7 @@ where = _function(_lanes, lambda builder, mask, a, b: builder.select(mask, a, b)
 at_least = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 at_most = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 total = _function(types.float64, _total)
+largest = _function(types.float64, _largest)
 some = _function(types.boolean, lambda builder, m: builder.icmp_unsigned("!=", _bits(builder, m), ir.IntType(WIDTH)(0)))
 every = _function(types.boolean, lambda builder, m: builder.icmp_signed("==", _bits(builder, m), ir.IntType(WIDTH)(-1)))
 

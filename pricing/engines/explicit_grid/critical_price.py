@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, last_held
+from pricing.engines.explicit_grid.aim import FAR_EDGE, NEAR_EDGE, Aim, Purpose
+from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, is_empty, last_held
 from pricing.engines.explicit_grid.resolution import Resolution, resolution_for
-from pricing.engines.explicit_grid.rollback import FAR_EDGE, NEAR_EDGE, Aim, Purpose, roll_back
+from pricing.engines.explicit_grid.rollback import roll_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
@@ -136,7 +137,7 @@ def _search(
         inner = limit if inward * (inner - limit) > 0.0 else inner
         aim = Aim(purpose, min(outer, inner), max(outer, inner), finest)
         rolled = roll_back(timeline, aim, resolution, memory)
-        if rolled.grid.end == rolled.grid.first:
+        if is_empty(rolled.grid):
             break
         status, X, steepness = _ALL_HELD, math.nan, 0.0
         if rolled.has_stepped:

@@ -7,9 +7,9 @@ date need none: they move along the polynomial through today's nodes, and by a l
 import math
 from typing import NamedTuple
 
+from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED
 from pricing.engines.explicit_grid.grid import Local
 from pricing.engines.explicit_grid.price import TOLERANCES, UNSOLVED, Solved, solve, spot_of
-from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED
 from pricing.engines.explicit_grid.timeline import (
     CASH_DECAY,
     END,

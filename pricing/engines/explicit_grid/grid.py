@@ -39,8 +39,13 @@ class Local(NamedTuple):
 
 
 @inlined
-def empty_grid(memory: Memory) -> Grid:
+def first_grid(memory: Memory) -> Grid:
     return Grid(from_row(memory, 0), from_row(memory, GRID_ROWS), from_row(memory, 2 * GRID_ROWS), 0.0, 0.0, 0, 0)
+
+
+@inlined
+def is_empty(grid: Grid) -> bool:
+    return grid.end == grid.first
 
 
 @inlined

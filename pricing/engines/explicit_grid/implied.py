@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, Purpose
 from pricing.engines.explicit_grid.critical_price import is_in_region, region_today
 from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, closed_form, solve, spot_of
-from pricing.engines.explicit_grid.rollback import AMERICAN, BUMPED, Purpose
 from pricing.engines.explicit_grid.timeline import (
     CASH,
     CASH_AFTER,
@@ -35,6 +35,8 @@ from pricing.numerics.simd import Memory, from_row
 
 _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
+_ROUGH, _ROUGH_STEP = 50.0, 0.015
+"""The first search has this many times the tolerance, and ends at a step of this share of the volatility."""
 _LEAST_TIME_VALUE = 2e-8
 """As a share of the spot. Away from an edge, less than this is lost in the tails that the grids leave out."""
 
@@ -73,6 +75,7 @@ def implied_volatility(
     lowest, rounding = max(best.value, 0.0), ROUNDING * max(price, 1.0 if sign < 0.0 else X)
     may_exercise_now = period_at(timeline, 0)[MAY_EXERCISE] > 0.0
     is_payoff = may_exercise_now and lowest <= sign * (X - timeline.cash_today)
+    is_at_edge = is_payoff and lowest > 0.0
     # A put is short the chance that dividends take the whole spot. If that is nearer than the strike, its price dips
     # below the value without volatility before it rises.
     may_dip = sign < 0.0 and (1.0 + paid) * paid > 0.5 * X * X
@@ -81,54 +84,72 @@ def implied_volatility(
     if price < lowest - (rounding if is_payoff or lowest == 0.0 else 1e-6):
         return Implied(BELOW_BOUND, lowest, math.nan)
 
-    if is_payoff and lowest > 0.0 and price <= lowest + rounding:
+    if is_at_edge and price <= lowest + rounding:
         return _largest_in_region(events, option, stated, tolerance, timeline_memory, memory)
-    has_time_value = price >= lowest + _LEAST_TIME_VALUE * X or (is_payoff and lowest > 0.0)
-    if not has_time_value and lowest == 0.0 and price > rounding:
-        return _LEFT
-    if not (is_payoff and lowest > 0.0):
-        price = max(price, lowest + _LEAST_TIME_VALUE * X)
+    status, least = FOUND, lowest + _LEAST_TIME_VALUE * X
+    if not is_at_edge:
+        if lowest == 0.0 and price < least:
+            worthless = begin(_similar_european(timeline, X, 0.0, 0.0, rounding, option.expiry))
+            return Implied(NOT_UNIQUE, worthless.volatility, math.nan) if price <= rounding else _LEFT
+        status, price = (FOUND, price) if price >= least else (NOT_UNIQUE, least)
         tolerance = min(tolerance, 0.5 * (price - lowest) / X)
-    quote = _similar_european(timeline, X, price, lowest, rounding, option.expiry)
-    search = begin(quote)
-    if not has_time_value and lowest == 0.0:
-        return Implied(
-            NOT_UNIQUE, begin(_similar_european(timeline, X, 0.0, 0.0, rounding, option.expiry)).volatility, math.nan
-        )
-    if 0.0 < best.variance < timeline.variance and best.value > 0.0:
-        # Each European option is worth less than the American, so the least of their volatilities is nearest.
-        receive, pay = (best.stock, best.cash) if sign > 0.0 else (best.cash, best.stock)
-        sooner = Quote(price, lowest, quote.highest, rounding, receive, pay, best.variance / (stated * stated))
-        other = begin(sooner)
-        if other.volatility < search.volatility and pay > 0.0:
-            quote, search = sooner, other
 
-    most = _most_volatility(option)
-    wanted, closeness = math.sqrt(price - lowest), 0.1 * tolerance**0.25
+    quote = _similar_european(timeline, X, price, lowest, rounding, option.expiry)
+    sigma = begin(quote).volatility
+    receive, pay = (best.stock, best.cash) if sign > 0.0 else (best.cash, best.stock)
+    if 0.0 < best.variance < timeline.variance and best.value > 0.0 and pay > 0.0:
+        # Each European option is worth less than the American, so the least of their volatilities is nearest.
+        sooner = Quote(price, lowest, math.inf, rounding, receive, pay, best.variance / (stated * stated))
+        other = begin(sooner).volatility
+        quote, sigma = (sooner, other) if other < sigma else (quote, sigma)
+    unit = bumped(option, 0.0, 0.0, 1.0 / stated - 1.0)
+    # Rough grids come near the answer for a fraction of the work, unless the time value is lost in their error.
+    if price - lowest > 30.0 * _ROUGH * tolerance * X:
+        rough = _searched(events, unit, quote, sigma, _ROUGH * tolerance, False, timeline_memory, memory)[0]
+        sigma = rough if rough > 0.0 else sigma
+    sigma, vega = _searched(events, unit, quote, sigma, tolerance, True, timeline_memory, memory)
+    return Implied(status, sigma, vega) if sigma > 0.0 else _LEFT
+
+
+@subroutine
+def _searched(
+    events: Memory,
+    unit: Option,
+    quote: Quote,
+    sigma: float,
+    tolerance: float,
+    is_final: bool,
+    timeline_memory: Memory,
+    memory: Memory,
+) -> tuple[float, float]:
+    """From `sigma` on, for an option whose volatility to expiry is 1. Gives the volatility and, if final, vega; or NaN."""
+    most, closeness = _most_volatility(unit), 0.1 * tolerance**0.25 if is_final else _ROUGH_STEP
+    search = Search(SEARCHING, sigma, math.nan, 0.0, math.inf, 0, (math.nan, math.nan, math.nan, math.nan))
     for _ in range(_MOST_TRIALS):
         if search.volatility > most > search.low:
             search = Search(SEARCHING, most, search.bound, search.low, search.high, search.trials, search.points)
         sigma = search.volatility
-        here = _price(
-            events, bumped(option, 0.0, 0.0, sigma / stated - 1.0), AMERICAN, tolerance, timeline_memory, memory
-        )
+        here = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), AMERICAN, tolerance, timeline_memory, memory)
         search = advance(search, quote, here, math.nan)
         if search.status != SEARCHING and search.status != FOUND:
             break
         step = search.volatility - sigma
-        if abs(step) < closeness * sigma and here > lowest:
+        if abs(step) < closeness * sigma and here > quote.lowest:
+            if not is_final:
+                return search.volatility, math.nan
             # A last price on the same grids, across the answer, gives it and its vega by a central difference.
             across = math.copysign(max(2.0 * abs(step), 0.2 * closeness * sigma), step)
-            moved = bumped(option, 0.0, 0.0, (sigma + across) / stated - 1.0)
-            there = _price(events, moved, BUMPED, tolerance, timeline_memory, memory)
-            root = math.sqrt(here - lowest)
-            slope = (math.sqrt(there - lowest) - root) / across
+            there = _price(
+                events, bumped(unit, 0.0, 0.0, sigma + across - 1.0), BUMPED, tolerance, timeline_memory, memory
+            )
+            root, wanted = math.sqrt(here - quote.lowest), math.sqrt(quote.price - quote.lowest)
+            slope = (math.sqrt(there - quote.lowest) - root) / across
             change = (wanted - root) / slope
             if slope > 0.0 and -0.5 < change / across < 1.5:
-                return Implied(FOUND if has_time_value else NOT_UNIQUE, sigma + change, 2.0 * wanted * slope)
+                return sigma + change, 2.0 * wanted * slope
         if search.status != SEARCHING:
             break
-    return _LEFT
+    return math.nan, math.nan
 
 
 @subroutine

@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.grid import Local, local_gap
+from pricing.engines.explicit_grid.aim import EUROPEAN, Aim, Purpose
+from pricing.engines.explicit_grid.grid import Local, is_empty, local_gap
 from pricing.engines.explicit_grid.resolution import resolution_for
-from pricing.engines.explicit_grid.rollback import EUROPEAN, Aim, Purpose, roll_back
+from pricing.engines.explicit_grid.rollback import roll_back
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, STOCK_AFTER, Option, Timeline, period_at
 from pricing.model.black_scholes import exchange
 from pricing.numerics.jit import inlined, subroutine
@@ -47,7 +48,7 @@ def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float
     finest = math.sqrt(timeline.variance) / resolution.step_density / 64.0
     rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
     grid = rolled.grid
-    if grid.end == grid.first:
+    if is_empty(grid):
         return UNSOLVED
     local = local_gap(grid, x, rolled.has_stepped)
     below = math.floor((x - grid.origin) / grid.h)

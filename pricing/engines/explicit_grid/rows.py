@@ -32,12 +32,12 @@ from pricing.engines.columns import (
     VOLGA,
     Columns,
 )
+from pricing.engines.explicit_grid.aim import AMERICAN
 from pricing.engines.explicit_grid.critical_price import Region, is_in_region, region_today
 from pricing.engines.explicit_grid.greeks import Greeks, greeks_of
 from pricing.engines.explicit_grid.grid import GRIDS_ROWS
 from pricing.engines.explicit_grid.implied import implied_volatility
 from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, UNSOLVED, Solved, european_price, solve
-from pricing.engines.explicit_grid.rollback import AMERICAN
 from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, lay_out
 from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
 from pricing.model.ranges import ROUNDING

@@ -21,11 +21,11 @@ START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA = range(6)
 END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE, CASH_AFTER, STOCK_AFTER = range(9)
 # The range of x that matters at its start and at its end, before the drop.
 LOW_AT_START, HIGH_AT_START, LOW_AT_END, HIGH_AT_END = range(9, 13)
-# How it was crossed, for bumped contracts to repeat: h over the option's total volatility, time steps, refinements.
-SPACING, STEPS, REFINEMENTS = range(13, 16)
-PAID = 16
+# How it was crossed, for bumped contracts to repeat: the refinements near today, and two `Stage`s on unit variance.
+REFINEMENTS, LEAD_SPACING, LEAD_VARIANCE, LEAD_STEPS, SPACING, STEPS = range(13, 19)
+PAID = 19
 """All the shifts up to this one."""
-_AMOUNT, _PROPORTION = 17, 18
+_AMOUNT, _PROPORTION = 20, 21
 _ROWS_PER_PERIOD = 3
 
 MOST_SEGMENTS = 128

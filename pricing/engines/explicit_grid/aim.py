@@ -1,0 +1,19 @@
+"""What a roll-back is for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Numba would compile a copy of the roll-back for each plain integer.
+Purpose = np.signedinteger
+EUROPEAN, AMERICAN, BUMPED, NEAR_EDGE, FAR_EDGE = np.arange(5)
+
+
+class Aim(NamedTuple):
+    purpose: Purpose
+    """BUMPED is AMERICAN on the grids that the last roll-back on the same timeline chose."""
+    low: float
+    high: float
+    """Today's range of x: the spot, or where the edge is sought."""
+    finest: float
+    """A grid with an edge in that range is halved until h is below this."""
