@@ -23,9 +23,9 @@ from pricing.numerics import Indices
 # More years than any expiry, so that one sorted array holds every market's dates, market after market.
 _YEARS_PER_MARKET = 2.0 * RANGES["expiry"].high
 # At `standard`, in seconds: for a roll-back, for each dividend in it, and for its time steps at unit difficulty.
-_BASE, _PER_DIVIDEND, _STEPS = 1.0e-6, 1.0e-6, 5e-5
-_BY_ACCURACY = {"fast": 0.5, "standard": 1.0, "high": 4.0}
-_ROLL_BACKS = {Question(): 2.0, Question(is_implied=True): 3.0, Question(order=1): 7.0, Question(order=2): 9.0}
+_BASE, _PER_DIVIDEND, _STEPS = 1.0e-6, 1.6e-6, 5e-5
+_BY_ACCURACY = {"fast": 0.65, "standard": 1.0, "high": 3.0}
+_ROLL_BACKS = {Question(): 2.2, Question(is_implied=True): 3.2, Question(order=1): 9.0, Question(order=2): 11.0}
 
 
 class Outline(NamedTuple):

@@ -7,10 +7,11 @@ from typing import Any
 
 from pricing.engines import columns as figures
 from pricing.engines.base import Differences, Engine, Estimate, Inversion, Steps
-from pricing.engines.columns import ONLY_ROW, UNFILLED, ColumnPricer, Columns, Flags, Question, blank_figures, one_row
+from pricing.engines.columns import ONLY_ROW, UNFILLED, ColumnPricer, Question, blank_figures, one_row
 from pricing.engines.explicit_grid import rows as jobs
-from pricing.engines.explicit_grid.cost import ColumnOutlines, is_usual, outline_of, seconds_for
+from pricing.engines.explicit_grid.cost import is_usual, outline_of, seconds_for
 from pricing.engines.explicit_grid.price import TOLERANCES
+from pricing.engines.explicit_grid.pricer import GridPricer
 from pricing.engines.explicit_grid.rows import fill_rows
 from pricing.engines.explicit_grid.timeline import packed
 from pricing.engines.finite_difference import edges
@@ -20,10 +21,9 @@ from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.engines.settings import ACCURACY, setting
 from pricing.model.contract import Contract
 from pricing.model.market import Dividend, Market
-from pricing.numerics import Array, Indices
+from pricing.numerics import Array
 
 _DIFFERENCES = [getattr(figures, name.upper()) for name in Differences._fields]
-_JOB_OF_ORDER = {1: jobs.FIRST_ORDER, 2: jobs.SECOND_ORDER}
 # The interpreter's share of one call to the kernels.
 _SECONDS_PER_CALL = 3e-5
 
@@ -67,7 +67,7 @@ class ExplicitGrid(Engine[GridBoundary]):
         return GridBoundary(contract, ACCURACIES[self.accuracy], self._region_today)
 
     def differences(self, contract: Contract, boundary: GridBoundary, order: int) -> Differences | None:
-        if not (filled := self._filled(contract, _JOB_OF_ORDER[order], blank_figures(1))):
+        if not (filled := self._filled(contract, jobs.JOB_OF_ORDER[order], blank_figures(1))):
             return None
         found = Differences._make(filled[figure] for figure in _DIFFERENCES)
         if not (found.spot_step > 0 and math.isfinite(found.vega + found.rho + found.dividend_rho)):
@@ -81,7 +81,7 @@ class ExplicitGrid(Engine[GridBoundary]):
         return Inversion(int(filled[figures.STATUS]), filled[figures.VOLATILITY], filled[figures.VEGA])
 
     def in_columns(self, markets: Sequence[Market]) -> ColumnPricer:
-        return _GridPricer(markets, self.accuracy)
+        return GridPricer(markets, self.accuracy)
 
     def bumped_pricer(self, contract: Contract, boundary: GridBoundary, price: float) -> Callable[[Contract], Estimate]:
         """For a user's own steps: this engine's price, plus the changes that the careful grid finds."""
@@ -125,26 +125,3 @@ class ExplicitGrid(Engine[GridBoundary]):
         if dividend is None and (filled := self._filled(contract, jobs.BOUNDARY, blank_figures(1))):
             return edges.Region(filled[figures.CRITICAL_PRICE], filled[figures.SECOND_CRITICAL_PRICE])
         return edges.region_today(contract, accuracy, dividend)
-
-
-class _GridPricer(ColumnPricer):
-    def __init__(self, markets: Sequence[Market], accuracy: str) -> None:
-        self._markets, self._outlines, self._accuracy = packed(markets), ColumnOutlines(markets), accuracy
-
-    def takes(self, columns: Columns, rows: Indices) -> Flags:
-        return is_usual(self._outlines.of(columns, rows))
-
-    def seconds(self, columns: Columns, rows: Indices, question: Question) -> Array:
-        return seconds_for(self._outlines.of(columns, rows), question, self._accuracy)
-
-    def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
-        self._fill(columns, rows, jobs.PRICE_AND_BOUNDARY, False, out)
-
-    def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
-        self._fill(columns, rows, _JOB_OF_ORDER[order], with_steps, out)
-
-    def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
-        self._fill(columns, rows, jobs.IMPLIED_VOLATILITY, False, out)
-
-    def _fill(self, columns: Columns, rows: Indices, job: int, with_steps: bool, out: Array) -> None:
-        fill_rows(columns, rows, *self._markets, job, with_steps, TOLERANCES[self._accuracy], out)

@@ -37,7 +37,7 @@ _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
 _ROUGH, _ROUGH_STEP = 50.0, 0.015
 """The first search has this many times the tolerance, and ends at a step of this share of the volatility."""
-_LEAST_TIME_VALUE = 2e-8
+_LEAST_TIME_VALUE = 5e-8
 """As a share of the spot. Away from an edge, less than this is lost in the tails that the grids leave out."""
 
 
@@ -92,7 +92,7 @@ def implied_volatility(
             worthless = begin(_similar_european(timeline, X, 0.0, 0.0, rounding, option.expiry))
             return Implied(NOT_UNIQUE, worthless.volatility, math.nan) if price <= rounding else _LEFT
         status, price = (FOUND, price) if price >= least else (NOT_UNIQUE, least)
-        tolerance = min(tolerance, 0.5 * (price - lowest) / X)
+        tolerance = min(tolerance, max(0.5 * (price - lowest) / X, 2.0 * _LEAST_TIME_VALUE))
 
     quote = _similar_european(timeline, X, price, lowest, rounding, option.expiry)
     sigma = begin(quote).volatility
@@ -122,7 +122,7 @@ def _searched(
     timeline_memory: Memory,
     memory: Memory,
 ) -> tuple[float, float]:
-    """From `sigma` on, for an option whose volatility to expiry is 1. Gives the volatility and, if final, vega; or NaN."""
+    """From `sigma` on, for an option whose volatility to expiry is 1: the volatility and, if final, vega; or NaN."""
     most, closeness = _most_volatility(unit), 0.1 * tolerance**0.25 if is_final else _ROUGH_STEP
     search = Search(SEARCHING, sigma, math.nan, 0.0, math.inf, 0, (math.nan, math.nan, math.nan, math.nan))
     for _ in range(_MOST_TRIALS):

@@ -47,6 +47,7 @@ from pricing.numerics.simd import Memory, from_row, scratch
 
 # What to fill. PRICE_ON_BOUNDARY reads the critical prices that BOUNDARY would write, which a cache may have held.
 BOUNDARY, PRICE_ON_BOUNDARY, PRICE_AND_BOUNDARY, FIRST_ORDER, SECOND_ORDER, IMPLIED_VOLATILITY = range(6)
+JOB_OF_ORDER = {1: FIRST_ORDER, 2: SECOND_ORDER}
 
 # A spot this far inside the exercise region, as a share of itself, is in it whatever the critical price's error.
 _SURELY_INSIDE = 0.01

@@ -1,0 +1,35 @@
+"""The explicit grid at work on a book's columns."""
+
+from collections.abc import Sequence
+
+from pricing.engines.columns import ColumnPricer, Columns, Flags, Question
+from pricing.engines.explicit_grid import rows as jobs
+from pricing.engines.explicit_grid.cost import ColumnOutlines, is_usual, seconds_for
+from pricing.engines.explicit_grid.price import TOLERANCES
+from pricing.engines.explicit_grid.rows import fill_rows
+from pricing.engines.explicit_grid.timeline import packed
+from pricing.model.market import Market
+from pricing.numerics import Array, Indices
+
+
+class GridPricer(ColumnPricer):
+    def __init__(self, markets: Sequence[Market], accuracy: str) -> None:
+        self._markets, self._outlines, self._accuracy = packed(markets), ColumnOutlines(markets), accuracy
+
+    def takes(self, columns: Columns, rows: Indices) -> Flags:
+        return is_usual(self._outlines.of(columns, rows))
+
+    def seconds(self, columns: Columns, rows: Indices, question: Question) -> Array:
+        return seconds_for(self._outlines.of(columns, rows), question, self._accuracy)
+
+    def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
+        self._fill(columns, rows, jobs.PRICE_AND_BOUNDARY, False, out)
+
+    def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
+        self._fill(columns, rows, jobs.JOB_OF_ORDER[order], with_steps, out)
+
+    def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
+        self._fill(columns, rows, jobs.IMPLIED_VOLATILITY, False, out)
+
+    def _fill(self, columns: Columns, rows: Indices, job: int, with_steps: bool, out: Array) -> None:
+        fill_rows(columns, rows, *self._markets, job, with_steps, TOLERANCES[self._accuracy], out)
