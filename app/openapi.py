@@ -70,6 +70,12 @@ def parameter(name: str, schema: dict[str, Any], description: str, required: boo
     return {"name": name, "in": "query", "required": required, "schema": schema, "description": description}
 
 
+def _branches(schema: dict[str, Any]) -> list[dict[str, Any]]:
+    """An optional number or curve is a union within a union."""
+    alternatives = schema.get("anyOf") or schema.get("oneOf")
+    return [branch for own in alternatives for branch in _branches(own)] if alternatives else [schema]
+
+
 def query_of(model: type[BaseModel], path: str | None = None) -> dict[str, Any]:
     """The model's scalar fields as query parameters. Without a `path` they are optional defaults with no example."""
     whole = model.model_json_schema()
@@ -77,8 +83,7 @@ def query_of(model: type[BaseModel], path: str | None = None) -> dict[str, Any]:
     parameters = []
     for name, field in whole["properties"].items():
         description = field.pop("description")
-        branches = field.get("anyOf") or field.get("oneOf") or [field]
-        scalars = [branch for branch in branches if branch.get("type") in ("string", "number")]
+        scalars = [branch for branch in _branches(field) if branch.get("type") in ("string", "number", "integer")]
         if scalars:
             schema = scalars[0] if len(scalars) == 1 else {"anyOf": scalars}
             if not path:
