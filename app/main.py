@@ -16,6 +16,7 @@ from app.operations.allocator import keep_freed_memory
 from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.operations.proxies import RelativeRedirects, RootPath
+from app.operations.upgrades import ignore_offers_in_uvicorn
 from app.routes import batch, chain, contracts, files, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
@@ -35,6 +36,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     BOUNDARIES.capacity = int(service.settings.cache_mb * MIB)
     sys.setswitchinterval(_SWITCH_SECONDS)
     keep_freed_memory()
+    ignore_offers_in_uvicorn()
     gc.freeze()  # A full collection over everything imported would pause requests for a tenth of a second.
     service.readiness.start()
     try:

@@ -1,8 +1,7 @@
-"""Uvicorn's HTTP/1.1 connection, with three changes.
+"""Uvicorn's HTTP/1.1 connection, with two more changes than `IgnoresOffers` makes.
 
 - An answer's head is sent together with its body. A proxy that has the head alone from a dying replica can no longer
   ask another.
-- An offer to change protocol is ignored. Java's client and `curl --http2` make one, and the parser then skips the body.
 - A stalled client is dropped, so that it holds neither memory nor a shutdown.
 """
 
@@ -10,10 +9,8 @@ import asyncio
 import math
 from typing import Any, cast
 
-import httptools
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-
 from app.operations.logs import LOGGER
+from app.operations.upgrades import IgnoresOffers
 
 _CHECK_SECONDS = 5.0
 _SILENT_CHECKS = 12
@@ -48,7 +45,7 @@ class PairedWrites:
         return getattr(self._transport, name)
 
 
-class Connection(HttpToolsProtocol):
+class Connection(IgnoresOffers):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self.transport = cast(asyncio.Transport, PairedWrites(transport, self.loop))
@@ -60,28 +57,8 @@ class Connection(HttpToolsProtocol):
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        self._unset_keepalive_if_required()
         self._silent_checks = -1
-        while data:
-            try:
-                return self.parser.feed_data(data)
-            except httptools.HttpParserError:
-                LOGGER.warning("a client sent something other than HTTP/1.1")
-                return self.send_400_response("Invalid HTTP request received.")
-            except httptools.HttpParserUpgrade as offer:
-                data = self._restart_without_offer() + data[offer.args[0] :] if self._should_upgrade() else b""
-
-    def _should_upgrade(self) -> bool:
-        """Uvicorn starts no request for which this holds, so it can be read again."""
-        return any(name == b"upgrade" for name, _ in self.headers)
-
-    def _restart_without_offer(self) -> bytes:
-        """The request's head, for a new parser."""
-        lines = [b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())]
-        lines += [b"%b: %b" % header for header in self.headers if header[0] != b"upgrade"]
-        self.parser = httptools.HttpRequestParser(self)
-        self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
-        return b"\r\n".join([*lines, b"", b""])
+        super().data_received(data)
 
     def resume_writing(self) -> None:
         self._silent_checks = -1

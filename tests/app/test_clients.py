@@ -5,6 +5,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 from urllib.parse import urljoin
 
 import pytest
@@ -12,6 +13,7 @@ from fastapi.testclient import TestClient
 
 from app.config import BadSettings, Settings, load_settings
 from app.main import create_app
+from benchmarks.server import running
 from tests.deploy.support import ROOT, put, required
 
 PUT_PRICE = pytest.approx(6.0904, abs=1e-4)
@@ -53,6 +55,13 @@ def test_offers_are_ignored_however_the_bytes_arrive(server, piece):
         answers = connection.makefile("rb").read()
     assert re.findall(rb"HTTP/1.1 (\d+)", answers) == [b"200"] * 3
     assert list(map(float, re.findall(rb'"price":([\d.]+)', answers))) == [PUT_PRICE] * 2
+
+
+def test_offers_are_ignored_under_plain_uvicorn_too():
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAABk"}
+    with running((sys.executable, "-m", "uvicorn", "app.main:app")) as server:
+        status, answer = server.send("/price", put(), offer)
+    assert (status, json.loads(answer)["price"]) == (200, PUT_PRICE)
 
 
 def test_a_body_dropped_by_another_server_is_blamed_on_the_offer(client):
