@@ -12,8 +12,8 @@ from pricing.analytics.greeks import ORDER, UNITS, greek_names
 from pricing.analytics.work import require_within
 from pricing.batch.chain import cautions
 from pricing.batch.chain.carry import Carry
-from pricing.batch.chain.exercise import exercise_today, usual_last_chance
-from pricing.batch.chain.fit import MOST_PAIRS, USUAL_ROUNDS, Fit, fit_carry
+from pricing.batch.chain.exercise import exercise_today, rests_on_noise, usual_last_chance
+from pricing.batch.chain.fit import MOST_PAIRS, USUAL_ROUNDS, Fit, fit_carry, unfitted
 from pricing.batch.chain.pricer import ChainPricer
 from pricing.batch.chain.quotes import Quotes, at_rows
 from pricing.batch.chain.smile import Smile, implied_sides, smile_of
@@ -106,7 +106,7 @@ class ChainJob:
         """`on_progress(rows)` follows each chunk, and may raise to stop the rest."""
         quotes, given, warnings = self._quotes, self._given, list(self._cautions)
         pricer = replace(self._pricer, pool=pool, on_progress=on_progress, most_seconds=most_seconds)
-        fit = Fit(given, np.zeros(len(given.expiries), np.bool_), [])
+        fit = unfitted(given)
         if self._fit != "none":
             fits_spot = self._fit == "spot_and_carry"
             fit = fit_carry(quotes, given, pricer, fits_spot)
@@ -117,13 +117,17 @@ class ChainJob:
         figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
         price = figures["model_price"]
         choices = exercise_today(quotes, carry, pricer, smile.volatility, price, self._last_chance)
+        is_doubtful = rests_on_noise(quotes, fit, given, pricer, smile.volatility, choices, self._last_chance)
+        choices[is_doubtful] = 0
         is_judged, is_inside = _against_spreads(quotes, carry.spot, smile, price)
+        warnings += cautions.about_the_misses(quotes, is_judged, is_inside, name)
 
         is_bid_up = (quotes.bid > quotes.intrinsic_value(carry.spot) + _HALF_CENT) & (quotes.expiry > 0)
         flagged = [
             *cautions.about_the_quotes(quotes, sides, smile),
             (cautions.EXPIRES_NOW, quotes.expiry == 0),
             (cautions.OUTSIDE_SPREAD, is_judged & ~is_inside),
+            (cautions.EXERCISE_IN_DOUBT, is_doubtful),
             (cautions.SELL_INSTEAD, (choices == 1) & is_bid_up),
         ]
         columns = dict(zip(("bid_volatility", "mid_volatility", "ask_volatility"), sides.volatilities, strict=True))

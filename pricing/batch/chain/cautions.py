@@ -16,6 +16,8 @@ Namer = Callable[[float], str]
 """How an expiry is called in a message."""
 
 _NOTABLE_SPOT_ERROR = 2e-3
+# An expiry fits poorly if the model misses this share of the quotes that test it, and at least this many.
+_POOR_SHARE, _FEWEST_MISSES = 0.25, 5
 _MOST_NAMED = 8
 _SIDES = ("bid", "mid", "ask")
 
@@ -24,6 +26,9 @@ OUTSIDE_SPREAD = Caution(
     "the strike's volatility gives a price outside this bid and ask; this quote or its twin may be stale",
 )
 SELL_INSTEAD = Caution("sell_instead", "exercising beats holding, but selling at the bid pays more than either")
+EXERCISE_IN_DOUBT = Caution(
+    "exercise_in_doubt", "only a fitted yield too small to tell from noise favours exercise, so it is listed as held"
+)
 EXPIRES_NOW = Caution("expires_today", "no time is left, so there is no volatility and the price is the payoff")
 
 
@@ -62,6 +67,16 @@ def about_the_fit(fit: Fit, given: Carry, fits_spot: bool, name: Namer) -> Itera
     if not fit.has_converged:
         yield Caution(
             "fit_not_converged", "the fit was still moving when it stopped; check the spot, rate and dividends"
+        )
+
+
+def about_the_misses(quotes: Quotes, is_judged: Flags, is_inside: Flags, name: Namer) -> Iterator[Caution]:
+    judged, missed = (np.bincount(quotes.expiry_of, own) for own in (is_judged, is_judged & ~is_inside))
+    if len(poor := quotes.expiries[(missed >= _FEWEST_MISSES) & (missed > _POOR_SHARE * judged)]):
+        yield Caution(
+            "poor_fit",
+            f"the model misses over {_POOR_SHARE:.0%} of the in-the-money spreads at {_listed(poor, name)}; check the "
+            "rate to those dates, which is never fitted, and the dividends, or the quotes may be from several moments",
         )
 
 

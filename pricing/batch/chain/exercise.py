@@ -3,8 +3,10 @@
 import numpy as np
 
 from pricing.batch.chain.carry import Carry
+from pricing.batch.chain.fit import Fit
 from pricing.batch.chain.pricer import ChainPricer
 from pricing.batch.chain.quotes import Quotes
+from pricing.engines.columns import Flags
 from pricing.model.market import Market
 from pricing.model.ranges import ROUNDING
 from pricing.numerics import Array
@@ -13,6 +15,11 @@ from pricing.numerics import Array
 _ONE_DAY = 1.000001 / 360
 # A share of the strike that covers the error of any accuracy's price.
 _PRICE_ERROR = 1e-4
+# A fitted yield is believed once it moves a forward by this many standard errors, on top of this share of the spot:
+# a last sale lies about that far from the spot that the options were quoted on.
+_STANDARD_ERRORS, _SPOT_NOISE = 2.0, 2e-4
+# The expiries within these years vouch for each other's yield, since a few days show little of any.
+_NEAR_TERM = 0.1
 
 
 def usual_last_chance(market: Market) -> float:
@@ -46,3 +53,22 @@ def exercise_today(
         held = pricer.prices(later, calls, volatility[calls])
         choice[calls] = np.where(np.isnan(held), np.nan, held < intrinsic[calls])
     return choice
+
+
+def rests_on_noise(
+    quotes: Quotes, fit: Fit, given: Carry, pricer: ChainPricer, volatility: Array, choices: Array, last_chance: float
+) -> Flags:
+    """The calls that are exercised only for a fitted yield which the quotes cannot tell from the given one."""
+    times = given.expiries
+    extra = fit.carry.accumulated() - given.accumulated()
+    first_shown = times[extra > _STANDARD_ERRORS * fit.errors + _SPOT_NOISE].min(initial=np.inf)
+    is_noise = (extra > 0) & (np.maximum(times, _NEAR_TERM) < first_shown)
+    is_asked = (choices == 1) & quotes.is_call & is_noise[quotes.expiry_of]
+    # Tonight's dividend is reason enough, and no yield is earned by an option that ends today.
+    if not is_asked.any() or any(paid.time <= last_chance for paid in given.market.dividends):
+        return np.zeros(len(quotes), np.bool_)
+    rows = np.flatnonzero(is_asked & (quotes.expiry > last_chance))
+    later = Carry(fit.carry.spot, given.market.after(last_chance), times - last_chance, given.shifts)
+    is_doubtful = np.zeros(len(quotes), np.bool_)
+    is_doubtful[rows] = pricer.exercise_now(later, rows, volatility[rows]) == 0
+    return is_doubtful

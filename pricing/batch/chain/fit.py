@@ -40,6 +40,8 @@ class Fit(NamedTuple):
     is_fitted: Flags
     """For each expiry. The others take their yield from those that are, or as it was given if none is."""
     steps: list[Step]
+    errors: Array
+    """The standard error of each expiry's forward, as a share of it. NaN where it is not fitted."""
     has_converged: bool = True
 
 
@@ -53,21 +55,25 @@ class _Pairs(NamedTuple):
     """Of the call's mid less the put's."""
 
 
+def unfitted(given: Carry) -> Fit:
+    return Fit(given, np.zeros(len(given.expiries), np.bool_), [], np.full(len(given.expiries), np.nan))
+
+
 def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool) -> Fit:
     pairs, times, base = _near_the_money(quotes, given.spot), given.expiries, given.accumulated()
-    fit = unfitted = Fit(given, np.zeros(len(times), np.bool_), [])
+    fit = unfitted(given)
     misses, slopes = _parity_misses(quotes, pairs, given)
     # Each pair's own gap: the logarithm of the forward that it quotes over the given one.
     pair_gaps, gaps = misses / slopes, np.full(len(times), np.nan)
     for round_number in range(_MOST_ROUNDS):
         earlier, (gaps, errors) = gaps, _by_expiry(pairs, pair_gaps, pairs.half_spread / slopes, len(times))
         if not (is_fitted := np.isfinite(gaps)).any():
-            return unfitted
+            return unfitted(given)
         known = Gaps(times[is_fitted], gaps[is_fitted], errors[is_fitted])
         steps = steps_in(known, from_spot=not fits_spot)
         spot_error, extra = split(known, steps, times, fits_spot)
         carry = given.with_accumulated(given.spot * math.exp(spot_error), base + extra)
-        fit = Fit(carry, is_fitted, steps)
+        fit = Fit(carry, is_fitted, steps, errors)
         is_moving = is_fitted & ~(np.abs(gaps - earlier) <= errors)
         if not is_moving.any():
             return fit

@@ -161,3 +161,18 @@ def test_a_chain_with_nothing_sound_still_answers():
     chain = pricing.chain(type=["put", "x"], strike=[-1, 100], expiry=0.5, bid=1, ask=2, spot=100, rate=0.03)
     assert [error.field for error in chain.quote_errors.values()] == ["strike", "type"]
     assert (chain.expiries, chain.inside_spread) == ([], None)
+
+
+def test_a_cent_in_the_spot_is_no_reason_to_exercise_calls():
+    """With no dividend and no borrow cost a call is always held, though over days a cent looks like a yield."""
+    quotes = World(0.005, {365: 0.0}, {}).chain((50, 98, 100, 102), (4, 11))
+    chain = pricing.chain(**quotes | {"spot": 100.015}, fit="carry")
+    assert chain.expiries[0].dividend_yield > 0.005
+    assert [expiry.exercise_calls_up_to for expiry in chain.expiries] == [None, None]
+    assert "exercise_in_doubt" in codes(chain.quote_warnings[row_of(quotes, "call", 50, 4)])
+
+
+def test_a_wrong_rate_is_suggested_where_the_model_misses_the_spreads():
+    quotes = World(0.04, {365: 0.0}, {}).chain((76, 80, 84, 88, 98, 100, 102, 112, 116), (273,))
+    assert pricing.chain(**quotes, fit="carry").warnings == []
+    assert codes(pricing.chain(**quotes | {"rate": 0.01}, fit="carry").warnings) == ["poor_fit"]
