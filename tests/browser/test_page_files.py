@@ -27,6 +27,11 @@ def test_nothing_else_is_served(client, name):
     assert client.get(f"/static/{name}").json()["code"] == "not_found"
 
 
+@pytest.mark.parametrize("name", ["chain.csv", "chain_defaults.json"])
+def test_the_pages_example_is_the_manuals(client, name):
+    assert client.get(f"/static/examples/{name}").content == (ROOT / "examples" / name).read_bytes()
+
+
 def test_the_page_is_not_part_of_the_api(client):
     assert not [path for path in client.get("/openapi.json").json()["paths"] if path == "/" or "static" in path]
 

@@ -136,7 +136,8 @@ def test_one_request_id_reaches_client_proxy_and_replica_and_no_key_is_logged(pr
 
 
 @pytest.mark.parametrize(
-    ("path", "limit"), [("/price", LIMITS.max_body_bytes), ("/price/batch", LIMITS.max_book_bytes)]
+    ("path", "limit"),
+    [("/price", LIMITS.max_body_bytes), ("/price/batch", LIMITS.max_book_bytes), ("/chain", LIMITS.max_book_bytes)],
 )
 def test_the_proxy_admits_exactly_the_bodies_that_the_service_does(proxy, path, limit):
     def first_answer(size):
