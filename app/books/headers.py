@@ -34,28 +34,30 @@ _ALIASES = {
 FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in [name.replace("_", ""), *aliases.split()]}
 # What downloads call things, best first. Each is read only where its values fit and nothing above names the field.
 _HINTS = {
-    "type": "contracttype putcallind putcallindicator callputflag optionright optionkind kind side flag",
-    "strike": "strikeprice strikes strikepx",
+    "type": "contracttype putcallind putcallindicator callputflag optionright optionkind optputcall kind side flag",
+    "strike": "strikeprice strikes strikepx optstrikepx",
     "expiry": "expirationdate expiredate expdate exdate expirdate expirydt exp expires expire "
-    "lasttradedateorcontractmonth expirationtime expireunix expirationtimestamp",
+    "lasttradedateorcontractmonth expirationtime expireunix expirationtimestamp optexpiredt",
     "days": "dte daystoexpiry daystoexpiration daystoexp daystomaturity daysleft days",
     "spot": "underlyinglast underlyinglastprice activeunderlyingprice underlyingassetprice undprice undpx stkpx spotpx "
     "underlyingclose underlyingmid underlyingmark underlyingvalue underlyingspot underlying stockpriceclose stocklast "
-    "stockclose shareprice baselastprice currentprice unadjusted unadjustedstockprice unadjustedclose",
+    "stockclose shareprice baselastprice currentprice unadjusted unadjustedstockprice unadjustedclose "
+    "optundlpx",
     "valuation_date": "quotedatetime quoteunixtime quotetimestamp quotereadtime snapshottime quotedate datadate "
-    "snapshotdate tradedate pricedate tdate date datetime timestamp quotetime quotetimeinlong downloaddate",
+    "snapshotdate tradedate pricedate tdate date datetime timestamp quotetime quotetimeinlong downloaddate "
+    "eoddate tsevent updated updatedat",
     "rate": "rfrate irate riskfreeinterestrate",
-    "bid": "bid bidprice bestbid bidpx closebid",
-    "ask": "ask askprice bestask bestoffer offer offerprice askpx closeask",
+    "bid": "bid bidprice bestbid bidpx bidpx00 pxbid closebid",
+    "ask": "ask askprice bestask bestoffer offer offerprice askpx askpx00 pxask closeask",
     "price": "mid midprice midpoint mark markprice settle settlement settlementprice last lastprice lastsale "
-    "lasttradeprice latest ltp close closeprice",
+    "lasttradeprice latest ltp pxlast close closeprice",
     "spot_bid": "underlyingbid underlyingbidprice stockbid",
     "spot_ask": "underlyingask underlyingaskprice stockask",
     "last_trade": "lasttradedate lasttradetime lasttrade lastdate tradetime tradetimeinlong time",
     "underlying": "underlying underlyingsymbol underlyingticker underlyingassetticker actsymbol basesymbol stocksymbol "
     "ticker symbol stock root rootsymbol",
     "symbol": "optionsymbol contractsymbol contractname contractid occsymbol optionticker localsymbol optionroot opra "
-    "contract option calls puts symbol ticker instrument instrumentname description",
+    "contract option calls puts symbol ticker instrument instrumentname description security optioncode",
 }
 HINTS = {role: names.split() for role, names in _HINTS.items()}
 _ROLE_OF = {name: role for role, names in reversed(HINTS.items()) for name in names}

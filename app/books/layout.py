@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,8 +18,8 @@ from app.books.recognition import Recognition, settle
 from app.books.samples import NO_VALUE, Sample
 from app.books.sheet import UNREADABLE, Column, ReadOptions, Sheet, is_text, plain
 from app.books.sides import find_pairs, stacked
-from app.books.spelled_dates import date_order, day_of, read_date, read_stamp
-from app.books.suggestions import lookalikes
+from app.books.spelled_dates import date_order, day_of, in_new_york, read_date, read_stamp
+from app.books.suggestions import could_hold, lookalikes
 from app.books.symbols import Symbols, read_symbols
 from app.books.title import read_title
 from app.problems import Problem
@@ -33,6 +33,8 @@ _CONTRACT = ("type", "strike", "expiry")
 _THOUSANDTHS = (200, 5000)
 _MIDS = HINTS["price"][: HINTS["price"].index("last")]
 _MOST_SHOWN = 60
+# In New York. An expiry stamped outside these hours only names its day.
+_EXPIRY_HOURS = (time(9), time(17, 30))
 
 
 class Layout:
@@ -50,7 +52,7 @@ class Layout:
         may_stack: bool = True,
         is_chain: bool = False,
     ) -> None:
-        self.options = options
+        self.options, self._is_chain = options, is_chain
         self.derived: dict[str, Column] = {}
         self._sources: dict[str, str] = {}
         self._shown_at: dict[str, int] = {}
@@ -204,15 +206,21 @@ class Layout:
             self.derive("expiry", as_column(years), f"{self.source('expiry')}, as calendar days")
         elif self.is_quotes and sample.holds_dates and not self._is_iso_moment(sample):
             # A download's expiry is a day, whatever time of day it is stamped with.
+            has_clock = sample.mostly(lambda cell: ":" in str(cell))
             stamps = self.stamps("expiry")
-            if any(isinstance(stamp, datetime) for stamp in stamps.values) or not is_text(self.column("expiry")):
-                self.restate("expiry", stamps.read(lambda own: day_of(own) if isinstance(own, date) else own))
+            if (
+                has_clock
+                or any(isinstance(own, datetime) for own in stamps.values)
+                or not is_text(self.column("expiry"))
+            ):
+                self.restate("expiry", stamps.read(_expiry_day))
 
     def _is_iso_moment(self, sample: Sample) -> bool:
         """A desk's own date-times, to be priced as they stand."""
-        return "valuation_date" in self.chosen and sample.mostly(
+        is_written_so = "valuation_date" in self.chosen and sample.mostly(
             lambda cell: "T" in str(cell) or getattr(cell, "tzinfo", None)
         )
+        return is_written_so and (not self._is_chain or any(map(_is_in_expiry_hours, self.stamps("expiry").values)))
 
     def stamps(self, field: str) -> Distinct:
         """Dates, and times with or without a zone. A cell that is neither gives its error."""
@@ -309,15 +317,30 @@ class Layout:
             return
         names, recognition = self.sheet.names, self.recognition
         fitting = lookalikes(recognition, missing)
-        unread = ", ".join(quoted(names[index]) for index in recognition.unread()[:8])
         faults = []
         for field in missing:
             offers = [quoted(names[index]) for index, own in fitting.items() if own == field][:3]
+            unread = ", ".join(quoted(names[index]) for index in could_hold(recognition, field)[:8])
             hint = f" (it may be {' or '.join(offers)})" if offers else f" (columns not read: {unread})" * bool(unread)
             if field == "volatility" and recognition.volume is not None:
                 hint = f" ({quoted(names[recognition.volume])} holds whole numbers, so it is volume or in percent)"
-            faults.append((field, f"has no column; give it as a default for all rows, or {settle(field)}{hint}"))
+            as_default = (
+                "" if self._is_chain and field in ("strike", "bid", "ask") else "give it as a default for all rows, or "
+            )
+            faults.append((field, f"has no column; {as_default}{settle(field)}{hint}"))
         raise Problem("invalid_request", *faults[0], more=faults[1:])
+
+
+def _expiry_day(stamp: Any) -> Any:
+    """Midnight names its own day in any zone."""
+    if isinstance(stamp, datetime):
+        return stamp.date() if stamp.time() == time() else day_of(stamp)
+    return stamp
+
+
+def _is_in_expiry_hours(stamp: Any) -> bool:
+    local = in_new_york(stamp)
+    return isinstance(local, datetime) and _EXPIRY_HOURS[0] <= local.time() <= _EXPIRY_HOURS[1]
 
 
 def as_column(values: Array) -> Column:

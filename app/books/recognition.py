@@ -104,9 +104,15 @@ class Recognition:
         """Without the columns whose values show them to be something else."""
         if field == "volatility":
             self.volume = next((index for index in indices if self._is_volume(index, len(indices) > 1)), None)
+            if self.volume is None and self._may_be_volume(indices[0]):
+                name = quoted(self.sheet.names[indices[0]])
+                message = f"column {name} was read as volatility, but holds only 0 and 1, and may be volume"
+                self.sheet.cautions.append(Caution("looks_like_volume", message))
             return [index for index in indices if index != self.volume]
         if field in _TOLD_BY_VALUES:
             return [index for index in indices if self.fits(field, index) or not self.samples[index].cells]
+        if field == "spot" and self.has_spread and self._are_alike(indices):
+            return indices[:1]
         if field == "price" and self.has_spread:
             return [index for index in indices if not self._is_underlyings_price(index)]
         if field == "type" and (len(indices) > 1 or self.has_spread):
@@ -114,10 +120,13 @@ class Recognition:
             return fitting if fitting or self.has_spread else indices
         if field == "expiry" and len(indices) > 1:
             dated = [index for index in indices if self.samples[index].holds_dates]
-            if dated and all(self.sheet.columns[index].equals(self.sheet.columns[dated[0]]) for index in dated):
+            if dated and self._are_alike(dated):
                 self.years = [index for index in indices if index not in dated]
                 return dated[:1]
         return indices
+
+    def _are_alike(self, indices: list[int]) -> bool:
+        return all(self.sheet.columns[index].equals(self.sheet.columns[indices[0]]) for index in indices[1:])
 
     def _is_volume(self, index: int, has_rival: bool) -> bool:
         sample = self.samples[index]
@@ -125,6 +134,10 @@ class Recognition:
             return False
         # Where every value is past any volatility, each row's own error says to write 25% as 0.25.
         return has_rival or self.has_spread or (max(sample.numbers) > 1 and min(sample.numbers) <= 10)
+
+    def _may_be_volume(self, index: int) -> bool:
+        sample = self.samples[index]
+        return self.words[index] == "vol" and sample.holds_counts and set(sample.numbers) <= {0, 1}
 
     def _is_underlyings_price(self, index: int) -> bool:
         asks = [self.chosen["ask"]] if "ask" in self.chosen else self._hinted("ask")

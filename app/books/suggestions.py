@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from difflib import get_close_matches
 
-from app.books.headers import FIELD_OF, HINTS, read_header, says_percent, squeezed
+from app.books.headers import FIELD_OF, HINTS, read_header, role_of, says_percent, squeezed
 from app.books.recognition import Recognition
 from pricing.errors import quoted
 from pricing.results import Caution
@@ -46,6 +46,13 @@ def lookalikes(recognition: Recognition, fields: Collection[str]) -> dict[int, s
                 found[index] = field
                 break
     return found
+
+
+def could_hold(recognition: Recognition, field: str) -> list[int]:
+    """The unread columns whose values fit `field`, and whose headers do not say that they are something else."""
+    names = recognition.sheet.names
+    unknown = [index for index in recognition.unread() if role_of(names[index]) in (None, field)]
+    return [index for index in unknown if _fits(recognition, field, index)]
 
 
 def _fits(recognition: Recognition, role: str, index: int) -> bool:

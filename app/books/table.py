@@ -152,7 +152,8 @@ class Table:
         if "rate" not in defaults:
             recognition.choose_by_hint("rate")
         # In a desk's own book, a date is as likely the day of the trade.
-        if layout.is_quotes and layout.is_open("valuation_date"):
+        is_download = layout.is_stacked or "price" in layout.derived or recognition.is_vendors
+        if layout.is_quotes and layout.is_open("valuation_date") and (is_download or "valuation_date" not in defaults):
             recognition.choose_by_hint("valuation_date")
         if not is_market_data:
             self._choose_years_if_undated()

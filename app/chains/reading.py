@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.books.cells import Cells, Distinct, date_microseconds
+from app.books.cells import Cells, Distinct
 from app.books.doubts import refuse_another_header
 from app.books.layout import Layout
 from app.books.sheet import ReadOptions, Sheet, rows_of
@@ -272,8 +272,8 @@ def _valuation_date(
     if stated is None and any(isinstance(expiry, date) for expiry in expiries):
         unread = [own for own in stamps.values if isinstance(own, ValueError)] if stamps else []
         trades = layout.stamps("last_trade").values if layout.has("last_trade") else []
-        latest = max((own for own in trades if isinstance(own, date)), key=date_microseconds, default=None)
-        hint = f" (the last trade in it is of {day_of(latest)})" if latest else ""
+        latest = max((day_of(own) for own in trades if isinstance(own, date)), default=None)
+        hint = f" (the last trade in it is of {latest})" if latest else ""
         message = f"is not in the file{hint}; give it as a default, or name its column with columns"
         raise Problem("invalid_request", "valuation_date", str(unread[0]) if unread else message)
     own = [stated] if taken is None else stamps.values if stamps else []

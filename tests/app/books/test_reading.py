@@ -268,6 +268,21 @@ def test_volume_is_not_volatility(client):
     assert rows(client, "Vol,IV\n3,0.2", **without("volatility"))[0]["price"] == PUT_PRICE
 
 
+def test_a_missing_field_is_offered_only_columns_that_could_hold_it(client):
+    book = "strike,lastPrice,OptionSymbol,date,level\n100,1.42,XYZ270305P00100000,2027-01-05,101"
+    detail = send(client, book, type="put", expiry=1, volatility=0.2).json()["detail"]
+    assert [name for name in ("lastPrice", "OptionSymbol", "'date'", "level") if name in detail] == ["level"]
+
+
+def test_a_volume_of_zeros_and_ones_is_doubted(client):
+    assert "may be volume" in rows(client, "Vol\n0\n1\n0", **without("volatility"))[0]["warnings"]
+
+
+def test_a_desks_trade_date_does_not_displace_the_valuation_date(client):
+    book = "trade_date,bid,ask,expiry\n2025-06-02,6,6.2,2027-01-15"
+    assert rows(client, book, **without("expiry"), valuation_date="2026-01-15")[0]["price"] == PUT_PRICE
+
+
 def test_a_downloads_yield_is_not_taken_for_a_decimal(client):
     book = "bid,ask,openInterest,dividendYield\n6,6.1808,5,0.04"
     (row,) = rows(client, book, "/implied-volatility", **without("volatility"))

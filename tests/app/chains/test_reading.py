@@ -181,6 +181,37 @@ LAYOUTS = {
         {},
         AT_FOUR,
     ),
+    "midnight in UTC": (
+        below("date,spot,type,strike,expiry,bid,ask", "2027-01-05,101.5,{type},{k},2027-03-05T00:00:00.000Z,{b},{a}"),
+        {},
+        TODAY,
+    ),
+    "midnight in Paris": (
+        below("type,strike,expiry,bid,ask", "{type},{k},2027-03-05T00:00+01:00,{b},{a}"),
+        MARKET,
+        TODAY,
+    ),
+    "midnight with no quote date": (
+        below("type,strike,expiry,bid,ask", "{type},{k},2027-03-05T00:00Z,{b},{a}"),
+        MARKET,
+        TODAY,
+    ),
+    "a terminal's fields": (
+        below(
+            "OPT_PUT_CALL,OPT_STRIKE_PX,OPT_EXPIRE_DT,PX_BID,PX_ASK,OPT_UNDL_PX,eod_date",
+            "{type},{k},2027-03-05,{b},{a},101.5,2027-01-05",
+        ),
+        {},
+        TODAY,
+    ),
+    "the spot twice": (
+        below(
+            "type,strike,expiry,bid,ask,stockPrice,spotPrice,updated",
+            "{type},{k},2027-03-05,{b},{a},101.5,101.5,1799182800",
+        ),
+        {},
+        AT_FOUR,
+    ),
     "a workbook": (workbook(), {}, TODAY),
     **{
         symbol: (below("Contract Name,Bid,Ask", symbol + ",{b},{a}"), MARKET, TODAY)
@@ -279,8 +310,13 @@ def test_columns_picks_a_lone_price_on_both_sides():
         (days("A,01/05/2027,99"), {}, "date_order"),
         ("expiry,bid,ask,strike,bid,ask\n1,1,2,100,3,4", MARKET, "call_bid"),
         (HEAD, MARKET, "no quotes"),
+        (
+            "type,strike,expiry,bid,ask,last_trade_time\nput,9,2027-03-05,1,2,2027-01-05 10:00",
+            {"spot": 9},
+            "2027-01-05",
+        ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_cannot_be_settled_is_refused_with_the_mend(text, defaults, words):
     with pytest.raises(PricingError, match=words):
