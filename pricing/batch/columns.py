@@ -8,6 +8,7 @@ import numpy as np
 
 from pricing.analytics.greeks import ORDER, UNITS
 from pricing.batch.book import Book, Request
+from pricing.batch.budget import Budget
 from pricing.batch.chunks import Progress
 from pricing.batch.evaluate import Plan
 from pricing.batch.grouping import same_code
@@ -33,7 +34,7 @@ def evaluate_columns(
     from_price: bool = False,
     pool: Executor | None = None,
     on_progress: Progress = lambda rows: None,
-    most_seconds: float = np.inf,
+    most_seconds: float | Budget = np.inf,
 ) -> Outcome:
     """Answers `task` for every row, with the figures that each contract would get alone.
 
@@ -43,7 +44,8 @@ def evaluate_columns(
 
     In the outcome, `figures[name]` is NaN for a row in `refusals`. Chunks run on `pool`, or else on this thread.
     `on_progress(rows)` follows each, and may raise to stop the rest. Work of more than `most_seconds` of one core is
-    refused as a whole, before any is done.
+    refused as a whole, before any is done, or stopped if it only turns out so. Calls that share a `Budget` are held to
+    it together.
     """
     is_quoted = task is VOLATILITY or (task is ALL_GREEKS and from_price)
     request = Request(
