@@ -3,6 +3,7 @@
 import json
 import marshal
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import repeat
@@ -12,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.books.cells import Distinct
+from app.books.curve_cells import VOLATILITY_FIELDS, curves_in_json
 from app.books.json_answer import NO_ID, json_answer
 from app.books.rows import check_defaults, with_defaults
 from app.books.sheet import Sheet, cell_text, check_size, text_column
@@ -73,17 +75,20 @@ class JsonBook:
                 numbers[name], rest[name] = _numbers(cells(name, defaults.get(name)))
             else:
                 numbers[name], rest[name] = np.repeat(_numbers([defaults.get(name)])[0], len(options)), words(name)
-        levels, others = {}, []
+        levels, others, curves = {}, [], {}
         for name in given & known - {*OPTION_NUMBERS, "id", "type", "valuation_date"}:
+            coded = _by_identity if name in VOLATILITY_FIELDS else _distinct
             if name in LEVELS:
-                levels[name], column = _numbers(cells(name, _ABSENT))
+                levels[name], column = _numbers(cells(name, _ABSENT), coded)
             else:
-                column = _distinct(cells(name, _ABSENT))
-            others.append(column.codes)
+                column = coded(cells(name, _ABSENT))
+            if name in VOLATILITY_FIELDS and (read := curves_in_json(column)):
+                curves[name] = read
+            others.append(curves[name].as_one(column.codes) if name in curves else column.codes)
         expiries, todays = rest["expiry"].read(parse_moment), words("valuation_date").read(parse_moment)
         # Not a method of this object, which the book would then keep in a cycle until the collector next ran.
         fields = partial(_fields, self._options, defaults)
-        return Rows(words("type"), numbers, levels, expiries, todays, others, is_readable, fields)
+        return Rows(words("type"), numbers, levels, expiries, todays, others, is_readable, fields, curves)
 
     def answer(self, outcome: Outcome) -> list[bytes]:
         return json_answer(self._task, outcome, self._ids)
@@ -136,11 +141,11 @@ def _text(cell: Any) -> str | None:
     return text and text.encode(errors="backslashreplace").decode()
 
 
-def _numbers(cells: list[Any]) -> tuple[Array, Distinct]:
+def _numbers(cells: list[Any], coded: Callable[[list[Any]], Distinct] | None = None) -> tuple[Array, Distinct]:
     """The cells that are numbers, with NaN elsewhere; and the other cells, with `_ABSENT` elsewhere."""
-    kinds = set(map(type, cells))
+    kinds, coded = set(map(type, cells)), coded or _distinct
     if kinds.isdisjoint(_NUMBER_TYPES):
-        return np.full(len(cells), np.nan), _distinct(cells)
+        return np.full(len(cells), np.nan), coded(cells)
     if kinds <= _NUMBER_TYPES:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells)) + 0.0
@@ -148,7 +153,15 @@ def _numbers(cells: list[Any]) -> tuple[Array, Distinct]:
                 return numbers, Distinct([_ABSENT], same_code(0, len(cells)))
     own = [cell if type(cell) in _NUMBER_TYPES and abs(cell) < 1e300 else None for cell in cells]
     rest = [cell if number is None else _ABSENT for cell, number in zip(cells, own, strict=True)]
-    return np.array(own, np.float64) + 0.0, _distinct(rest)
+    return np.array(own, np.float64) + 0.0, coded(rest)
+
+
+def _by_identity(cells: list[Any]) -> Distinct:
+    """For curves that are read in bulk, which is quicker than finding those that are equal."""
+    if not {list, type(None), type(_ABSENT)}.issuperset(map(type, cells)):
+        return _distinct(cells)
+    _, firsts, codes = np.unique(np.fromiter(map(id, cells), np.int64), return_index=True, return_inverse=True)
+    return Distinct(list(map(cells.__getitem__, firsts.tolist())), codes)
 
 
 def _distinct(cells: list[Any]) -> Distinct:

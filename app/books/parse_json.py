@@ -1,7 +1,8 @@
 """Reads a JSON book quickly if it is plain. The careful reader words the faults, and keeps long integer ids whole."""
 
 import re
-from itertools import repeat
+from contextlib import suppress
+from itertools import islice, repeat
 from typing import Any
 
 import orjson
@@ -13,6 +14,7 @@ _OPTIONS = re.compile(rb'"options"\s*:\s*\[')
 _LIST_OF_OBJECTS = re.compile(rb"(\[\s*\{[^\]]*\])")
 # Escapes that could hide a colon, imitate a placeholder, or swallow a placeholder's quote.
 _RISKY_ESCAPES = re.compile(rb"\\(?:u003[aA]|u0000|\[)")
+_SAMPLED_LISTS = 8
 _NOT_PLAIN = (ValueError, LookupError, TypeError, AttributeError)
 
 
@@ -40,6 +42,14 @@ def _plain(body: bytes | bytearray) -> Any:
     return payload
 
 
+def _lists(texts: list[bytes]) -> list[Any]:
+    with suppress(*_NOT_PLAIN):
+        lists = list(map(orjson.loads, texts))
+        if sum(map(bytes.count, texts, repeat(b":"))) == orjson.dumps(lists).count(b":"):
+            return lists
+    return list(map(from_json, texts))
+
+
 def _with_shared_lists(body: bytes | bytearray) -> Any:
     """Parses each different list of objects once, since such lists are most of a listed book's text.
 
@@ -48,10 +58,13 @@ def _with_shared_lists(body: bytes | bytearray) -> Any:
     opening = _OPTIONS.search(body)
     if opening is None or body.find(b"[", opening.end()) < 0:
         raise ValueError("the options hold no lists")
+    firsts = list(islice(_LIST_OF_OBJECTS.finditer(body, opening.end()), _SAMPLED_LISTS))
+    if all(body.find(found[0], found.end()) < 0 for found in firsts):
+        raise ValueError("each option seems to have lists of its own")
     pieces = _LIST_OF_OBJECTS.split(bytes(memoryview(body)[opening.end() :]))
     texts = pieces[1::2]
     placeholders = {text: b'"\\u0000%d"' % place for place, text in enumerate(dict.fromkeys(texts))}
-    lists = {f"\0{place}": from_json(text) for place, text in enumerate(placeholders)}
+    lists = {f"\0{place}": one for place, one in enumerate(_lists(list(placeholders)))}
     pieces[1::2] = map(placeholders.__getitem__, texts)
     payload = _plain(b"".join([body[: opening.end()], *pieces]))
     owners, restored = [*payload["options"], payload.get("defaults") or {}], 0

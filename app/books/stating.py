@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.books.cells import Distinct
+from app.books.curve_cells import CurveCells
 from app.books.rows import job_for
 from app.schemas.clock import Clock
 from app.schemas.jobs import REQUEST_OF, clock_of, job_of
@@ -16,6 +17,7 @@ from pricing.analytics.work import require_within
 from pricing.batch.book import Book, Groups, Statement, make_book
 from pricing.batch.grouping import combined, first_places, split
 from pricing.batch.tasks import Task
+from pricing.batch.volatility_curves import CurvePoints, with_own_curves
 from pricing.engines.columns import Flags
 from pricing.errors import PricingError
 from pricing.model.validation import TYPE_NAMES
@@ -23,6 +25,7 @@ from pricing.numerics import Array, Indices
 from pricing.results import Caution
 
 _SECONDS_PER_GROUP = 1e-4
+_CURVE_STAND_INS = {"volatility": 1.0, "volatility_shape": [{"time": 1.0, "volatility": 1.0}]}
 
 
 class Rows(NamedTuple):
@@ -41,12 +44,44 @@ class Rows(NamedTuple):
     is_readable: Flags
     fields: Callable[[int], dict[str, Any]]
     """One row with its defaults, as a request's body; or a refusal."""
+    curves: dict[str, CurveCells]
+    """By field, those that were read in bulk. Their cells have one code in `others`, which no other cell has."""
 
 
 class _Stated(NamedTuple):
     statement: Statement
     clock: Clock
     ex_dates: list[float | date]
+
+
+class _Clocks:
+    """Each row's clock: its group's, at its own valuation date."""
+
+    def __init__(self, todays: Distinct, groups: Groups, stated: list[_Stated | None]) -> None:
+        kinds: dict[Clock, int] = {}
+        kind_of_group = [
+            kinds.setdefault(group.clock._replace(valuation_date=None) if group else Clock(), len(kinds))
+            for group in stated
+        ]
+        self._todays, self._kind, self._undated = todays, np.array(kind_of_group, np.int64)[groups.codes], list(kinds)
+
+    def at(self, row: int) -> Clock:
+        today = self._todays.values[self._todays.codes.item(row)]
+        return self._undated[self._kind.item(row)]._replace(valuation_date=today if _is_date(today) else None)
+
+    def years(self, rows: Indices | None, dates: Distinct) -> tuple[Array, Flags]:
+        """To a date for each of `rows` or of all, NaN where it does not fit the clock; and whether it ends a day."""
+        own = slice(None) if rows is None else rows
+        pairs, count = combined([self._kind[own], self._todays.codes[own], dates.codes], len(dates.codes))
+        years, ends_a_day = np.full(count, np.nan), np.zeros(count, np.bool_)
+        for pair, place in enumerate(first_places(pairs, count).tolist()):
+            if _is_date(day := dates.values[dates.codes.item(place)]):
+                clock = self.at(place if rows is None else rows.item(place))
+                try:
+                    years[pair], ends_a_day[pair] = clock.years(day, "time"), clock.has_end_of_day(day)
+                except PricingError:
+                    continue
+        return years[pairs], ends_a_day[pairs]
 
 
 def book_of(task: Task, rows: Rows, most_seconds: float) -> Book:
@@ -59,11 +94,21 @@ def book_of(task: Task, rows: Rows, most_seconds: float) -> Book:
     groups, stated = _stated_groups(task, rows, is_readable, most_seconds)
     numbers = rows.numbers
     cautions: list[tuple[Caution, Indices]] = []
-    if any(map(_is_date, rows.valuation_dates.values)):
-        years, cautions = _on_clocks(rows, is_call, groups, stated)
+    clocks = _Clocks(rows.valuation_dates, groups, stated) if any(map(_is_date, rows.valuation_dates.values)) else None
+    if clocks:
+        years, cautions = _on_clocks(rows, is_call, groups, stated, clocks)
         numbers = numbers | {"expiry": years}
     statements, fields = [group and group.statement for group in stated], rows.fields
-    return make_book(task, is_call, numbers, groups, statements, lambda row: job_for(task, fields(row)), cautions)
+    book = make_book(task, is_call, numbers, groups, statements, lambda row: job_for(task, fields(row)), cautions)
+    curves = [_in_years(field, cells, clocks) for field, cells in rows.curves.items()]
+    return with_own_curves(book, curves) if curves else book
+
+
+def _in_years(field: str, cells: CurveCells, clocks: _Clocks | None) -> CurvePoints:
+    years = cells.years
+    if clocks and any(map(_is_date, cells.dates.values)):
+        years = np.where(np.isnan(years), clocks.years(np.repeat(cells.rows, cells.counts), cells.dates)[0], years)
+    return CurvePoints(cells.rows, cells.counts, years, cells.levels, field == "volatility_shape")
 
 
 def _is_date(value: Any) -> bool:
@@ -75,6 +120,7 @@ def _stated_groups(
 ) -> tuple[Groups, list[_Stated | None]]:
     """The valuation date splits only those groups that cannot be stated without it, so a history stays one group."""
     size, today = len(is_readable), rows.valuation_dates.codes
+    has_curve = {field: cells.flags(size) for field, cells in rows.curves.items()}
 
     def grouped(*codes: np.ndarray) -> Groups:
         found = Groups(rows.levels, codes, size)
@@ -82,7 +128,8 @@ def _stated_groups(
         return found
 
     def stated(row: int, **changes: Any) -> _Stated | None:
-        return _stated(task, rows, row, groups.stand_ins(row) | changes) if is_readable[row] else None
+        curves = {field: _CURVE_STAND_INS[field] for field, is_read in has_curve.items() if is_read[row]}
+        return _stated(task, rows, row, groups.stand_ins(row) | curves | changes) if is_readable[row] else None
 
     groups = grouped(is_readable, *rows.others)
     if len(rows.valuation_dates.values) <= 1:
@@ -111,33 +158,14 @@ def _stated(task: Task, rows: Rows, row: int, stand_ins: dict[str, Any]) -> _Sta
 
 
 def _on_clocks(
-    rows: Rows, is_call: Flags, groups: Groups, stated: list[_Stated | None]
+    rows: Rows, is_call: Flags, groups: Groups, stated: list[_Stated | None], clocks: _Clocks
 ) -> tuple[Array, list[tuple[Caution, Indices]]]:
     """Each row's years to expiry, NaN where its dates do not fit together; and the warnings about dates."""
-    size, todays = len(is_call), rows.valuation_dates
-    kinds: dict[Clock, int] = {}
-    kind_of_group = [
-        kinds.setdefault(group.clock._replace(valuation_date=None) if group else Clock(), len(kinds))
-        for group in stated
-    ]
-    kind, undated = np.array(kind_of_group, np.int64)[groups.codes], list(kinds)
-
-    def clock_at(row: int) -> Clock:
-        today = todays.values[todays.codes.item(row)]
-        return undated[kind.item(row)]._replace(valuation_date=today if _is_date(today) else None)
-
-    pairs, count = combined([kind, todays.codes, rows.expiry_dates.codes], size)
-    years_of_pair, ends_a_day = np.full(count, np.nan), np.zeros(count, np.bool_)
-    for pair, row in enumerate(first_places(pairs, count).tolist()):
-        if _is_date(expiry := rows.expiry_dates.values[rows.expiry_dates.codes.item(row)]):
-            clock = clock_at(row)
-            try:
-                years_of_pair[pair], ends_a_day[pair] = clock.years(expiry, "expiry"), clock.has_end_of_day(expiry)
-            except PricingError:
-                continue
+    todays = rows.valuation_dates
+    to_dates, ends_a_day = clocks.years(None, rows.expiry_dates)
     in_years = rows.numbers["expiry"]
     is_dated = np.isnan(in_years)
-    years = np.where(is_dated, years_of_pair[pairs], in_years)
+    years = np.where(is_dated, to_dates, in_years)
 
     # Without a calendar or an ex-date, a clock warns only of rows that have no time left.
     may_warn = np.array([bool(group and (group.clock.calendar or group.ex_dates)) for group in stated], np.bool_)
@@ -148,10 +176,10 @@ def _on_clocks(
             continue
         is_american, has_end = (
             group.statement.job.contract.style == "american",
-            ends_a_day[pairs[alike]] & is_dated[alike],
+            ends_a_day[alike] & is_dated[alike],
         )
         try:
-            found = clock_at(alike[0]).cautions(is_call[alike], is_american, years[alike], has_end, group.ex_dates)
+            found = clocks.at(alike[0]).cautions(is_call[alike], is_american, years[alike], has_end, group.ex_dates)
         except PricingError:
             years[alike] = np.nan
             continue

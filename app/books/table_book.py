@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from app.books.cell_codes import cell_codes
 from app.books.cells import Distinct
+from app.books.curve_cells import VOLATILITY_FIELDS, CurveCells, curves_in_table
 from app.books.rows import with_defaults
 from app.books.sheet import Column, is_text, plain
 from app.books.stating import Rows, book_of
@@ -17,6 +18,7 @@ from app.schemas.validation import set_field
 from pricing.batch.book import LEVELS, OPTION_NUMBERS
 from pricing.batch.grouping import same_code
 from pricing.batch.tasks import Task
+from pricing.numerics import Indices
 
 
 class TableBook:
@@ -33,11 +35,20 @@ class TableBook:
             for field, column in cells.distinct.items()
             if field not in ("type", "expiry", "valuation_date")
         ]
+        curves: dict[str, CurveCells] = {}
+
+        def list_codes(field: str, column: Column) -> Indices:
+            codes = cell_codes(column)
+            if field in VOLATILITY_FIELDS and (read := curves_in_table(column, codes)):
+                curves[field] = read
+                return read.as_one(codes)
+            return codes
+
         for field in cells.lists:
             if field in (*OPTION_NUMBERS, "type", "valuation_date"):
                 is_readable &= ~cells.is_filled(field, size)
             else:
-                others.append(cell_codes(self._column(field)))
+                others.append(list_codes(field, self._column(field)))
         levels = {}
         for field in cells.numbers.keys() - set(OPTION_NUMBERS):
             values, is_bad = cells.numbers[field].values, cells.numbers[field].is_bad
@@ -47,7 +58,7 @@ class TableBook:
                 is_readable &= is_curve | ~is_bad
                 values = np.where(is_bad, np.nan, values)
                 if is_curve.any():
-                    others.append(cell_codes(pc.if_else(pa.array(is_curve), self._column(field), None)))
+                    others.append(list_codes(field, pc.if_else(pa.array(is_curve), self._column(field), None)))
             if field in LEVELS:
                 levels[field] = values
             else:
@@ -66,6 +77,7 @@ class TableBook:
             others,
             is_readable,
             lambda row: with_defaults(_nested(cells.row(row)), defaults),
+            curves,
         )
 
     def _column(self, field: str) -> Column:

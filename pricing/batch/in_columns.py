@@ -14,7 +14,8 @@ from pricing.batch.routing import Route, Router
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, greeks_figures
 from pricing.engines import columns as layout
 from pricing.engines.columns import STATUS, UNFILLED, Flags, blank_figures
-from pricing.engines.packed_curves import RATES, VOLATILITIES, YIELDS, averages
+from pricing.engines.own_curves import shared_markets, shared_places
+from pricing.engines.packed_curves import CURVES_PER_MARKET, RATES, VOLATILITIES, YIELDS, averages
 from pricing.engines.volatility_search import FOUND
 from pricing.model.ranges import PERCENT_LIKE
 from pricing.model.warnings import input_cautions, looks_like_percentage
@@ -122,8 +123,8 @@ class ColumnRun:
     def _finish_greeks(self, route: Route, rows: Any, figures: dict[str, Array]) -> Flags:
         """Puts them in the request's units, and says in which rows all are finite."""
         book, request = self._book, route.request
-        if any(holds_carry := [market.holds_carry for market in book.markets]):
-            by_row = np.array(holds_carry)[book.columns.market[rows]]
+        if any(holds_carry := [market.holds_carry for market in shared_markets(book.markets)]):
+            by_row = np.array(holds_carry)[shared_places(book.markets, book.columns.market[rows])]
             figures["rho"][rows] = rho_under_carry(figures["rho"][rows], figures["dividend_rho"][rows], by_row)
         divisors = unit_divisors(request.units == "desk", request.days_per_year)
         is_finite = np.ones(len(route.rows), np.bool_)
@@ -153,24 +154,43 @@ class ColumnRun:
                     continue
                 is_large = (apply(lowest[columns.market], own) < -most) | (apply(highest[columns.market], own) > most)
             rows = np.flatnonzero(is_large & is_answered)
-            suspects[name] = rows[~is_quoted[book.request[rows]]] if kind == VOLATILITIES else rows
+            if kind == VOLATILITIES:
+                rows = rows[~is_quoted[book.request[rows]]]
+                rows = self._may_reach(most, rows) if self._has_curves and len(rows) else rows
+            suspects[name] = rows
         if suspects:
             self._warn_of_percentages(outcome.warnings, suspects, is_quoted)
         for caution, rows in book.cautions:
             outcome.warnings.add_to_all(rows[of_rows(is_answered, rows)], caution)
 
+    def _may_reach(self, volatility: float, rows: Indices) -> Indices:
+        """Those with about this volatility to a knot or to expiry. An earnings day has a large forward and no more."""
+        curves, columns = self._curves, self._book.columns
+        curve = columns.market[rows] * CURVES_PER_MARKET + VOLATILITIES
+        piece, end, variance = curves.first[curve], curves.end[curve], np.zeros(len(rows))
+        found = []
+        while len(rows):
+            expiry, following = columns.expiry[rows], curves.starts.take(piece + 1, mode="clip")
+            until = np.where(piece + 1 < end, np.minimum(following, expiry), expiry)
+            variance += (curves.forwards[piece] * columns.volatility[rows]) ** 2 * (until - curves.starts[piece])
+            is_large = variance >= (1 - 1e-6) * volatility**2 * until
+            found.append(rows[is_large])
+            goes_on = ~is_large & (until < expiry)
+            rows, piece, end, variance = rows[goes_on], piece[goes_on] + 1, end[goes_on], variance[goes_on]
+        return np.concatenate(found)
+
     def _warn_of_percentages(self, warnings: RowWarnings, suspects: dict[str, Indices], is_quoted: Flags) -> None:
         """`suspects` are the rows with a large forward. On a curve, only the whole contract can tell."""
         book, columns = self._book, self._book.columns
-        plain = layout.PLAIN_MARKET
+        plain, shared = layout.PLAIN_MARKET, shared_markets(book.markets)
         has_curve = [
-            (m.rates, m.yields, m.volatilities) != (plain.rates, plain.yields, plain.volatilities) for m in book.markets
+            (m.rates, m.yields, m.volatilities) != (plain.rates, plain.yields, plain.volatilities) for m in shared
         ]
         on_curves = set()
         for name, rows in suspects.items():
             levels = getattr(columns, name)[rows].tolist()
             for row, market, level in zip(rows.tolist(), columns.market[rows].tolist(), levels, strict=True):
-                if has_curve[market]:
+                if market >= len(shared) or has_curve[market]:
                     on_curves.add(row)
                 else:
                     warnings.add(row, [looks_like_percentage(name, level)])

@@ -11,18 +11,21 @@ from pricing.batch.tasks import ALL_GREEKS, VOLATILITY
 from pricing.engines.at_expiry import PayoffPricer
 from pricing.engines.base import Engine
 from pricing.engines.closed_form.black_scholes import ClosedFormPricer
-from pricing.engines.columns import ColumnPricer, Columns, Flags, Question
+from pricing.engines.columns import PLAIN_MARKET, ColumnPricer, Columns, Flags, Question
+from pricing.engines.own_curves import shared_markets, shared_places
 from pricing.engines.packed_curves import CURVES_PER_MARKET, RATES, YIELDS, averages, exercise_never_pays, packed_curves
 from pricing.engines.registry import Needs, engine_meeting
 from pricing.model.contract import EARLIEST_EXERCISE, is_exercised_in_a_band
 from pricing.model.market import ESCROWED_DIVIDENDS, Feature
 from pricing.model.ranges import LEAST_TOTAL_VOLATILITY, RANGES
+from pricing.model.term_structure import TermStructure
 from pricing.numerics import Array, Indices
 
 # More years than any expiry, so that one sorted array holds every market's ex-dates, market after market.
 _YEARS_PER_MARKET = 2.0 * RANGES["expiry"].high
 # Rows this near to a rule's edge are left to the single-contract path, which decides exactly.
 _MARGIN = 1e-6
+_VOLATILITY_CURVES, _ = next(PLAIN_MARKET._replace(volatilities=TermStructure((0.0, 1.0), (1.0, 2.0))).features())
 
 
 class Route(NamedTuple):
@@ -46,10 +49,10 @@ class Route(NamedTuple):
 class Router:
     def __init__(self, book: Book) -> None:
         self._book, self._columns = book, book.columns
-        self.curves = packed_curves(book.markets)
-        self.has_curves = len(self.curves.starts) > len(self.curves.first) - 1 or any(
+        self.curves, shared = packed_curves(book.markets), shared_markets(book.markets)
+        self.has_curves = len(self.curves.starts) > CURVES_PER_MARKET * len(shared) or any(
             market.rates.forwards[0] or market.yields.forwards[0] or market.volatilities.forwards[0] != 1
-            for market in book.markets
+            for market in shared
         )
         self._has_earliest_exercise = bool(np.count_nonzero(book.columns.earliest_exercise != 0))
         self._pricers: dict[Engine, ColumnPricer | None] = {}
@@ -118,13 +121,17 @@ class Router:
         """Each feature that the book has, and in which of `rows` it is live before expiry."""
         markets, columns = self._book.markets, self._columns
         shortest: dict[Feature, Array] = {}
-        for index, market in enumerate(markets):
+        shared = shared_markets(markets)
+        for index, market in enumerate(shared):
             for feature, years in market.features():
                 if feature not in shortest:
-                    shortest[feature] = np.full(len(markets), np.inf)
+                    shortest[feature] = np.full(len(shared), np.inf)
                 shortest[feature][index] = years
-        market_of = of_rows(columns.market, rows) if len(markets) > 1 and shortest else 0
+        market_of = shared_places(markets, of_rows(columns.market, rows)) if len(shared) > 1 and shortest else 0
         features = {feature: expiry >= years[market_of] for feature, years in shortest.items()}
+        if len(markets) > len(shared):
+            has_own_curve = of_rows(columns.market, rows) >= len(shared)
+            features[_VOLATILITY_CURVES] = has_own_curve | features.get(_VOLATILITY_CURVES, False)
         if self._has_earliest_exercise:
             features[EARLIEST_EXERCISE] = of_rows(columns.earliest_exercise, rows) > 0
         return features
@@ -165,7 +172,8 @@ class Router:
         columns = self._columns
         dates, totals = self._cash_schedule
         market, spot, expiry = columns.market[rows], columns.spot[rows], columns.expiry[rows]
-        paid = totals[np.searchsorted(dates, market * _YEARS_PER_MARKET + expiry + _MARGIN) - 1] * (1 + _MARGIN)
+        shared = shared_places(self._book.markets, market)
+        paid = totals[np.searchsorted(dates, shared * _YEARS_PER_MARKET + expiry + _MARGIN) - 1] * (1 + _MARGIN)
         lowest_rate = self.curves.extremes(RATES)[0][market] + columns.rate[rows]
         return paid * np.exp(-np.minimum(lowest_rate, 0.0) * expiry) >= spot
 
@@ -173,7 +181,7 @@ class Router:
     def _cash_schedule(self) -> tuple[Array, Array]:
         """Each market's today and ex-dates, and the cash that it has paid by each."""
         dates, totals = [], []
-        for index, market in enumerate(self._book.markets):
+        for index, market in enumerate(shared_markets(self._book.markets)):
             dates.append(index * _YEARS_PER_MARKET)
             totals.append(0.0)
             for dividend in market.dividends:

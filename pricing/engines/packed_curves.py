@@ -1,4 +1,4 @@
-"""The shared markets' curves in three flat arrays, and what kernels read from them for one row."""
+"""The shared markets' curves in flat arrays, and what kernels read from them for one row."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.engines.columns import PLAIN_MARKET, Columns, Flags
+from pricing.engines.own_curves import MarketsWithOwnCurves
 from pricing.model.market import Market
 from pricing.model.perpetual_put import never_pays
 from pricing.numerics import Array, Indices
@@ -17,31 +18,46 @@ RATES, YIELDS, VOLATILITIES, CURVES_PER_MARKET = range(4)
 
 
 class PackedCurves(NamedTuple):
-    """Curve `c = market * CURVES_PER_MARKET + kind` has the pieces from `first[c]` to before `first[c + 1]`."""
+    """Curve `c = market * CURVES_PER_MARKET + kind` has the pieces from `first[c]` to before `end[c]`."""
 
     first: Indices
+    end: Indices
     starts: Array
     forwards: Array
 
     def extremes(self, kind: int) -> tuple[Array, Array]:
         """Each market's lowest and highest forward on its curve of this kind."""
-        lowest, highest = (pick.reduceat(self.forwards, self.first[:-1]) for pick in (np.minimum, np.maximum))
-        return lowest[kind::CURVES_PER_MARKET], highest[kind::CURVES_PER_MARKET]
+        distinct = np.flatnonzero(self.starts == 0)  # Markets may have curves in common.
+        own = distinct.searchsorted(self.first[kind::CURVES_PER_MARKET])
+        return np.minimum.reduceat(self.forwards, distinct)[own], np.maximum.reduceat(self.forwards, distinct)[own]
 
 
 def _packed(markets: Sequence[Market]) -> PackedCurves:
     curves = [curve for market in markets for curve in (market.rates, market.yields, market.volatilities)]
+    bounds = np.array([0, *accumulate(len(curve.starts) for curve in curves)], np.int64)
     return PackedCurves(
-        np.array([0, *accumulate(len(curve.starts) for curve in curves)], np.int64),
+        bounds[:-1],
+        bounds[1:],
         np.array([start for curve in curves for start in curve.starts], np.float64),
         np.array([forward for curve in curves for forward in curve.forwards], np.float64),
     )
+
+
+def _with_own_curves(markets: MarketsWithOwnCurves) -> PackedCurves:
+    shared, own = _packed(markets.shared), markets.volatilities
+    first, end = (bounds.reshape(-1, CURVES_PER_MARKET)[markets.bases] for bounds in (shared.first, shared.end))
+    bounds, others = own.first + len(shared.starts), len(markets.shared)
+    first[others:, VOLATILITIES], end[others:, VOLATILITIES] = bounds[:-1], bounds[1:]
+    starts, forwards = np.append(shared.starts, own.starts), np.append(shared.forwards, own.forwards)
+    return PackedCurves(first.reshape(-1), end.reshape(-1), starts, forwards)
 
 
 _PLAIN = _packed([PLAIN_MARKET])
 
 
 def packed_curves(markets: Sequence[Market]) -> PackedCurves:
+    if type(markets) is MarketsWithOwnCurves:
+        return _with_own_curves(markets)
     return _PLAIN if len(markets) == 1 and markets[0] == PLAIN_MARKET else _packed(markets)
 
 
@@ -69,7 +85,7 @@ def levels_to_expiry(curves: PackedCurves, book: Columns, row: int) -> tuple[flo
 
 @inlined
 def _average(curves: PackedCurves, curve: int, T: float, own: float, is_volatility: bool) -> float:
-    first, end = curves.first[curve], curves.first[curve + 1]
+    first, end = curves.first[curve], curves.end[curve]
     if end == first + 1 or curves.starts[first + 1] >= T:
         return curves.forwards[first] * own if is_volatility else curves.forwards[first] + own
     total, piece = 0.0, first
@@ -97,8 +113,8 @@ def exercise_never_pays(curves: PackedCurves, book: Columns, rows: Indices) -> F
     for index in range(len(rows)):
         row = rows[index]
         place, T = book.market[row] * CURVES_PER_MARKET, book.expiry[row]
-        on_rates, rates_end = curves.first[place + RATES], curves.first[place + RATES + 1]
-        on_yields, yields_end = curves.first[place + YIELDS], curves.first[place + YIELDS + 1]
+        on_rates, rates_end = curves.first[place + RATES], curves.end[place + RATES]
+        on_yields, yields_end = curves.first[place + YIELDS], curves.end[place + YIELDS]
         while True:
             r, q = curves.forwards[on_rates] + book.rate[row], curves.forwards[on_yields] + book.dividend_yield[row]
             never[index] = never_pays(q, r) if book.is_call[row] else never_pays(r, q)

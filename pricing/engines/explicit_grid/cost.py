@@ -14,6 +14,7 @@ from pricing.engines.explicit_grid.timeline import (
     MOST_SEGMENTS,
     MOST_TOTAL_VOLATILITY,
 )
+from pricing.engines.own_curves import shared_markets, shared_places
 from pricing.engines.packed_curves import averages, packed_curves
 from pricing.model.contract import Contract
 from pricing.model.market import Market
@@ -52,10 +53,10 @@ def outline_of(contract: Contract) -> Outline:
 
 class ColumnOutlines:
     def __init__(self, markets: Sequence[Market]) -> None:
-        self._curves = packed_curves(markets)
+        self._markets, self._curves = markets, packed_curves(markets)
         # Each market's today and ex-dates, with the count and the cash of its dividends by each.
         schedule = []
-        for index, market in enumerate(markets):
+        for index, market in enumerate(shared_markets(markets)):
             cash = 0.0
             schedule.append((index * _YEARS_PER_MARKET, 0, cash))
             for count, dividend in enumerate(market.dividends, 1):
@@ -67,7 +68,8 @@ class ColumnOutlines:
     def of(self, columns: Columns, rows: Indices) -> Outline:
         rate, dividend_yield, volatility = averages(self._curves, columns, rows)
         is_call, expiry = columns.is_call[rows], columns.expiry[rows]
-        last = np.searchsorted(self._dates, columns.market[rows] * _YEARS_PER_MARKET + expiry, side="right") - 1
+        market = shared_places(self._markets, columns.market[rows])
+        last = np.searchsorted(self._dates, market * _YEARS_PER_MARKET + expiry, side="right") - 1
         earned, given_up = np.where(is_call, dividend_yield, rate), np.where(is_call, rate, dividend_yield)
         paid = self._cash[last] / columns.spot[rows]
         total_volatility = volatility * np.sqrt(expiry)

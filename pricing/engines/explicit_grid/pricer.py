@@ -5,16 +5,20 @@ from collections.abc import Sequence
 from pricing.engines.columns import ColumnPricer, Columns, Flags, Question
 from pricing.engines.explicit_grid import rows as jobs
 from pricing.engines.explicit_grid.cost import ColumnOutlines, is_usual, seconds_for
+from pricing.engines.explicit_grid.own_events import OwnEvents
 from pricing.engines.explicit_grid.price import TOLERANCES
 from pricing.engines.explicit_grid.rows import fill_rows
 from pricing.engines.explicit_grid.timeline import packed
+from pricing.engines.own_curves import MarketsWithOwnCurves, shared_markets
 from pricing.model.market import Market
 from pricing.numerics import Array, Indices
 
 
 class GridPricer(ColumnPricer):
     def __init__(self, markets: Sequence[Market], accuracy: str) -> None:
-        self._markets, self._outlines, self._accuracy = packed(markets), ColumnOutlines(markets), accuracy
+        self._outlines, self._accuracy = ColumnOutlines(markets), accuracy
+        self._shared = packed(shared_markets(markets))
+        self._own = OwnEvents(markets, *self._shared) if type(markets) is MarketsWithOwnCurves else None
 
     def takes(self, columns: Columns, rows: Indices) -> Flags:
         return is_usual(self._outlines.of(columns, rows))
@@ -32,4 +36,5 @@ class GridPricer(ColumnPricer):
         self._fill(columns, rows, jobs.IMPLIED_VOLATILITY, False, out)
 
     def _fill(self, columns: Columns, rows: Indices, job: int, with_steps: bool, out: Array) -> None:
-        fill_rows(columns, rows, *self._markets, job, with_steps, TOLERANCES[self._accuracy], out)
+        for part in self._own.parts(columns, rows) if self._own else [(rows, *self._shared)]:
+            fill_rows(columns, *part, job, with_steps, TOLERANCES[self._accuracy], out)
