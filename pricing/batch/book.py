@@ -132,10 +132,11 @@ def make_book(
     markets: dict[Market, int] = {}
     requests: dict[str, tuple[int, Request]] = {}
     shared = [_shared(statement, markets, requests) for statement in statements] or [_Shared()]
+    by_group = dict(zip(_Shared._fields, zip(*shared, strict=True), strict=True))
 
     def by_row(name: str) -> Any:
         """One value if all groups agree."""
-        values = [getattr(group, name) for group in shared]
+        values = by_group[name]
         return values[0] if len(set(values)) == 1 else np.array(values)[groups.codes]
 
     def column(values: Any) -> np.ndarray:

@@ -70,6 +70,8 @@ class Plan:
         is_unfilled[list(outcome.refusals)] = False
         if len(unfilled := np.flatnonzero(is_unfilled)):
             on_progress(-len(unfilled))
+        elif not len(self._lone_rows):
+            return outcome
         lone = _LoneRun(self.book, outcome, in_full, budget, self._column_seconds)
         unfilled_seconds = max(self._mean_work(unfilled), _UNFILLED_SECONDS) if len(unfilled) else 0.0
         for rows, each in ((self._lone_rows, self._lone_seconds), (unfilled, unfilled_seconds)):
@@ -89,7 +91,8 @@ class Plan:
         for route in self._routes:
             question = route.question._replace(is_implied=route.request.is_quoted)
             rows = route.pricer.arranged(columns, route.rows, question)
-            for chunk in cut(rows, route.seconds(columns, rows), seconds):
+            is_short = self._column_seconds <= seconds
+            for chunk in [rows] if is_short else cut(rows, route.seconds(columns, rows), seconds):
                 yield partial(budget.spend_on, run.fill, route, chunk)
 
     def _mean_work(self, rows: Indices) -> float:
