@@ -192,7 +192,7 @@ def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
         raise InvalidRequest(name, f"is not an argument here; {suggestion(name, _DEFAULTS)}")
     filled = {**_DEFAULTS, **terms, **extras}
     for name in _LISTS:
-        if (given := filled.get(name)) is not None and type(given) is not float:
+        if (given := filled.get(name)) is not None and type(given) not in (float, list):
             filled[name] = _rereadable(name, given)
     return filled
 

@@ -40,9 +40,10 @@ def limit_price(contract: Contract, limit: str) -> Estimate:
 
 def _never_exercised(contract: Contract) -> bool:
     order = 1 if contract.type == "put" else -1
-    if contract.is_flat:
-        return never_pays(*(contract.rate, contract.dividend_yield)[::order])
     market, first = contract.market, contract.earliest_exercise
+    # Most contracts are settled by their last forwards.
+    if not never_pays(*(market.rates.forwards[-1], market.yields.forwards[-1])[::order]) and first < contract.expiry:
+        return False
     times = (first, *(knot for knot in market.knots if knot > first))
     return all(never_pays(*(market.rates.forward(time), market.yields.forward(time))[::order]) for time in times)
 

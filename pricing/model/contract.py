@@ -89,7 +89,7 @@ class Contract(NamedTuple):
     @property
     def is_flat(self) -> bool:
         """Whether one rate, one yield and one volatility say all there is to say."""
-        return not self.features
+        return not (self.earliest_exercise or any(self.market.features()))
 
     @property
     def has_two_boundaries(self) -> bool:
@@ -108,7 +108,8 @@ class Contract(NamedTuple):
 
     def normalised(self) -> "Contract":
         """The contract on strike 1 and spot 1 that has this one's exercise boundary."""
-        return self._replace(spot=1.0, strike=1.0, market=self.market.in_units_of(self.strike))
+        kind, style, _, strike, expiry, market, *rest = self
+        return self._make((kind, style, 1.0, 1.0, expiry, market.in_units_of(strike), *rest))
 
     def with_volatility(self, volatility: float) -> "Contract":
         """With this volatility to expiry. A curve is scaled as a whole."""

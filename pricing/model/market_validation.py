@@ -21,6 +21,7 @@ _LARGEST_FORWARD_RATE = 5.0
 _LARGEST_FORWARD_VOLATILITY = 100.0
 # A total variance that falls by less than this share of itself is level, and written with too few digits.
 _VARIANCE_ROUNDING = 1e-9
+_LATEST = RANGES["time"].high
 _NO_YIELD = TermStructure.flat(0.0)
 
 
@@ -91,7 +92,7 @@ def listed(field: str, given: object) -> list[Any]:
 
 
 def _is_list(given: object) -> bool:
-    return type(given) is not float and isinstance(given, list | tuple | Iterator)
+    return type(given) is list or (type(given) is not float and isinstance(given, list | tuple | Iterator))
 
 
 def _zero_curve(field: str, given: Any) -> TermStructure:
@@ -133,13 +134,16 @@ def _yields(rates: TermStructure, dividend_yield: Any, cost_of_carry: float | No
 def _points(field: str, given: object, level: str) -> list[tuple[float, float]]:
     points = []
     for index, entry in enumerate(listed(field, given)):
+        if pair := _plain_pair(entry, level):
+            points.append(pair)
+            continue
         if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
             time, value = entry
         elif isinstance(entry, Mapping) and len(entry) == 2 and "time" in entry and level in entry:
             time, value = entry["time"], entry[level]
         else:
             raise InvalidRequest(f"{field}.{index}", f"must hold exactly 'time' and '{level}'")
-        time, value = _part("time", time, field, index), _part(level, value, field, index)
+        time, value = checked("time", time, f"{field}.{index}.time"), checked(level, value, f"{field}.{index}.{level}")
         if time < 0:
             raise InvalidRequest(f"{field}.{index}.time", "lies before the valuation date; remove this point")
         points.append((time, value))
@@ -163,9 +167,11 @@ def _dividends(given: object) -> tuple[Dividend, ...]:
     """Those on one date add up."""
     by_date: dict[float, Dividend] = {}
     for index, entry in enumerate(listed("dividends", given)):
-        time, amount, proportion = _dividend_parts(entry, index)
-        time, amount = _part("time", time, "dividends", index), _part("amount", amount, "dividends", index)
-        proportion = _part("proportion", proportion, "dividends", index)
+        if pair := _plain_pair(entry, "amount"):
+            time, amount, proportion = *pair, 0.0
+        else:
+            parts = zip(Dividend._fields, _dividend_parts(entry, index), strict=True)
+            time, amount, proportion = (checked(kind, part, f"dividends.{index}.{kind}") for kind, part in parts)
         if time > 0 and (amount or proportion):
             if earlier := by_date.get(time):
                 amount, proportion = amount + earlier.amount, proportion + earlier.proportion
@@ -186,9 +192,17 @@ def _dividend_parts(entry: Any, index: int) -> tuple[Any, Any, Any]:
     raise InvalidRequest(f"dividends.{index}", "must hold a 'time', with an 'amount', a 'proportion' or both")
 
 
-def _part(kind: str, value: Any, field: str, index: int) -> float:
-    """Writes the dotted path only on the slow way, since a listed contract has dozens of these."""
+def _plain_pair(entry: Any, kind: str) -> tuple[float, float] | None:
+    """A time and a value of this kind, if the entry is just two floats in range. A listed contract has dozens."""
+    form = type(entry)
+    if form is dict and (
+        len(entry) == 2 or (len(entry) == 3 and entry.get("proportion", 0) is None and kind == "amount")
+    ):
+        time, value = entry.get("time"), entry.get(kind)
+    elif (form is tuple or form is list) and len(entry) == 2:
+        time, value = entry
+    else:
+        return None
     low, high, _ = RANGES[kind]
-    if type(value) is float and low <= value <= high:
-        return value + 0.0
-    return checked(kind, value, f"{field}.{index}.{kind}")
+    is_plain = type(time) is float and type(value) is float and 0.0 < time <= _LATEST and low <= value <= high
+    return (time, value + 0.0) if is_plain else None

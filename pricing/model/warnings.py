@@ -8,11 +8,15 @@ from pricing.model.ranges import PERCENT_LIKE
 from pricing.model.term_structure import TermStructure
 from pricing.results import Caution
 
+_MOST_VOLATILITY, _MOST_RATE = PERCENT_LIKE["volatility"], min(PERCENT_LIKE["rate"], PERCENT_LIKE["dividend_yield"])
+
 
 def input_cautions(contract: Contract, is_volatility_solved: bool = False) -> list[Caution]:
     """A volatility that was solved from a quote is no input, so it gets none."""
     rates, yields, volatilities = contract.market.rates, contract.market.yields, contract.market.volatilities
-    cautions = []
+    cautions: list[Caution] = []
+    if max(volatilities.forwards) <= _MOST_VOLATILITY and max(map(abs, rates.forwards + yields.forwards)) <= _MOST_RATE:
+        return cautions
     for field, curve in (("volatility", volatilities), ("rate", rates), ("dividend_yield", yields)):
         most = PERCENT_LIKE[field]
         # No level to a point passes the largest forward, so most curves need no closer look.

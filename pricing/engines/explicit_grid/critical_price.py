@@ -11,8 +11,10 @@ from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
     END,
+    LAST_SEGMENT,
     MAY_EXERCISE,
     SHIFT,
+    START,
     STOCK_AFTER,
     STOCK_BEFORE,
     Timeline,
@@ -129,8 +131,9 @@ def _search(
     inner = outer + inward * depth
     supposed = min(flow * deviation, bound)  # The slope of the gap in x, a little way from the edge.
     resolution = Resolution(tolerance * supposed, 3.7, 3.0, 4.0 * (3e-4 / tolerance) ** 0.3, 2.0)
-    # The edge's error is about h² over the deviation, and more beside the kink where the dividend takes the spot.
-    finest = min(math.sqrt(4.0 * tolerance * until_date), 60.0 * tolerance)
+    # The edge's error is about h² over the deviation for which today's flow holds, and more beside a wiped-out spot.
+    until_knot = math.sqrt(timeline.segments[WIDTH + START]) if first[LAST_SEGMENT] > 0.0 else until_date
+    finest = min(math.sqrt(4.0 * tolerance * max(until_knot, 0.01 * until_date)), 60.0 * tolerance)
     if first[SHIFT] > 0.0 and abs(outer - math.log(first[SHIFT])) < 3.0 * deviation:
         finest *= 0.5
     for _ in range(_MOST_SEARCHES):

@@ -7,7 +7,16 @@ from pricing.engines.explicit_grid.aim import EUROPEAN, Aim, Purpose
 from pricing.engines.explicit_grid.grid import Local, is_empty, local_gap
 from pricing.engines.explicit_grid.resolution import resolution_for
 from pricing.engines.explicit_grid.rollback import roll_back
-from pricing.engines.explicit_grid.timeline import CASH_AFTER, STOCK_AFTER, Option, Timeline, period_at
+from pricing.engines.explicit_grid.timeline import (
+    CASH_AFTER,
+    END,
+    PAID,
+    SHIFT,
+    STOCK_AFTER,
+    Option,
+    Timeline,
+    period_at,
+)
 from pricing.model.black_scholes import exchange
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import Memory
@@ -18,6 +27,7 @@ EDGE_TOLERANCE = 0.3
 """Times the square root of that: the aim for a critical price's error, as a share of itself."""
 MOST_DIVIDENDS = 0.5
 """As a share of the spot."""
+_MOST_WIPED = 0.02
 
 
 class Solved(NamedTuple):
@@ -44,6 +54,8 @@ def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float
     X = spot_of(timeline, option)
     if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and 1e-3 < X < 1e3):
         return UNSOLVED
+    if timeline.sign < 0.0 and timeline.total_shift > _MOST_WIPED * X and _wiped_out(timeline, X) > _MOST_WIPED * X:
+        return UNSOLVED
     x, resolution = math.log(X), resolution_for(tolerance * X, math.sqrt(timeline.variance * X * max(X, 1.0)))
     finest = math.sqrt(timeline.variance) / resolution.step_density / 64.0
     rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
@@ -58,6 +70,18 @@ def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float
         is_exercised = local.gap <= 0.0 or local.first * (grid.gaps[below + 1] - grid.gaps[below]) <= 0.0
     price = local.gap + timeline.sign * (X - timeline.cash_today)
     return Solved(price, local, rolled.may_be_exercised, is_exercised, rolled.work)
+
+
+@inlined
+def _wiped_out(timeline: Timeline, X: float) -> float:
+    """The largest dividend, weighted by the chance that it takes the whole spot. That kink is corrected less well."""
+    most = 0.0
+    for index in range(timeline.period_count):
+        period = period_at(timeline, index)
+        if period[SHIFT] > _MOST_WIPED * X:
+            distance = max(math.log(X / period[PAID]) - 0.5 * period[END], 0.0)
+            most = max(most, period[SHIFT] * math.exp(-0.5 * distance * distance / period[END]))
+    return most
 
 
 @subroutine

@@ -43,7 +43,9 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
                 return index + 1
             # Below this the gap is straight: the next dividend takes the spot, and a put that can be exercised is.
             following = period_at(timeline, index + 1)
-            least, interest = 0.2 * min(shift, highest), period[CASH_AFTER] - following[CASH_BEFORE]
+            least = 0.3 * min(shift, highest, following[SHIFT] if following[SHIFT] > 0.0 else 1.0)
+            least *= math.exp(-2.0 * math.sqrt(following[END] - end))
+            interest = period[CASH_AFTER] - following[CASH_BEFORE]
             if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0 and interest > 1e-3 * least:
                 least = min(least, 0.4 * interest)
             lowest = math.exp(low) - shift

@@ -33,6 +33,7 @@ _STEP_ERROR = 0.05
 """Of time steps, in units of f·h²·P². `benchmarks/listed_sweep.py` shows the room that these choices leave."""
 _LEAD_VARIANCE = 2.0
 """In squares of the spacing that follows, which can then sample anything that the date left."""
+_UNREST_ERROR = 4.0
 _EDGE_TRAVEL = 3.2
 """How far an edge may retreat into the money within a period, in its standard deviations."""
 _LEAST_RATE = 0.025
@@ -96,13 +97,14 @@ def risk_of_exercise(
     """
     span, per_deviation = period[END] - start_of(timeline, period), 1.0 / math.sqrt(period[END])
     low, high, sign = low - 0.5 * period[END], high - 0.5 * period[END], timeline.sign
-    pace, flow, edge_flow, drift, calmest, wildest = splat(0.0), splat(0.0), splat(0.0), 0.0, math.inf, 0.0
+    pace, flow, edge_flow, drift, unrest = splat(0.0), splat(0.0), splat(0.0), 0.0, 0.0
     is_convex = period[SHIFT] <= 0.0 or period[LOW_AT_END] > math.log(period[SHIFT])
     for index in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
         segment = from_row(timeline.segments, index)
         level, slope = -sign * segment[CASH] * segment[CASH_DECAY], sign * segment[STOCK] * segment[STOCK_DECAY]
         drift = max(drift, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
-        calmest, wildest = min(calmest, segment[SIGMA]), max(wildest, segment[SIGMA])
+        if index > period[FIRST_SEGMENT]:
+            unrest = max(unrest, _change_of_flow(from_row(segment, -1), segment))
         if level <= 0.0 and slope <= 0.0:
             continue
         least_flow, deepest_edge = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2, math.inf
@@ -123,8 +125,16 @@ def risk_of_exercise(
                     deepest_edge = -largest(where(is_at_risk, -sign * x, -math.inf)) + _EDGE_TRAVEL * math.sqrt(span)
                 flow, pace = at_least(flow, weighted), at_least(pace, f / gap)
                 edge_flow = at_least(edge_flow, where(sign * x <= deepest_edge, weighted, 0.0))
-    # A step in volatility is one in f, which sets the edge moving afresh.
-    return Risk(0.95 / largest(pace), largest(flow), largest(edge_flow) * min(wildest / calmest, 2.5), drift)
+    # A step in f, from any of the curves, sets the edge moving afresh.
+    return Risk(0.95 / largest(pace), largest(flow), largest(edge_flow) * (1.0 + _UNREST_ERROR * unrest**2), drift)
+
+
+@inlined
+def _change_of_flow(before: Memory, after: Memory) -> float:
+    """From 0 to 1, as a share of the flow itself, at the strike. Changes in a small flow count for less."""
+    change = abs(after[CASH_DECAY] - before[CASH_DECAY]) + abs(after[STOCK_DECAY] - before[STOCK_DECAY])
+    size = max(abs(before[CASH_DECAY] - before[STOCK_DECAY]), abs(after[CASH_DECAY] - after[STOCK_DECAY]))
+    return min(change / max(size, _LEAST_RATE / max(before[SIGMA], after[SIGMA]) ** 2), 1.0)
 
 
 @subroutine

@@ -22,6 +22,7 @@ from pricing.engines.explicit_grid.regridding import regridded, step_to_start
 from pricing.engines.explicit_grid.resolution import (
     NO_RISK,
     Resolution,
+    Risk,
     Stage,
     plan_period,
     recalled,
@@ -111,7 +112,10 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
                     sample_payoff(grid, payoff)
                 paid = period[PAID] - (period[SHIFT] if index == last else 0.0)
                 risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, paid)
-            is_read = index == 0 or aim.purpose < NEAR_EDGE
+            is_read = index == 0 or bool(aim.purpose < NEAR_EDGE)
+            if index == 0 and aim.purpose >= NEAR_EDGE and risk.flow > 0.0:
+                # However little exercise earns today, its edge is what is sought.
+                risk = Risk(risk.safe_variance, math.inf, risk.edge_flow, risk.drift)
             lead, main = plan_period(end - start, end, risk, has_kink, takeover, is_read, resolution)
             record(timeline, period, lead, main)
 

@@ -17,6 +17,7 @@ from pricing.engines.explicit_grid.grid import Grid, extend, with_rows
 from pricing.engines.explicit_grid.ranges import rows_at
 from pricing.engines.explicit_grid.timeline import (
     CASH_DECAY,
+    LAST_SEGMENT,
     START,
     STOCK_DECAY,
     Timeline,
@@ -75,19 +76,18 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
         below = G[first * WIDTH - 1] if first > grid.first else below
         above = G[end * WIDTH] if end < grid.end else above
         grid = with_rows(grid, first, end)
+        count, knot = _STEPS_PER_SURVEY, math.nan
         if v - dv < segment_start:
-            # A step across a change of forwards earns some of each flow, so it is taken alone.
-            segment = from_row(timeline.segments, segment_at(timeline, period, v - dv))
-            count = (
-                1
-                if segment_start < math.inf or segment_at(timeline, period, v) != segment_at(timeline, period, v - dv)
-                else _STEPS_PER_SURVEY
-            )
+            index = segment_at(timeline, period, v - dv)
+            segment = from_row(timeline.segments, index)
+            if index < period[LAST_SEGMENT] and from_row(segment, 1)[START] < v:
+                # A step across a change of forwards earns some of each flow, so it is taken alone.
+                count, knot = 1, from_row(segment, 1)[START]
             segment_start = segment[START] if segment[START] > start_of(timeline, period) else -math.inf
             cash_growth, stock_growth = math.exp(segment[CASH_DECAY] * dv), math.exp(segment[STOCK_DECAY] * dv)
             next_cash, next_stock = discount_factors(segment, v - dv)
         else:
-            count, next_cash, next_stock = _STEPS_PER_SURVEY, cash * cash_growth, stock * stock_growth
+            next_cash, next_stock = cash * cash_growth, stock * stock_growth
         count = max(int(min(float(min(count, steps)), (v - segment_start) / dv)), 1)
         level, slope = 3.0 * sign * (cash - next_cash), 3.0 * sign * (next_stock - stock)
         first_at_risk, end_at_risk = _survey(grid, level, slope, count, -sign * h / 3.0)
@@ -112,6 +112,14 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
             cash, stock = next_cash, next_stock
             next_cash, next_stock = cash * cash_growth, stock * stock_growth
             level, slope = 3.0 * sign * (cash - next_cash), 3.0 * sign * (next_stock - stock)
+        if knot > 0.0:
+            # Where the flow turns at the knot, the best moment is the knot itself.
+            cash_then, stock_then = factors_at(timeline, period, knot)
+            level, slope = sign * (cash - cash_then), sign * (stock_then - stock)
+            for row in range(grid.first, grid.end):
+                store(G, row, at_least(load(G, row), fma(load(X, row), slope, level)))
+            below = max(below, level + slope * X[grid.first * WIDTH - 1])
+            above = max(above, level + slope * X[grid.end * WIDTH])
         v, steps = v - count * dv, steps - count
     return grid
 
