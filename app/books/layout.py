@@ -177,8 +177,31 @@ class Layout:
         roles = ("expiry", "valuation_date", "last_trade")
         dated = [sample for name, sample in zip(self.sheet.names, samples, strict=False) if role_of(name) in roles]
         order = self.options.date_order or date_order(cell for sample in dated for cell in sample.cells)
-        if order or not {"symbol", "expiry"} <= self.chosen.keys():
-            return order
+        return order or self._order_by_symbols() or self._order_by_expiries()
+
+    def _order_by_expiries(self) -> str | None:
+        """The one order, if any, in which no option is quoted after it has expired."""
+        samples = zip(self.sheet.names, self.recognition.samples, strict=False)
+        spelled = next((own.by_row for name, own in samples if role_of(name) == "valuation_date"), None)
+        if spelled is None or not self.has("expiry"):
+            return None
+        orders = []
+        for order in ("mdy", "dmy"):
+            quoted_on, expiries = (
+                Distinct(cells, np.arange(0)).read(partial(read_stamp, order=order)).values
+                for cells in (spelled, Sample(self.column("expiry")).by_row)
+            )
+            pairs = [
+                pair for pair in zip(quoted_on, expiries, strict=True) if all(isinstance(own, date) for own in pair)
+            ]
+            if pairs and all(day_of(today) <= day_of(expiry) for today, expiry in pairs):
+                orders.append(order)
+        return orders[0] if len(orders) == 1 else None
+
+    def _order_by_symbols(self) -> str | None:
+        if not {"symbol", "expiry"} <= self.chosen.keys():
+            return None
+        samples = self.recognition.samples
         spelled, days = samples[self.chosen["expiry"]].by_row, Sample(self.symbols.expiry).by_row
         agreements = {}
         for order in ("mdy", "dmy"):
@@ -246,7 +269,18 @@ class Layout:
         view = replace(self.sheet, columns=[column], mixed={})
         if role not in self.derived and self.chosen[role] in self.sheet.mixed:
             view.mixed[0] = self.sheet.mixed[self.chosen[role]]
-        return Cells(view, {"price": (0, False)}, self.options).number("price", None, len(column))
+        cells = Cells(view, {"price": (0, False)}, self.options)
+        if cells.numbers["price"].is_bad.any() and not cells.mark:
+            # 130,000 alone is ambiguous, and the quotes may show the decimal mark.
+            options = self.options.model_copy(update={"decimal_mark": self._quoted_mark()})
+            cells = Cells(view, {"price": (0, False)}, options)
+        return cells.number("price", None, len(column))
+
+    def _quoted_mark(self) -> str | None:
+        roles = map(role_of, self.sheet.names)
+        quotes = [index for index, role in enumerate(roles) if role in ("bid", "ask", "price")]
+        places = {field: (index, False) for field, index in zip(("bid", "ask"), quotes, strict=False)}
+        return Cells(self.sheet, places, self.options).mark
 
     def find_spot(self) -> None:
         self.recognition.choose_by_hint("spot")
@@ -286,9 +320,13 @@ class Layout:
             spot = Sample(self.column("spot")).middle
         if not self.has("strike") or not isinstance(spot, int | float) or not spot > 0:
             return
-        if _THOUSANDTHS[0] <= Sample(self.column("strike")).middle / spot <= _THOUSANDTHS[1]:
+        if not _THOUSANDTHS[0] <= Sample(self.column("strike")).middle / spot <= _THOUSANDTHS[1]:
+            return
+        # The sample takes a comma before three digits for a thousands mark.
+        strikes = self.numbers("strike")
+        if np.count_nonzero(strikes >= _THOUSANDTHS[0] * spot) > np.count_nonzero(strikes < _THOUSANDTHS[0] * spot):
             source = self.source("strike")
-            self.derive("strike", as_column(self.numbers("strike") / 1000), f"{source}, in thousandths", "strike")
+            self.derive("strike", as_column(strikes / 1000), f"{source}, in thousandths", "strike")
             self.warn(
                 "strike_in_thousandths",
                 f"the strikes in {quoted(source)} are about 1000 times the spot, and were read as thousandths",

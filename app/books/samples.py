@@ -19,6 +19,8 @@ _SAMPLE_ROWS = 60
 NO_VALUE = r"(?i)^\s*(-*|–|—|n/?a|#n/a|nan|null|none|<empty>)\s*$"
 """How downloads write that they have no figure."""
 _NO_VALUE = re.compile(NO_VALUE)
+# A percentage, or a code such as 007.
+_NO_COUNT = re.compile(r"%|^\s*0\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -99,5 +101,5 @@ class Sample:
 
     @property
     def holds_counts(self) -> bool:
-        has_percent_signs = any(isinstance(cell, str) and "%" in cell for cell in self.cells)
-        return bool(self.numbers) and all(map(float.is_integer, self.numbers)) and not has_percent_signs
+        is_other = any(isinstance(cell, str) and _NO_COUNT.search(cell[:40]) for cell in self.cells)
+        return bool(self.numbers) and all(map(float.is_integer, self.numbers)) and not is_other

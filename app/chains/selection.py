@@ -1,5 +1,6 @@
 """Picks, from a file that may hold several, the rows of one underlying at one time."""
 
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
@@ -27,7 +28,7 @@ def values_in(column: Distinct, rows: Rows) -> list[Any]:
 
 
 def ticker(cell: Any) -> str:
-    return str(cell).strip().upper().lstrip("$^")
+    return unicodedata.normalize("NFKC", str(cell)).strip().upper().lstrip("$^")
 
 
 def pick_underlying(tickers: Distinct, wanted: str | None) -> tuple[Rows, str | None]:

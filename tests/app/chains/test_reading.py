@@ -212,6 +212,16 @@ LAYOUTS = {
         {},
         AT_FOUR,
     ),
+    "three decimals after a comma": (
+        below("type;strike;expiry;bid;ask", "{type};{k:.3f};2027-03-05;{b};{a}").replace(".", ","),
+        MARKET,
+        TODAY,
+    ),
+    "a quote date that only the expiry settles": (
+        below("symbol,date,bid,ask", "XYZ270305{t}{k8},01/05/2027,{b},{a}"),
+        {"spot": 101.5},
+        TODAY,
+    ),
     "a workbook": (workbook(), {}, TODAY),
     **{
         symbol: (below("Contract Name,Bid,Ask", symbol + ",{b},{a}"), MARKET, TODAY)
@@ -307,7 +317,7 @@ def test_columns_picks_a_lone_price_on_both_sides():
         (LAYOUTS["suffixes"][0], MARKET, "expiry: has no column"),
         (LAYOUTS["a type that is no side"][0], {"spot": 100}, "valuation_date: is not in the file"),
         (LAYOUTS["a type that is no side"][0], {"valuation_date": "2027-01-05"}, "spot: has no column"),
-        (days("A,01/05/2027,99"), {}, "date_order"),
+        (days("A,01/02/2027,99"), {}, "date_order"),
         ("expiry,bid,ask,strike,bid,ask\n1,1,2,100,3,4", MARKET, "call_bid"),
         (HEAD, MARKET, "no quotes"),
         (
