@@ -147,13 +147,17 @@ class Table:
         """The spot, the rate and the date, where downloads keep them."""
         layout, recognition, defaults = self._layout, self._recognition, self.defaults
         is_market_data = layout.is_quotes or "symbol" in layout.chosen
-        if layout.is_quotes or "spot" not in defaults:
+        beats_defaults = layout.is_quotes and self._is_download()
+        if beats_defaults or "spot" not in defaults:
             layout.find_spot()
         if "rate" not in defaults:
             recognition.choose_by_hint("rate")
         # In a desk's own book, a date is as likely the day of the trade.
-        is_download = layout.is_stacked or "price" in layout.derived or recognition.is_vendors
-        if layout.is_quotes and layout.is_open("valuation_date") and (is_download or "valuation_date" not in defaults):
+        if (
+            layout.is_quotes
+            and layout.is_open("valuation_date")
+            and (beats_defaults or "valuation_date" not in defaults)
+        ):
             recognition.choose_by_hint("valuation_date")
         if not is_market_data:
             self._choose_years_if_undated()
@@ -168,6 +172,14 @@ class Table:
                 defaults[field] = fact if field == "spot" else fact.isoformat()
         self._choose_years_if_undated()
         layout.rescale_strikes(None if layout.has("spot") else defaults.get("spot"))
+
+    def _is_download(self) -> bool:
+        """Not a desk's own book, whose headers name its fields and whose other columns never displace a default."""
+        layout = self._layout
+        fields = filter(layout.has, ("type", "strike", "expiry", "price"))
+        return layout.is_stacked or any(
+            field in layout.derived or not read_header(layout.source(field)) for field in fields
+        )
 
     def _has_timed_expiry(self) -> bool:
         layout = self._layout

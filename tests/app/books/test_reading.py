@@ -278,8 +278,8 @@ def test_a_volume_of_zeros_and_ones_is_doubted(client):
     assert "may be volume" in rows(client, "Vol\n0\n1\n0", **without("volatility"))[0]["warnings"]
 
 
-def test_a_desks_trade_date_does_not_displace_the_valuation_date(client):
-    book = "trade_date,bid,ask,expiry\n2025-06-02,6,6.2,2027-01-15"
+def test_a_desks_other_columns_do_not_displace_its_defaults(client):
+    book = "trade_date,stock_last,bid,ask,delta,expiry\n2025-06-02,90,6,6.2,0.4,2027-01-15"
     assert rows(client, book, **without("expiry"), valuation_date="2026-01-15")[0]["price"] == PUT_PRICE
 
 
