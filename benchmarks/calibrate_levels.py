@@ -27,7 +27,7 @@ _PROMISED = {"fast": 1e-3, "standard": 1e-5, "high": 1e-7}
 
 def _price_and_level(put: Put, asked: int) -> tuple[float, int]:
     boundary = np.empty(BOUNDARY_ROWS * WIDTH)
-    if not solve_into(boundary, *put[2:], asked):
+    if not solve_into(boundary, *put[2:], asked, np.inf):
         sys.exit(f"no level converged for {put}")
     return price_on(boundary, *put)[0], int(boundary[LEVEL])
 

@@ -32,7 +32,7 @@ def _solved_depths(count: int, seed: int) -> tuple[Array, Array]:
     puts = np.array([put[2:] for put in puts_of(market_book(count, seed))])
     depths, boundary = puts[:, :1] * _SHARES, np.empty(BOUNDARY_ROWS * WIDTH)
     for (T, r, q, sigma), row in zip(puts, depths, strict=True):
-        solve_into(boundary, T, r, q, sigma, HIGH)
+        solve_into(boundary, T, r, q, sigma, HIGH, np.inf)
         depths_into(row, boundary)
     return puts, depths
 

@@ -12,8 +12,8 @@ from pricing.engines.one_row import inversion_in_columns
 from pricing.engines.packed_curves import packed_curves
 from pricing.engines.settings import ACCURACY, setting
 from pricing.engines.spectral.greeks import differences_on
-from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START, TRUSTED
-from pricing.engines.spectral.plan import HIGH, LEVEL_OF
+from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LEVEL, LOG_START, TRUSTED
+from pricing.engines.spectral.plan import FINEST, HIGH, LEVEL_OF, time_before_bend
 from pricing.engines.spectral.price import depths_into, price_on, solve_into
 from pricing.engines.spectral.rows import by_boundary, value_rows, volatility_rows
 from pricing.engines.spectral.second_order import second_order_on
@@ -29,9 +29,10 @@ _COST_BY_ORDER = (1, 4, 6)
 _COST_OF_VOLATILITY = 4
 
 
-def _solved(contract: Contract, level: int) -> Array:
+def _solved(contract: Contract, level: int, first_end: float = math.inf) -> Array:
     pieces = np.empty(BOUNDARY_ROWS * WIDTH)
-    size = solve_into(pieces, *contract.as_put()[2:], level)
+    _, _, T, r, q, sigma = contract.as_put()
+    size = solve_into(pieces, T, r, q, sigma, level, first_end)
     if not size:
         raise NotConverged("method", "spectral found no converged boundary for this contract; use finite_difference")
     return pieces[:size].copy()
@@ -45,7 +46,7 @@ class SpectralBoundary(ExerciseBoundary):
     def __init__(self, contract: Contract, level: int) -> None:
         self._contract = contract
         self.pieces = _solved(contract, level)
-        self._fine = self.pieces if level >= HIGH else None
+        self._fine: Array | None = None
 
     def today(self, expiry: float) -> tuple[float, float]:
         _, _, _, log_start, depth, trusted = self.pieces[: TRUSTED + 1].tolist()
@@ -54,7 +55,7 @@ class SpectralBoundary(ExerciseBoundary):
     def at(self, times_to_expiry: Array) -> Edges:
         contract = self._contract
         if self._fine is None:
-            self._fine = _solved(contract, HIGH)
+            self._fine = self._solved_throughout()
         count = len(times_to_expiry)
         order = np.argsort(times_to_expiry)
         depths = np.zeros(-(-count // WIDTH) * WIDTH)
@@ -68,7 +69,14 @@ class SpectralBoundary(ExerciseBoundary):
 
     @property
     def nbytes(self) -> int:
+        # A typical size for the finer solve, which may not have been made yet.
         return 2 * self.pieces.nbytes + 1500
+
+    def _solved_throughout(self) -> Array:
+        _, _, T, r, q, sigma = self._contract.as_put()
+        if (first_end := time_before_bend(r, q, sigma)) < T:
+            return _solved(self._contract, FINEST, first_end)
+        return self.pieces if self.pieces[LEVEL] >= HIGH else _solved(self._contract, HIGH)
 
 
 class SpectralPricer(ColumnPricer):
@@ -137,4 +145,4 @@ class Spectral(Engine[SpectralBoundary]):
         return _COST_OF_VOLATILITY * self.work(contract)
 
     def boundary_work(self, contract: Contract, points: int) -> float:
-        return 1e-4 + 1e-6 * points
+        return 2e-4 + 1e-6 * points

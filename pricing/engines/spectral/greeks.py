@@ -24,7 +24,7 @@ from pricing.numerics.simd import WIDTH, Memory, from_row, scratch
 
 JACOBIAN_ROWS = MOST_PIECES * WIDTH
 # The least gap between spot and boundary at which differences are taken, as a share of the length scale, which is
-# the distance in x over which the price curves. A nearer spot is moved out to it, and the results interpolated back.
+# the distance in x over which the price bends. A nearer spot is moved out to it, and the results interpolated back.
 _NEAREST = 1e-3
 # Second derivatives see further into the normal tail than prices do.
 _CUTOFF = 5.5

@@ -11,7 +11,6 @@ from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels
 from pricing.engines.spectral.price import put_price
 from pricing.engines.volatility_search import FAILED, FOUND, NOT_UNIQUE, SEARCHING, Quote, advance, begin
 from pricing.model.black_scholes import d1, european_put
-from pricing.model.perpetual_put import never_pays
 from pricing.model.ranges import ROUNDING
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.normal import pdf
@@ -20,33 +19,28 @@ from pricing.numerics.simd import scratch
 
 @subroutine
 def put_volatility(
-    price: float, S: float, K: float, T: float, r: float, q: float, is_american: bool, level: int
+    price: float, S: float, K: float, T: float, r: float, q: float, level: int
 ) -> tuple[int, float, float]:
-    """The search's status; the volatility, or the broken bound; and vega."""
+    """For a put on which exercise can pay: the search's status; the volatility, or the broken bound; and vega."""
     boundary, table = scratch(BOUNDARY_ROWS), scratch(TABLE_ROWS)
     receive, pay = K * math.exp(-r * T), S * math.exp(-q * T)
-    lowest, highest = max(receive - pay, 0.0), receive
-    if is_american:
-        lowest, highest = max(lowest, K - S, _zero_volatility_peak(S, K, T, r, q)), max(highest, K)
-    has_premium = is_american and not never_pays(r, q)
+    lowest, highest = max(receive - pay, 0.0, K - S, _zero_volatility_peak(S, K, T, r, q)), max(receive, K)
     quote = Quote(price, lowest, highest, ROUNDING * max(K, price), receive, pay, T)
     search, x = begin(quote), math.log(S / K)
     params, gap = Parameters(T, r, q, search.volatility), 0.0
     while search.status == SEARCHING:
         params = Parameters(T, r, q, search.volatility)
-        value, shortfall = european_put(S, K, T, r, q, params.sigma), math.nan
-        if has_premium:
-            if not solve_boundary(boundary, params, level):
-                return FAILED, math.nan, math.nan
-            table[COUNT] = 0
-            value = put_price(table, boundary, params, S, K, x, value)
-            gap = x - boundary[LOG_START] + boundary[DEPTH]
-            if price <= K - S + quote.rounding:
-                # Every low volatility fits this quote. The largest puts the boundary on the spot, so solve gap = 0.
-                value, shortfall = lowest + K * (1e3 * max(gap, 0.0)) ** 2, -1e3 * gap * math.sqrt(K)
-            elif gap < 0.0:
-                # Beside the boundary, price − payoff = ½ΓΔS² with Γ = 2(rK − qB)/(σB)².
-                shortfall = -gap * math.sqrt(K * (r - q * math.exp(x - gap))) / params.sigma
+        if not solve_boundary(boundary, params, level, math.inf):
+            return FAILED, math.nan, math.nan
+        table[COUNT] = 0
+        value = put_price(table, boundary, params, S, K, x, european_put(S, K, T, r, q, params.sigma))
+        gap, shortfall = x - boundary[LOG_START] + boundary[DEPTH], math.nan
+        if price <= K - S + quote.rounding:
+            # Every low volatility fits this quote. The largest puts the boundary on the spot, so solve gap = 0.
+            value, shortfall = lowest + K * (1e3 * max(gap, 0.0)) ** 2, -1e3 * gap * math.sqrt(K)
+        elif gap < 0.0:
+            # Beside the boundary, price − payoff = ½ΓΔS² with Γ = 2(rK − qB)/(σB)².
+            shortfall = -gap * math.sqrt(K * (r - q * math.exp(x - gap))) / params.sigma
         search = advance(search, quote, value, shortfall)
     if search.status != FOUND:
         return search.status, search.volatility if search.status == NOT_UNIQUE else search.bound, math.nan
@@ -54,13 +48,12 @@ def put_volatility(
     # At the last trial, which is within 1e-5 of the answer.
     sigma = params.sigma
     vega = pay * pdf(d1(S, K, T, r, q, sigma)) * math.sqrt(T)
-    if has_premium:
-        jacobian = scratch(JACOBIAN_ROWS)
-        linearise(boundary, params, jacobian)
-        bump = Parameters(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / boundary[DEPTH], 1e-8)))
-        vega += K * premium_slope(
-            table, extend_panels(table, boundary, params, x, 0.0), boundary, jacobian, params, bump, x
-        )
+    jacobian = scratch(JACOBIAN_ROWS)
+    linearise(boundary, params, jacobian)
+    bump = Parameters(0.0, 0.0, 0.0, sigma * min(PARAMETER_STEP, max(0.01 * gap / boundary[DEPTH], 1e-8)))
+    vega += K * premium_slope(
+        table, extend_panels(table, boundary, params, x, 0.0), boundary, jacobian, params, bump, x
+    )
     return FOUND, search.volatility, max(vega, 0.0)
 
 

@@ -46,8 +46,11 @@ _MOST_ITERATIONS = 60
 
 
 @subroutine
-def solve_boundary(boundary: Memory, params: Parameters, asked: int) -> bool:
-    """Fills `boundary` at the level asked for or a finer one. False if none converges."""
+def solve_boundary(boundary: Memory, params: Parameters, asked: int, first_end: float) -> bool:
+    """Fills `boundary` at the level asked for or a finer one. False if none converges.
+
+    `first_end` is for `piece_count`. A price puts no limit on it.
+    """
     _, r, q, _ = params
     log_start = math.log(r / q) if q > r else 0.0
     deepest = perpetual_depth(params, log_start)
@@ -55,7 +58,7 @@ def solve_boundary(boundary: Memory, params: Parameters, asked: int) -> bool:
     boundary[TRUSTED] = TRUSTED_DEPTH if floored_rate(r, q) > r else 400.0
     node_terms, jacobian = scratch(NODE_TERM_ROWS), scratch(WIDTH)
     for level in range(first_level(params, log_start, deepest, asked), FINEST + 1):
-        pieces = piece_count(params, H, level)
+        pieces = piece_count(params, H, level, first_end)
         boundary[HORIZON], boundary[PIECES], boundary[LEVEL], boundary[LOG_START] = H, pieces, level, log_start
         piece, guess_at_left = 0, 0.0
         while piece < pieces:

@@ -57,6 +57,10 @@ PIECE_RATIO, POINTS, NEWTON_TOLERANCE, LEAST_PIECES, LATE_PANELS, PANEL_RATIO, C
 MOST_PIECES = 48
 # Where `floored_rate` raises the rate, depths past this are its artefact and are not reported.
 TRUSTED_DEPTH = 18.0
+# The boundary has not yet bent while the strike is this many standard deviations from its start.
+_STD_DEVS_BEFORE_BEND = 16.0
+# A bend at a smaller σ√τ moves the critical price by too little to follow.
+_LEAST_BEND = 1e-8
 
 
 @inlined
@@ -141,12 +145,23 @@ def horizon(params: Parameters, deepest: float) -> float:
 
 
 @inlined
-def piece_count(params: Parameters, H: float, level: int) -> int:
-    """From HIGH on, pieces are added until the first, which is the least accurate, is too short to matter."""
+def piece_count(params: Parameters, H: float, level: int, first_end: float) -> int:
+    """From HIGH on, adds pieces until the first, the least accurate, moves no price and ends by τ = `first_end`."""
     pieces = LEAST_PIECES[level]
     if level >= HIGH:
         shrink = PIECE_RATIO[level] ** -4.0
         tau = H * shrink ** (pieces - 1)
-        while pieces < MOST_PIECES and max(_premium_scale(tau, params), 0.03 * params.sigma * math.sqrt(tau)) > 1e-4:
+        while pieces < MOST_PIECES and (
+            tau > first_end or max(_premium_scale(tau, params), 0.03 * params.sigma * math.sqrt(tau)) > 1e-4
+        ):
             pieces, tau = pieces + 1, tau * shrink
     return pieces
+
+
+def time_before_bend(r: float, q: float, sigma: float) -> float:
+    """A time to expiry short of the boundary's bend, or infinity if it has none.
+
+    With q > r the boundary leaves r/q like √τ, then bends sharply once the strike is within a few standard deviations.
+    No polynomial follows both parts, so for the whole boundary to be right the first piece must end before the bend.
+    """
+    return (max(math.log(q / r) / _STD_DEVS_BEFORE_BEND, _LEAST_BEND) / sigma) ** 2 if q > r else math.inf

@@ -18,9 +18,9 @@ BLOCK_ROWS = _BLOCK_END // WIDTH
 
 
 @kernel
-def solve_into(boundary: Array, T: float, r: float, q: float, sigma: float, level: int) -> int:
+def solve_into(boundary: Array, T: float, r: float, q: float, sigma: float, level: int, first_end: float) -> int:
     """Returns how many of the boundary's doubles are in use, or 0 if it did not converge."""
-    if not solve_boundary(from_row(boundary, 0), Parameters(T, r, q, sigma), level):
+    if not solve_boundary(from_row(boundary, 0), Parameters(T, r, q, sigma), level, first_end):
         return 0
     return (1 + 2 * int(boundary[PIECES])) * WIDTH
 

@@ -51,6 +51,12 @@ def _as_put(curves: PackedCurves, book: Columns, row: int) -> tuple[float, float
     return S, K, Parameters(book.expiry[row], r, q, sigma)
 
 
+@inlined
+def _parameters(curves: PackedCurves, book: Columns, row: int) -> Parameters:
+    _, _, params = _as_put(curves, book, row)
+    return params
+
+
 @kernel
 def value_rows(
     curves: PackedCurves, book: Columns, rows: Indices, level: int, out: Array, order: int, with_steps: bool
@@ -60,9 +66,9 @@ def value_rows(
     jacobian, block = scratch(JACOBIAN_ROWS), scratch(BLOCK_ROWS)
     held, is_solved, start = Parameters(math.nan, 0.0, 0.0, 0.0), False, 0
     while start < len(rows):
-        params = _as_put(curves, book, rows[start])[2]
+        params = _parameters(curves, book, rows[start])
         T, r, q, sigma = params
-        discount, growth, total_volatility = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
+        discount, growth, total_vol = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
         # A block of rows on one boundary goes through each step together, so that the processor can overlap them.
         count = 0
         while count < min(BLOCK, len(rows) - start):
@@ -76,14 +82,14 @@ def value_rows(
         for index in range(count):
             S, K = block[SPOT + index], block[STRIKE + index]
             block[EUROPEAN + index] = exchange(
-                K * discount, S * growth, -block[LOG_MONEYNESS + index] - (r - q) * T, total_volatility
+                K * discount, S * growth, -block[LOG_MONEYNESS + index] - (r - q) * T, total_vol
             )
             block[AMERICAN + index] = max(block[EUROPEAN + index], K - S)
         put_edge = call_edge = math.nan
         if has_premium:
             if params != held:
                 held, table[COUNT] = params, 0
-                is_solved = solve_boundary(boundary, params, level) and boundary[DEPTH] <= boundary[TRUSTED]
+                is_solved = solve_boundary(boundary, params, level, math.inf) and boundary[DEPTH] <= boundary[TRUSTED]
                 if is_solved and order:
                     linearise(boundary, params, jacobian)
             if not is_solved:
@@ -130,7 +136,7 @@ def volatility_rows(curves: PackedCurves, book: Columns, rows: Indices, level: i
         if never_pays(r, q):
             found = european_put_volatility(book.price[row], S, K, T, r, q)
         else:
-            found = put_volatility(book.price[row], S, K, T, r, q, book.is_american[row], level)
+            found = put_volatility(book.price[row], S, K, T, r, q, level)
         out[STATUS, row], out[VOLATILITY, row], out[VEGA, row] = found
 
 
@@ -142,7 +148,7 @@ def by_boundary(curves: PackedCurves, book: Columns, rows: Indices) -> Indices:
     starts, runs = np.empty(count + 1, np.int32), 0
     held = Parameters(math.nan, 0.0, 0.0, 0.0)
     for index in range(count):
-        params = _as_put(curves, book, rows[index])[2]
+        params = _parameters(curves, book, rows[index])
         if params != held:
             held, starts[runs], runs = params, index, runs + 1
     starts[runs] = count
@@ -150,12 +156,12 @@ def by_boundary(curves: PackedCurves, book: Columns, rows: Indices) -> Indices:
     latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest run.
     following, leads, shared = np.full(runs, -1, np.int32), np.zeros(runs, np.bool_), 0
     for run in range(runs):
-        params = _as_put(curves, book, rows[starts[run]])[2]
+        params = _parameters(curves, book, rows[starts[run]])
         code = np.uint64(0)
         for value in params:
             code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         slot = np.int64(code >> np.uint64(64 - bits))
-        while latest[slot] >= 0 and _as_put(curves, book, rows[starts[latest[slot]]])[2] != params:
+        while latest[slot] >= 0 and _parameters(curves, book, rows[starts[latest[slot]]]) != params:
             slot = (slot + 1) & (len(latest) - 1)
         if latest[slot] >= 0:
             following[latest[slot]], shared = run, shared + 1

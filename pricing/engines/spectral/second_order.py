@@ -10,7 +10,7 @@ from central differences in the spot alone, with no boundary to move:
 
     charm = qP′ − (r − q + σ²)SP″ − ½σ²S²P‴
 
-Where the price curves over much less than σ√T those terms nearly cancel, and charm is differenced in time instead.
+Where the price bends over much less than σ√T those terms nearly cancel, and charm is differenced in time instead.
 """
 
 import math
@@ -102,7 +102,8 @@ def put_second_order(
             aged = Parameters(T * (1.0 - side * step), r, q, sigma)
             shift_boundary(moved, centre, jacobian, aged, H * (aged.T / T))
             retabulate(moved_table, table, count, moved, aged)
-            charm += side * _odd_and_even(moved_table, count, spots)[0] / (4.0 * h * step * T)
+            odd_moved, _ = _odd_and_even(moved_table, count, spots)
+            charm += side * odd_moved / (4.0 * h * step * T)
 
     # The two spots serve volga too: their mean stands for the spot itself.
     vanna, volga = 0.0, -even

@@ -41,4 +41,4 @@ def test_a_row_that_only_begins_inside_an_array_is_refused():
 
 def test_an_overrun_deep_in_a_real_kernel_reaches_python():
     with pytest.raises(IndexError):
-        solve_into(np.empty(16), 1.0, 0.05, 0.0, 0.2, 2)
+        solve_into(np.empty(16), 1.0, 0.05, 0.0, 0.2, 2, np.inf)

@@ -33,7 +33,7 @@ def residual_and_inverse_jacobian(pieces, piece, params, y):
 )
 def test_the_jacobian_matches_central_differences_of_the_residual(params):
     pieces = np.empty(BOUNDARY_ROWS * WIDTH)
-    assert solve_into(pieces, *params, HIGH)
+    assert solve_into(pieces, *params, HIGH, np.inf)
     for piece in range(int(pieces[PIECES])):
         # Off the solution, where left = right would hide a term divided by the wrong side.
         y = 1.05 * pieces.reshape(-1, WIDTH)[1 + 2 * piece]

@@ -6,6 +6,7 @@ import QuantLib as ql
 import pricing
 from benchmarks.market import market_book, rows_of
 from benchmarks.peer import american_option, grid_option
+from pricing.engines.spectral.engine import Spectral
 from pricing.engines.spectral.pieces import BOUNDARY_ROWS, DEPTH, LOG_START
 from pricing.engines.spectral.plan import LEVEL_OF, Parameters
 from pricing.engines.spectral.premium import COUNT, TABLE_ROWS, extend_panels, premium
@@ -65,7 +66,7 @@ def raw_price(pieces, spot, params):
 
 def solved(params, accuracy):
     pieces = np.empty(BOUNDARY_ROWS * WIDTH)
-    assert solve_into(pieces, *params, LEVEL_OF[accuracy])
+    assert solve_into(pieces, *params, LEVEL_OF[accuracy], np.inf)
     return pieces
 
 
@@ -108,19 +109,27 @@ def test_a_call_priced_as_its_mirror_put_matches_a_grid_that_prices_the_call_its
 def raw_depths(params):
     """Before the engine clips them and takes their running maximum."""
     depths = params.T * np.linspace(0, 1, 25 * WIDTH) ** 4
-    depths_into(depths, solved(params, "high"))
+    terms = dict(zip(FIELDS, ("put", 1, 1, *params), strict=True))
+    depths_into(depths, Spectral().solve(make_contract(**terms))._solved_throughout())
     return depths
 
 
 def test_the_solved_boundary_deepens_with_time():
-    for params in PUTS:
-        if not params.r < params.q < 1.01 * params.r:
-            assert (np.diff(raw_depths(params)) > 0).all()
+    yield_just_above_rate = [Parameters(0.46, 0.062, 0.062 * (1 + gap), 0.49) for gap in np.geomspace(1e-5, 0.1, 13)]
+    for params in PUTS + yield_just_above_rate:
+        assert (np.diff(raw_depths(params)) > 0).all()
 
 
-@pytest.mark.xfail(strict=True, reason="the boundary bends inside the first piece, whose polynomial oscillates")
-def test_the_solved_boundary_deepens_with_time_when_the_yield_is_just_above_the_rate():
-    assert (np.diff(raw_depths(Parameters(0.46, 0.062, 0.0623, 0.49))) > 0).all()
+@pytest.mark.parametrize("accuracy", ["standard", "high"])
+@pytest.mark.parametrize(
+    ("kind", "rate", "dividend_yield"), [("put", 0.062, 0.0623), ("put", 0.02, 0.0201), ("call", 0.0623, 0.062)]
+)
+def test_the_last_hours_agree_with_the_grid_when_the_yield_is_beside_the_rate(kind, rate, dividend_yield, accuracy):
+    row = PUT | {"type": kind, "expiry": 0.46, "rate": rate, "dividend_yield": dividend_yield, "volatility": 0.49}
+    row["times_to_expiry"] = np.array([1e-4, 1e-3, 0.1, 1.0, 6.0]) / (365 * 24)
+    # The grid settles its critical prices to 1e-4 of themselves.
+    grid = pricing.boundary(**row, method="finite_difference", settings=HIGH).critical_prices
+    assert pricing.boundary(**row, settings={"accuracy": accuracy}).critical_prices == pytest.approx(grid, rel=1e-4)
 
 
 @pytest.mark.parametrize("row", rows_of(BOOK, 30))
