@@ -18,6 +18,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy import integrate, optimize
 
+from benchmarks.listed_market import listed_contracts
 from benchmarks.market import market_book, rows_of
 from benchmarks.report import hardware, seconds_of, table
 from pricing.analytics.boundary_cache import BoundarySource
@@ -29,7 +30,19 @@ from pricing.model.contract import Contract
 from pricing.model.validation import make_contract
 
 ROOT = Path(__file__).parents[1]
-_FEATURES = ("cash_dividends", "rate_curves", "negative_rates", "two_boundaries")
+_FEATURES = (
+    "cash_dividends",
+    "proportional_dividends",
+    "escrowed_dividends",
+    "rate_curves",
+    "yield_curves",
+    "volatility_curves",
+    "earliest_exercise",
+    "negative_rates",
+    "two_boundaries",
+)
+# Measured on what it is for, options with dividends and curves, so it is left out of the picture of the flat book.
+_FOR_LISTED = "explicit_grid"
 
 
 def _by_quadrature(contract: Contract) -> float:
@@ -81,6 +94,16 @@ def _cases(rows: list[dict[str, Any]], style: str) -> list[tuple[Contract, float
     return [(contract, references[style](contract)) for contract in contracts]
 
 
+def _listed_cases(count: int) -> list[tuple[Contract, float]]:
+    contracts = [make_contract(**row) for row in listed_contracts(2 * count, seed=1)]
+    return [(contract, _by_fine_grid(contract)) for contract in [c for c in contracts if not limit_of(c)][:count]]
+
+
+def _book_for(name: str) -> str:
+    styles = METHODS[name].styles
+    return "listed" if name == _FOR_LISTED else "american" if "american" in styles else styles[0]
+
+
 def _measure(name: str, cases: list[tuple[Contract, float]]) -> dict[str, Any]:
     errors, times = [], []
     for contract, reference in cases:
@@ -116,7 +139,7 @@ def _draw(results: dict[str, Any], path: Path) -> None:
     points = {
         name: (result["relative_cost"], result["error"]["rms"])
         for name, result in results.items()
-        if "american" in METHODS[name].styles
+        if _book_for(name) == "american"
     }
     costs, errors = zip(*points.values(), strict=True)
     axes.scatter(
@@ -179,10 +202,8 @@ def main() -> None:
     # Where exercise never pays, every method gives the closed form.
     rows = [row for row in rows_of(market_book(2 * count, seed=1)) if not limit_of(make_contract(**row))][:count]
     cases = {style: _cases(rows, style) for style in ("american", "european", "perpetual", "bermudan")}
-    results = {
-        name: _measure(name, cases["american" if "american" in method.styles else method.styles[0]])
-        for name, method in METHODS.items()
-    }
+    cases["listed"] = _listed_cases(count)
+    results = {name: _measure(name, cases[_book_for(name)]) for name in METHODS}
     unit = results["spectral"]["seconds"]
     for result in results.values():
         result["relative_cost"] = _rounded(result.pop("seconds") / unit)
