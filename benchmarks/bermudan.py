@@ -54,7 +54,7 @@ def uneven_contracts(count: int, seed: int) -> list[Contract]:
 
 
 def dense_value(contract: Contract) -> float:
-    """Plain Gauss–Legendre on cells narrower than any period's spread. Flat positive rates, no exercise today."""
+    """Plain Gauss–Legendre on cells narrower than any period's σ√t. Flat positive rates, no exercise today."""
     spot, strike, expiry, r, q, sigma = contract.as_put()
     gaps = np.diff(contract.exercise_times, prepend=0.0)
     cell = 3 * sigma * math.sqrt(gaps.min())
@@ -62,10 +62,10 @@ def dense_value(contract: Contract) -> float:
     nodes, weights = gauss_legendre(12)
 
     def holding(x: Array, gap: float, edge: float, ys: Array, masses: Array) -> Array:
-        mean, spread = x + (r - q - sigma**2 / 2) * gap, sigma * math.sqrt(gap)
-        d = (edge - mean) / spread
-        exercised = ndtr(d) - np.exp(mean + spread**2 / 2) * ndtr(d - spread)
-        held = np.exp(-0.5 * ((ys - mean[:, None]) / spread) ** 2) @ masses / (spread * math.sqrt(2 * math.pi))
+        mean, total_vol = x + (r - q - sigma**2 / 2) * gap, sigma * math.sqrt(gap)
+        d = (edge - mean) / total_vol
+        exercised = ndtr(d) - np.exp(mean + total_vol**2 / 2) * ndtr(d - total_vol)
+        held = np.exp(-0.5 * ((ys - mean[:, None]) / total_vol) ** 2) @ masses / (total_vol * math.sqrt(2 * math.pi))
         return math.exp(-r * gap) * (exercised + held)
 
     later = (0.0, np.empty(0), np.empty(0))

@@ -18,7 +18,7 @@ class Caution(NamedTuple):
 
 
 class CacheUse(NamedTuple):
-    """The parameter hash of the critical-price curve, and whether the cache held it."""
+    """The parameter hash of the exercise boundary, and whether the cache held it."""
 
     key: str
     hit: bool

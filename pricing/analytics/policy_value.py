@@ -13,7 +13,7 @@ from pricing.engines import degenerate, registry
 from pricing.engines.base import Engine
 from pricing.engines.policy import pde, timeline_pde
 from pricing.engines.policy.course import course_of
-from pricing.engines.policy.rules import Rule, curve_knots, rule_of_curve, rule_of_points
+from pricing.engines.policy.rules import Rule, boundary_knots, rule_of_boundary, rule_of_points
 from pricing.engines.policy.simulation import SECONDS_PER_PATH_STEP, simulated
 from pricing.engines.policy.timeline import Timeline, timeline_of
 from pricing.engines.settings import choice, count, number
@@ -74,13 +74,13 @@ def policy_value(
     best = bounded_price(contract, reference, BoundarySource(reference, contract))
     optimal, european = best.price, best.european_price
     assert european is not None
-    curve_warnings: tuple[Caution, ...] = ()
+    boundary_warnings: tuple[Caution, ...] = ()
     if contract.expiry == 0:
         outcome = _Outcome(contract.intrinsic_value, 0.0, {"limit": "at_expiry"})
     elif points:
         outcome = _followed(contract, rule_of_points(contract, *points), simulation, european)
     else:
-        rule, curve_warnings = rule_of_curve(contract, source())
+        rule, boundary_warnings = rule_of_boundary(contract, source())
         outcome = _followed(contract, rule, simulation, european)
     if not math.isfinite(outcome.value + outcome.standard_error):
         raise NotConverged("evaluator", "gave no finite value for this contract")
@@ -95,7 +95,9 @@ def policy_value(
         premium_captured=(outcome.value - european) / premium if has_premium else None,
         method=OWN_BOUNDARY if points else engine.name,
         settings={} if points else engine.settings,
-        warnings=list(dict.fromkeys([*input_cautions(contract), *curve_warnings, *outcome.warnings, *best.warnings])),
+        warnings=list(
+            dict.fromkeys([*input_cautions(contract), *boundary_warnings, *outcome.warnings, *best.warnings])
+        ),
         details={"evaluator": "monte_carlo" if simulation else "pde", **outcome.details},
         cache=None if points else cache_use(engine, source),
     )
@@ -118,7 +120,7 @@ def policy_work(
         return 1e-4
     work = 1e-3 if limit else registry.reference_engine(contract).work(contract)
     if not points:
-        samples = curve_knots(contract)
+        samples = boundary_knots(contract)
         work += 1e-3 * samples if limit else engine.boundary_work(contract, samples)
     if limit == "zero_volatility":
         return work
@@ -135,8 +137,8 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
     course, strike = course_of(contract, rule), contract.as_put().strike
     if course.stops_at_once:
         return _Outcome(contract.intrinsic_value, 0.0, {"exercised_at_once": True})
-    if course.spread < LEAST_TOTAL_VOLATILITY:
-        only_path = simulated(timeline_of(contract.with_volatility(0.0), rule, np.empty(0)), paths=1, seed=0)[0]
+    if course.total_vol < LEAST_TOTAL_VOLATILITY:
+        only_path, _ = simulated(timeline_of(contract.with_volatility(0.0), rule, np.empty(0)), paths=1, seed=0)
         return _Outcome(strike * only_path, 0.0, {"limit": "zero_volatility"})
     if simulation:
         steps = np.arange(1, simulation.least_steps) / simulation.least_steps
@@ -148,14 +150,14 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
 
 
 def _is_plain(contract: Contract) -> bool:
-    """Whether a `Course` says all there is to say."""
+    """Whether there are no dividends and the volatility is flat, as a `Course` assumes."""
     return not contract.dividends and contract.market.volatilities.is_flat
 
 
 def _simulated_outcome(timeline: Timeline, strike: float, simulation: _Simulation, european: float) -> _Outcome:
     mean, error = simulated(timeline, simulation.paths, simulation.seed)
     details = {"paths": simulation.paths + simulation.paths % 2, "seed": simulation.seed}
-    # With a very wide spread, much of the spot's mean lies in paths too rare to be drawn.
+    # With a very large variance, much of the spot's mean lies in paths too rare to be drawn.
     is_rare = error > 0.2 * mean or (mean == 0 and european > 0) or timeline.variances[-1] > 4**2
     message = "the value rests on rare paths, so the standard error may be too small; evaluator 'pde' is safer"
     return _Outcome(strike * mean, strike * error, details, (Caution("rare_paths", message),) if is_rare else ())
@@ -202,7 +204,7 @@ def _path_steps(contract: Contract, points: tuple[Array, Array] | None, simulati
 
 
 def _knots(contract: Contract, points: tuple[Array, Array] | None) -> int:
-    return 4 * len(contract.exercise_times) or (len(points[0]) if points else curve_knots(contract) - 1)
+    return 4 * len(contract.exercise_times) or (len(points[0]) if points else boundary_knots(contract) - 1)
 
 
 def _checked_boundary(boundary: OwnBoundary, expiry: float) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from pricing.model.contract import Contract
 # Steps in volatility and time are this many of the method's own, up to a share of their values.
 _WIDENING = 50
 _WIDEST = 0.04
-# The step in log spot, as a share of the distance over which the price curves.
+# The step in log spot, as a share of the distance over which the price bends.
 _SPOT_STEP = 0.02
 # As a share of σ√T: the least distance in log spot from an edge.
 _EDGE_MARGIN = 2e-3

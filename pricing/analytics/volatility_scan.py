@@ -13,7 +13,7 @@ from pricing.model.contract import Contract
 from pricing.model.ranges import RANGES
 
 _VOLATILITIES = np.concatenate([[0.0], np.geomspace(0.02, RANGES["volatility"].high, 28)])
-# The samples, and where the price does fall, the searches for its two extremes.
+# The prices that a scan takes: its samples, and the searches for the peak and trough if the price falls anywhere.
 PRICES_PER_SCAN = len(_VOLATILITIES) + 15
 # The grid's error, as a share of the strike.
 _NOISE = 2e-6

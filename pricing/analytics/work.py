@@ -9,9 +9,10 @@ from pricing.model.contract import Contract
 # The interpreter's share of one price, and of each date in it, in seconds.
 _OVERHEAD = 1.5e-5
 _OVERHEAD_PER_DATE = 3e-5
-# By order: a price and a pair for each of five inputs; then three spots at each of two volatilities and two times.
+# Prices for bumped Greeks. First order: the price, and two bumps of each of five inputs. Second order adds three
+# spots at each of two volatilities and two times.
 _PRICES_PER_GREEKS = {1: 11, 2: 25}
-# Typical of the general search, with vega.
+# The prices that the general search for a volatility typically takes, vega included.
 _PRICES_PER_VOLATILITY = 9
 
 

@@ -36,7 +36,8 @@ class PayoffPricer(ColumnPricer):
         return 1e-7
 
     def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
-        payoff = np.maximum(_gains(columns, rows)[1], 0.0)
+        _, gains = _gains(columns, rows)
+        payoff = np.maximum(gains, 0.0)
         out[STATUS, rows], out[EXERCISE_NOW, rows] = AT_EXPIRY, payoff > 0
         out[PRICE, rows] = out[EUROPEAN_PRICE, rows] = out[INTRINSIC_VALUE, rows] = payoff
         out[CRITICAL_PRICE, rows] = columns.strike[rows] if self._has_boundary else np.nan
@@ -50,7 +51,8 @@ class PayoffPricer(ColumnPricer):
         out[DELTA, rows] = sign * np.heaviside(gain, 0.5)
 
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
-        payoff, price = np.maximum(_gains(columns, rows)[1], 0.0), columns.price[rows]
+        _, gains = _gains(columns, rows)
+        payoff, price = np.maximum(gains, 0.0), columns.price[rows]
         received = np.where(columns.is_call[rows], columns.spot[rows], columns.strike[rows])
         rounding = ROUNDING * np.maximum(received, price)
         is_below, is_above = price < payoff - rounding, price > payoff + rounding

@@ -19,7 +19,7 @@ def input_cautions(contract: Contract, is_volatility_solved: bool = False) -> li
         return cautions
     for field, curve in (("volatility", volatilities), ("rate", rates), ("dividend_yield", yields)):
         most = PERCENT_LIKE[field]
-        # No level to a point passes the largest forward, so most curves need no closer look.
+        # An average cannot exceed the largest forward, so most curves need no closer look.
         if max(map(abs, curve.forwards)) > most and not (is_volatility_solved and field == "volatility"):
             level = _largest_level(curve, contract.expiry, is_volatility=field == "volatility")
             if abs(level) > most:

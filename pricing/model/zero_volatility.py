@@ -37,7 +37,7 @@ def edges(contract: Contract, time_to_expiry: float) -> tuple[float, float]:
     def pays(spots: Array) -> np.ndarray:
         spots = np.maximum(spots, escrow)
         payoff = contract.sign * (spots - contract.strike)
-        # Waiting an instant is too slight to see in values, so it is tested on the flows.
+        # The gain from waiting an instant is lost in rounding, so compare the interest with the yield instead.
         flow = contract.sign * (dividend_yield * (spots - escrow) - rate * contract.strike)
         beats_instant = contract.type == "call" if due else is_bermudan or flow > 0
         later = _best_later(rest, np.maximum(spots * kept - cash, 0.0)) if rest else 0.0

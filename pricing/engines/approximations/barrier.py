@@ -120,7 +120,8 @@ def best_barrier(x: float, end: float, T: float, r: float, q: float, sigma: floa
     # At the spot itself every barrier is worth the payoff, so a search over `end` would see no slope.
     search = start_peak_search(min(x - 1e-6 * depth, top), depth)
     while not search.done:
-        search = towards_peak(search, barrier_put(x, search.x, search.x if end == FLAT else end, T, r, q, sigma)[0])
+        value, _ = barrier_put(x, search.x, search.x if end == FLAT else end, T, r, q, sigma)
+        search = towards_peak(search, value)
     return search.best, search.height
 
 
@@ -130,7 +131,8 @@ def best_end(x: float, T: float, r: float, q: float, sigma: float) -> float:
     top, depth = _search_range(T, r, q, sigma)
     search = start_peak_search(top, depth)
     while not search.done:
-        search = towards_peak(search, best_barrier(x, search.x, T, r, q, sigma)[1])
+        _, value = best_barrier(x, search.x, T, r, q, sigma)
+        search = towards_peak(search, value)
     return search.best
 
 

@@ -64,7 +64,7 @@ class BjerksundStensland(Approximation):
         if x <= first:
             value = 0.0
         elif self.version == 1993:
-            value = barrier_put(x, first, first, *terms)[0]
+            value, _ = barrier_put(x, first, first, *terms)
         else:
             value = two_trigger_put(x, first, second, _SWITCH * contract.expiry, *terms)
         # Exercising now and holding to expiry are rules too, so the best of the three is still a lower bound.

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricing.engines.approximations.barrier import FLAT, barrier_put, best_barrier, flat_edges
 from pricing.engines.approximations.method import Approximation, SolvedBoundary, unit_put
-from pricing.engines.approximations.premium import PREMIUM_POINTS, premium_integral, premium_rule
+from pricing.engines.approximations.premium import PREMIUM_POINTS, QuadratureRule, premium_integral, premium_rule
 from pricing.engines.base import Estimate, Steps
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
@@ -98,15 +98,15 @@ def simpson_upper_bound(bounds: Bounds, boundary: SolvedBoundary) -> float:
 
 
 @cache
-def _simpson_rule() -> tuple[Array, Array]:
+def _simpson_rule() -> QuadratureRule:
     """Without today's node, where the integrand is zero."""
-    return np.arange(1, 9) / 8, np.array([4, 2, 4, 2, 4, 2, 4, 1]) / 24
+    return QuadratureRule(np.arange(1, 9) / 8, np.array([4, 2, 4, 2, 4, 2, 4, 1]) / 24)
 
 
 @cache
 def _shares() -> Array:
     """The layout of a solution: the boundary at the premium integral's points, at Simpson's, and today."""
-    return np.concatenate([premium_rule()[0], _simpson_rule()[0], [0.0]])
+    return np.concatenate([premium_rule().shares, _simpson_rule().shares, [0.0]])
 
 
 def _bounds(contract: Contract, boundary: SolvedBoundary) -> Bounds:

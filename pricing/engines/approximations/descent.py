@@ -18,7 +18,7 @@ LOWEST = -690.0
 
 _SCAN_POINTS = 11
 _GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
-# A smaller gain is rounding. All barriers too low to touch have one value, whose noise must not steer the search.
+# A smaller gain is rounding error. Barriers too low to be touched differ only by that, which must not steer the search.
 _LEAST_GAIN = 1e-15
 
 

@@ -27,9 +27,11 @@ class Integral(Approximation):
         return stepped_edges(self.steps, expiry, r, q, sigma)
 
     def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
-        expiry, *market = unit_put(contract)[2]
+        expiry, r, q, sigma = unit_put(contract).terms
         edges, step = boundary.solution, expiry / self.steps
-        price = price_with_premium(contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, *market))
+        price = price_with_premium(
+            contract, edges[-1], lambda x: stepped_premium(x, edges, self.steps, step, r, q, sigma)
+        )
         return Estimate(price, warnings=boundary.warnings)
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:

@@ -41,7 +41,7 @@ class JuZhong(Engine[SolvedBoundary]):
     def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
         """The premium is A·(S/B)^γ/(1 − χ), with χ a concave parabola in u = ln(S/B)."""
         curvature, slope, on_boundary, gamma, log_edge = boundary.solution.tolist()
-        u = max(unit_put(contract)[1] - log_edge, 0.0)
+        u = max(unit_put(contract).log_spot - log_edge, 0.0)
         premium, warnings = on_boundary * math.exp(gamma * u), boundary.warnings
         highest_at = max(-0.5 * slope / curvature, 0.0) if slope + 2 * curvature * u < 0 and curvature else u
         chi, highest_chi = ((curvature * at + slope) * at for at in (u, highest_at))

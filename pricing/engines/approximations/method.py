@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pricing.engines.approximations.barrier import best_barrier
 from pricing.engines.approximations.descent import LOWEST
@@ -72,10 +73,19 @@ class Approximation(Engine[SolvedBoundary]):
         return SolvedBoundary(contract, self.solve_put, self.boundary_cautions(contract))
 
 
-def unit_put(contract: Contract) -> tuple[float, float, tuple[float, float, float, float]]:
-    """The equal put's strike, its log spot on strike 1, and its T, r, q and σ."""
-    put = contract.as_put()
-    return put.strike, math.log(put.spot / put.strike), put[2:]
+class UnitPut(NamedTuple):
+    """The put that equals a contract, as the kernels take it: on strike 1."""
+
+    strike: float
+    """What a value on strike 1 is multiplied by."""
+    log_spot: float
+    terms: tuple[float, float, float, float]
+    """T, r, q and σ."""
+
+
+def unit_put(contract: Contract) -> UnitPut:
+    spot, strike, expiry, r, q, sigma = contract.as_put()
+    return UnitPut(strike, math.log(spot / strike), (expiry, r, q, sigma))
 
 
 def price_with_premium(contract: Contract, log_edge: float, premium: Callable[[float], float]) -> float:

@@ -63,7 +63,7 @@ class MethodOfLines(Approximation):
             raise UnsupportedContract(field, f"is too negative for a backward step of {longest_step:.4g} years")
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
-        edges = [lines_put(0.0, steps, expiry, r, q, sigma)[1] for steps in self._counts]
+        _, edges = zip(*(lines_put(0.0, steps, expiry, r, q, sigma) for steps in self._counts), strict=True)
         return np.array([extrapolated_edge(edges)])
 
     def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
@@ -87,7 +87,8 @@ class MethodOfLines(Approximation):
             raise InvalidRequest("settings.points", message)
 
         def refuse_among_edges(moved: Contract) -> None:
-            if self._values(moved)[1]:
+            _, is_among_edges = self._values(moved)
+            if is_among_edges:
                 message = f"{_AMONG_EDGES}, where Greeks mean nothing; choose extrapolation 'none' or another method"
                 raise UnsupportedContract("spot", message)
 

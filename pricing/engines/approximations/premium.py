@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,21 @@ from pricing.numerics.quadrature import gauss_legendre
 PREMIUM_POINTS = 48
 
 
+class QuadratureRule(NamedTuple):
+    shares: Array
+    """Of the time to expiry."""
+    weights: Array
+
+
 @cache
-def premium_rule() -> tuple[Array, Array]:
-    """Shares of the time to expiry, and their weights.
+def premium_rule() -> QuadratureRule:
+    """The rule for the premium integral.
 
     Both ends behave like √t. Points crowd more at the start, where a spot beside the boundary needs them.
     """
     nodes, weights = gauss_legendre(PREMIUM_POINTS)
     theta = 0.5 * np.pi * nodes**2
-    return np.sin(theta) ** 2, np.pi * nodes * weights * np.sin(2.0 * theta)
+    return QuadratureRule(np.sin(theta) ** 2, np.pi * nodes * weights * np.sin(2.0 * theta))
 
 
 @kernel

@@ -22,12 +22,12 @@ def _growth_rate(interest: float, T: float) -> float:
 @kernel
 def quadratic_solution(interest: float, T: float, r: float, q: float, sigma: float) -> Array:
     """Barone-Adesi and Whaley's A, γ and b, for a premium that grows with T as 1 − exp(−interest·T)."""
-    gamma = exponents(r, q, sigma, r + _growth_rate(interest, T))[0]
+    gamma, _ = exponents(r, q, sigma, r + _growth_rate(interest, T))
     search = start_root_search(0.0, sigma * math.sqrt(T))
     while not search.done:
         cash, stock = exercise_legs(search.x, T, r, q, sigma)
         search = towards_root(search, cash - stock + stock / gamma)
-    stock = exercise_legs(search.x, T, r, q, sigma)[1]
+    _, stock = exercise_legs(search.x, T, r, q, sigma)
     return np.array([max(-stock / gamma, 0.0), gamma, search.x])
 
 
@@ -76,7 +76,8 @@ def relaxed_edge(relaxation: float, T: float, r: float, q: float, sigma: float) 
             - half_variance * stock_share * stock_share
         )
         search = towards_root(search, excess)
-    is_sound = search.x <= LOWEST or exercise_legs(search.x, T, r, q, sigma)[1] >= 0.0
+    _, stock = exercise_legs(search.x, T, r, q, sigma)
+    is_sound = search.x <= LOWEST or stock >= 0.0
     return search.x if is_sound else math.nan
 
 

@@ -28,7 +28,7 @@ class RelaxedBoundary(SolvedBoundary):
     __slots__ = ("relaxation",)
 
     def __init__(self, contract: Contract, relaxation: float, warnings: tuple[Caution, ...] = ()) -> None:
-        super().__init__(contract, partial(relaxed_edges, relaxation, premium_rule()[0]), warnings)
+        super().__init__(contract, partial(relaxed_edges, relaxation, premium_rule().shares), warnings)
         self.relaxation = relaxation
 
     def at(self, times_to_expiry: Array) -> Edges:
@@ -44,7 +44,7 @@ class RelaxedBoundary(SolvedBoundary):
         _, _, _, r, q, sigma = self._contract.as_put()
         if sigma * math.sqrt(time) < LEAST_TOTAL_VOLATILITY:
             return 0.0, 0.0
-        edges = relaxed_edges(self.relaxation, premium_rule()[0], time, r, q, sigma)
+        edges = relaxed_edges(self.relaxation, premium_rule().shares, time, r, q, sigma)
         return premiums_on_edge(edges, *premium_rule(), time, r, q, sigma)
 
 
@@ -80,7 +80,7 @@ class RelaxedQuadratic(Engine[RelaxedBoundary]):
         return RelaxedBoundary(contract, float(self.relaxation))
 
     def price(self, contract: Contract, boundary: RelaxedBoundary) -> Estimate:
-        terms = unit_put(contract)[2]
+        terms = unit_put(contract).terms
         log_edge = float(boundary.solution[-1])
 
         def premium(x: float) -> float:
@@ -119,7 +119,7 @@ def _finite(amount: float) -> float | None:
 
 
 def _calibrated_boundary(contract: Contract) -> RelaxedBoundary:
-    terms = unit_put(contract)[2]
+    terms = unit_put(contract).terms
     relaxation = calibrated_relaxation(_LEAST_RELAXATION, _MOST_RELAXATION, *premium_rule(), *terms)
     boundary = RelaxedBoundary(contract, relaxation)
     premium, integral = premiums_on_edge(boundary.solution, *premium_rule(), *terms)

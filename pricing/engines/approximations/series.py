@@ -20,7 +20,7 @@ from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.degenerate import limit_of
 from pricing.engines.policy import pde
 from pricing.engines.policy.course import Course, course_of
-from pricing.engines.policy.rules import rule_of_curve
+from pricing.engines.policy.rules import rule_of_boundary
 from pricing.engines.settings import count, setting
 from pricing.errors import UnsupportedContract
 from pricing.model.black_scholes import european_put
@@ -126,7 +126,8 @@ class Series(Engine[SeriesBoundary]):
 
 
 def _course(contract: Contract, boundary: SeriesBoundary) -> Course:
-    return course_of(contract, rule_of_curve(contract, boundary)[0])
+    rule, _ = rule_of_boundary(contract, boundary)
+    return course_of(contract, rule)
 
 
 def _price(contract: Contract, premium: float) -> float:

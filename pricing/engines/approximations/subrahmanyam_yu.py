@@ -32,11 +32,11 @@ class SubrahmanyamYu(Approximation):
         return np.concatenate([*boundaries, [extrapolated_edge([edges[-1] for edges in boundaries])]])
 
     def price(self, contract: Contract, boundary: SolvedBoundary) -> Estimate:
-        expiry, *market = unit_put(contract)[2]
+        expiry, r, q, sigma = unit_put(contract).terms
         edges = boundary.solution
 
         def premium(x: float) -> float:
-            return extrapolate([stepped_premium(x, edges[at], n, expiry / n, *market) for n, at in _PLACES.items()])
+            return extrapolate([stepped_premium(x, edges[at], n, expiry / n, r, q, sigma) for n, at in _PLACES.items()])
 
         return Estimate(price_with_premium(contract, edges[-1], premium), warnings=boundary.warnings)
 

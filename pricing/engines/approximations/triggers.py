@@ -54,7 +54,7 @@ def two_trigger_put(
             later = mean + total_vol * z
             value = -math.expm1(later)
             if z > z_second:
-                value = barrier_put(later, second, second, T - switch, r, q, sigma)[0]
+                value, _ = barrier_put(later, second, second, T - switch, r, q, sigma)
             # The chance that a Brownian bridge from x to `later` stays above the first trigger.
             survival = -math.expm1(-2.0 * distance * (z - z_first))
             untouched += (high - low) * _GAUSS[1, node] * pdf(z) * survival * value

@@ -27,12 +27,12 @@ _FARTHEST = 16.0
 _LEAST_SPOT = 1e-7
 # Exercise must earn this share of the strike over a stage for its steps to tell it from holding.
 _LEAST_GAIN = 1e-10
-# In log spot. An edge that a finer grid does not have within this of the survey's was the survey's error.
+# In log spot. An edge from the coarse survey is dropped unless a finer grid finds one this close to it.
 _WIDEST_WINDOW = 1.0
 _MOST_LEVEL = 5
-# For one level: under a second.
+# The most work on one level of refinement: under a second.
 _MOST_NODE_STEPS = 200_000_000
-# On the finest level an edge this well settled is of more use than none.
+# On the finest level, an edge that has settled this far is reported even though it misses the tolerance.
 _LAST_TOLERANCE = 1e-3
 _NO_DIVIDEND = Dividend(0.0, 0.0)
 

@@ -26,7 +26,7 @@ LOW, HIGH, SPACING, VARIANCE = range(4)
 _WIDEST_SCALE = 1.2
 # Closer nodes would differ in too few digits.
 _LEAST_SPACING = 1e-11
-# Beyond each end, so that a cubic's stencil fits.
+# Extra nodes beyond each end, so that a cubic's stencil fits.
 _SPARE_NODES = 3
 # A stage that adds under this share to the variance cannot smooth a kink on any mesh that refinement reaches.
 _NEGLIGIBLE_VARIANCE = 1e-5

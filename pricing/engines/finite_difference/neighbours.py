@@ -18,7 +18,7 @@ from pricing.numerics import Array
 _STENCIL = 5
 # An American's neighbours get meshes this many times finer than its price.
 _MESH_REFINEMENT = 3.0
-# In log spot. The widest that holds no kink is used.
+# Steps in log spot to choose from. The widest that spans no kink is used.
 _KNOWN_PATH_STEPS = (5e-3, 5e-4, 5e-5)
 
 

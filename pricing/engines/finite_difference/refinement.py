@@ -11,7 +11,7 @@ from pricing.errors import NotConverged
 from pricing.model.contract import Contract
 from pricing.numerics import Array
 
-# For one leg on one level: about two seconds.
+# The most work for one leg on one level of refinement: about two seconds.
 _MOST_NODE_STEPS = 600_000_000
 
 

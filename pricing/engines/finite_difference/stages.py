@@ -14,7 +14,7 @@ START, END, RATE, YIELD, VOLATILITY, ESCROW, IS_AMERICAN, PROPORTION, DROP, EXER
 GRADING = 10  # Step k of n, counted back from the stage's end, reaches the share (k/n)^grading of it.
 STEPS = 11  # Time steps on the coarsest level.
 
-# Today's edge is shaped in the last moments of the roll back, so it needs more cuts than a price does.
+# Today's critical price depends most on the last steps before today, so it needs more cuts than a price does.
 FINE_CUTS = 3
 # Cuts and meshes are planned as if no forward volatility were under this share of the volatility to expiry.
 # Otherwise a quiet start would get a mesh so fine that rounding swamps gamma.
@@ -64,7 +64,7 @@ def _plan(contract: Contract, periods: list[Period], least_cuts: int, shortest: 
     volatility, expiry, is_call = contract.volatility, contract.expiry, contract.type == "call"
     plan, clock = [], 0.0
     for index, period in enumerate(periods, 1):
-        start, end, r, q, sigma = period[:5]
+        start, end, r, q, sigma = period.start, period.end, period.rate, period.dividend_yield, period.volatility
         speed = max(sigma / volatility, LEAST_VOLATILITY_SHARE) ** 2
         opening, clock = clock, clock + speed * (end - start)
         if not sigma:
@@ -87,7 +87,7 @@ def _plan(contract: Contract, periods: list[Period], least_cuts: int, shortest: 
             parts.append(((reached - opening) / (clock - opening), 1.0, steps))
         steps = _steps(reached, clock, expiry, fastest_rate * (clock - reached) / speed)
         if speed < 1.0 and not cuts:
-            # The payoff moves by the calendar, however little diffuses.
+            # Discounting changes the payoff with calendar time, even where there is little variance.
             steps = max(steps, _steps(start, end, expiry, fastest_rate * (end - start)))
         plan.append([*parts, (1.0, _GRADING_AT_KINK if has_kink else 1.0, steps)])
     return plan

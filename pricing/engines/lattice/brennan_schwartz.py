@@ -23,7 +23,7 @@ from pricing.results import Caution
 _MOST_NODES = 400_000_000
 _SECONDS_PER_NODE = 6e-9
 _VISIBLE = 1e-5  # A change in price worth a warning, as a share of the strike.
-# Past the first `_coarseness` gives a warning, and past the second a refusal.
+# Limits on `_coarseness`: above the first the price gets a warning, and above the second it is refused.
 _COARSE, _UNRESOLVED = 0.15, 1.0
 
 

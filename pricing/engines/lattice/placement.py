@@ -48,7 +48,8 @@ def _margin(put: Put) -> float:
 
 def _perpetual_exponent(put: Put) -> float:
     """The perpetual put falls with this power of the spot."""
-    return -exponents(put.rate, put.dividend_yield, put.volatility, put.rate)[0]
+    lower, _ = exponents(put.rate, put.dividend_yield, put.volatility, put.rate)
+    return -lower
 
 
 def _total_vol(put: Put) -> float:

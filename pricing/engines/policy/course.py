@@ -15,7 +15,7 @@ from pricing.numerics.jit import kernel
 class Course(NamedTuple):
     """A put on strike 1, to be exercised once its log spot is at or below `levels`.
 
-    The log spot is `medians` plus `spread` times a Brownian motion in `times`. Each array is linear between knots.
+    The log spot is `medians` plus `total_vol` times a Brownian motion in `times`. Each array is linear between knots.
     A call runs as its equal put, whose payoff is bounded: the symmetry holds for any rule, not only the best.
     """
 
@@ -24,7 +24,7 @@ class Course(NamedTuple):
     levels: Array
     medians: Array
     log_discounts: Array
-    spread: float
+    total_vol: float
     """σ√T."""
 
     @property
@@ -37,8 +37,9 @@ class Course(NamedTuple):
 
     def resampled(self, places: Array) -> "Course":
         knots = np.arange(len(self.times))
-        times, levels, medians, log_discounts = (np.interp(places, knots, column) for column in self[:4])
-        return Course(times, levels, medians, log_discounts, self.spread)
+        columns = (self.times, self.levels, self.medians, self.log_discounts)
+        times, levels, medians, log_discounts = (np.interp(places, knots, column) for column in columns)
+        return Course(times, levels, medians, log_discounts, self.total_vol)
 
     def with_knots(self, places: Array) -> "Course":
         return self.resampled(np.union1d(np.arange(len(self.times)), places))
@@ -46,15 +47,15 @@ class Course(NamedTuple):
 
 def course_of(contract: Contract, rule: Rule) -> Course:
     """For a contract before its expiry. Dividends are left out, and a volatility curve is taken as flat."""
-    expiry, spread = contract.expiry, contract.volatility * math.sqrt(contract.expiry)
+    expiry, total_vol = contract.expiry, contract.volatility * math.sqrt(contract.expiry)
     changes = np.array(contract.market.knots[1:]) / expiry
-    blank = Course(rule.times, rule.levels, rule.times, rule.times, spread)
+    blank = Course(rule.times, rule.levels, rule.times, rule.times, total_vol)
     times, levels, *_ = blank.with_knots(blank.places(changes))
     interest, yields = (integrals(curve, expiry, times) for curve in (contract.market.rates, contract.market.yields))
     if contract.type == "call":
         interest, yields = yields, interest
     log_spot = -contract.sign * np.log(contract.spot / contract.strike)
-    return Course(times, levels, log_spot + interest - yields - 0.5 * spread**2 * times, -interest, spread)
+    return Course(times, levels, log_spot + interest - yields - 0.5 * total_vol**2 * times, -interest, total_vol)
 
 
 def integrals(curve: TermStructure, expiry: float, times: Array) -> Array:

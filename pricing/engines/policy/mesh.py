@@ -44,7 +44,7 @@ class Run(NamedTuple):
 
 
 def edges_in_z(course: Course) -> Array:
-    return (course.levels - course.medians) / course.spread
+    return (course.levels - course.medians) / course.total_vol
 
 
 def node_steps(runs: list[Run], level: int) -> int:
@@ -74,7 +74,7 @@ def _crossings(edges: Array, reach: float) -> Array:
 def _run(course: Course, places: Array) -> Run:
     knots = course.resampled(places)
     start, end = knots.times[0], knots.times[-1]
-    # An early run needs to span only the paths' spread so far.
+    # A run that ends early needs to span only the paths' standard deviation by then.
     scale = math.sqrt(end)
     steps = max(_LEAST_STEPS, math.ceil(_STEPS * math.sqrt(1.0 - start / end)))
     graded = np.interp(start + (end - start) * crowded_at_ends(steps)[1:-1], knots.times, places)

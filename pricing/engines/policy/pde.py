@@ -16,7 +16,7 @@ from pricing.results import Caution
 SECONDS_PER_NODE_STEP = 2e-8
 
 _FIRST_ANSWER = 2
-# Refinement goes past the first answer only within the first budget; past the second there is no first answer.
+# Limits on work: refinement of an answer stops at the first, and no answer at all is sought past the second.
 _REFINING_NODE_STEPS, _MOST_NODE_STEPS = 6e7, 1e9
 # Errors as a share of the discounted strike: good enough, worth a warning, and useless.
 _TARGET, _DOUBTFUL, _USELESS = 5e-7, 1e-5, 1e-3
@@ -91,7 +91,7 @@ def _premium(course: Course, runs: list[Run], level: int) -> float:
 
     def moment(steps: Course, index: int) -> Moment:
         now = steps.times[index], steps.medians[index], steps.log_discounts[index]
-        return Moment(*now, course.spread, course.medians[-1], course.log_discounts[-1])
+        return Moment(*now, course.total_vol, course.medians[-1], course.log_discounts[-1])
 
     def highest_edge(first: float, last: float) -> float:
         return float(all_edges[math.ceil(first) : math.floor(last) + 1].max(initial=-math.inf))

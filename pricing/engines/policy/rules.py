@@ -14,8 +14,8 @@ from pricing.results import Caution
 
 # A level that no path reaches. It is finite so that it can be interpolated.
 NEVER = -1e6
-# A method's curve is followed along this many straight pieces, which costs under 1e-6 of the strike.
-CURVE_PIECES = 400
+# A method's boundary is followed along this many straight pieces, which costs under 1e-6 of the strike.
+_PIECES = 400
 # Between two ex-dates it gets its share of those, and at least this many.
 _LEAST_PIECES = 24
 # Times closer than this share of the expiry are one date.
@@ -47,16 +47,16 @@ def crowded_at_ends(pieces: int) -> Array:
     return np.sin(np.linspace(0.0, 0.5 * np.pi, pieces + 1)) ** 2
 
 
-def curve_knots(contract: Contract) -> int:
-    """About how many times `rule_of_curve` reads."""
-    return len(contract.exercise_times) or CURVE_PIECES + 1 + _LEAST_PIECES * len(contract.dividends)
+def boundary_knots(contract: Contract) -> int:
+    """About how many times `rule_of_boundary` reads."""
+    return len(contract.exercise_times) or _PIECES + 1 + _LEAST_PIECES * len(contract.dividends)
 
 
-def rule_of_curve(contract: Contract, curve: ExerciseBoundary) -> tuple[Rule, tuple[Caution, ...]]:
-    """The rule that follows a method's curve, and the curve's warnings."""
+def rule_of_boundary(contract: Contract, boundary: ExerciseBoundary) -> tuple[Rule, tuple[Caution, ...]]:
+    """The rule that follows a method's boundary, and the boundary's warnings."""
     is_bermudan = contract.style == "bermudan"
     times, read_at = (_dates(contract), _dates(contract)) if is_bermudan else _samples(contract)
-    edges = curve.at(contract.expiry * (1.0 - read_at))
+    edges = boundary.at(contract.expiry * (1.0 - read_at))
     warnings = edges.warnings
     if edges.far is not None and np.any((edges.far > 0) & np.isfinite(edges.far)):
         if contract.has_two_boundaries or not contract.dividends:
@@ -68,17 +68,17 @@ def rule_of_curve(contract: Contract, curve: ExerciseBoundary) -> tuple[Rule, tu
 
 
 def _samples(contract: Contract) -> tuple[Array, Array]:
-    """The knots' times, and the times at which to read the curve for them.
+    """The knots' times, and the times at which to read the boundary for them.
 
-    The curve jumps at an ex-date and at a first exercise date. Each gets three knots: the level leading up to it,
+    The boundary jumps at an ex-date and at a first exercise date. Each gets three knots: the level leading up to it,
     the one at that instant, and the one that follows.
     """
     dates = {contract.earliest_exercise, *(paid.time for paid in contract.dividends)} - {0.0}
     if not dates:
-        return crowded_at_ends(CURVE_PIECES), crowded_at_ends(CURVE_PIECES)
+        return crowded_at_ends(_PIECES), crowded_at_ends(_PIECES)
     times, read_at = [np.zeros(1)], [np.zeros(1)]
     for start, end in pairwise(sorted({0.0, 1.0, *(date / contract.expiry for date in dates)})):
-        pieces = max(math.ceil(CURVE_PIECES * (end - start)), _LEAST_PIECES)
+        pieces = max(math.ceil(_PIECES * (end - start)), _LEAST_PIECES)
         inner = start + (end - start) * crowded_at_ends(pieces)[1:-1]
         times.append(np.concatenate([[start], inner, [end, end]]))
         read_at.append(np.concatenate([inner[:1] if start else [0.0], inner, [inner[-1], end]]))

@@ -23,7 +23,7 @@ class Moment(NamedTuple):
     time: float
     median: float
     log_discount: float
-    spread: float
+    total_vol: float
     last_median: float
     last_log_discount: float
 
@@ -39,10 +39,10 @@ class Grid(NamedTuple):
 @kernel
 def gain(z: float, now: Moment) -> float:
     """Today's value of exercising at z, less that of holding on to expiry."""
-    spread_left = now.spread * math.sqrt(max(1.0 - now.time, 0.0))
-    log_forward = now.last_median + now.spread * z + 0.5 * spread_left**2
-    european = exchange(1.0, math.exp(min(log_forward, 700.0)), -log_forward, spread_left)
-    payoff = discounted_payoff(now.median + now.spread * z, now.log_discount)
+    total_vol_left = now.total_vol * math.sqrt(max(1.0 - now.time, 0.0))
+    log_forward = now.last_median + now.total_vol * z + 0.5 * total_vol_left**2
+    european = exchange(1.0, math.exp(min(log_forward, 700.0)), -log_forward, total_vol_left)
+    payoff = discounted_payoff(now.median + now.total_vol * z, now.log_discount)
     return payoff - math.exp(now.last_log_discount) * european
 
 
@@ -133,7 +133,7 @@ def _implicit(values: Array, bottom: float, stencils: Array, diffusion: float, m
 @kernel
 def march(values: Array, steps: Course, edges: Array, top: float, folds: float, last: Moment) -> None:
     """Takes `values` from the last knot of `steps` back to the first by TR-BDF2, which damps what jumps leave."""
-    times, _, medians, log_discounts, spread = steps
+    times, _, medians, log_discounts, total_vol = steps
     stencils = _stencils(len(values) - 1, folds)
     staged, ratios = np.empty(len(values)), np.empty(len(values))
     for i in range(len(times) - 1, 0, -1):
@@ -143,7 +143,7 @@ def march(values: Array, steps: Course, edges: Array, top: float, folds: float, 
                 times[i] - share * span,
                 medians[i] + share * (medians[i - 1] - medians[i]),
                 log_discounts[i] + share * (log_discounts[i - 1] - log_discounts[i]),
-                spread,
+                total_vol,
                 last.last_median,
                 last.last_log_discount,
             )

@@ -54,7 +54,7 @@ def timeline_of(contract: Contract, rule: Rule, more_times: Array) -> Timeline:
     course = course_of(contract, rule)
     course = course.with_knots(course.places(more_times))
     variances = np.maximum.accumulate(integrals(market.volatilities.squared(), expiry, course.times))
-    medians = course.medians + 0.5 * (course.spread**2 * course.times - variances)
+    medians = course.medians + 0.5 * (course.total_vol**2 * course.times - variances)
     unpaid = np.zeros_like(variances)
     knots = np.array([course.times, course.levels, medians, course.log_discounts, variances, unpaid, unpaid])
     timeline = Timeline._make((*knots, contract.sign))

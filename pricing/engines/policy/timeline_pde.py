@@ -80,7 +80,7 @@ def _nodes(timeline: Timeline) -> Nodes:
         walk = side * REACH * total_volatility
         reach = abs(walk)
         for knot in drops:
-            walk = after_drop(timeline, knot, walk)[0]
+            walk, _ = after_drop(timeline, knot, walk)
             reach = max(reach, min(abs(walk), furthest))
         counts.append(math.ceil(math.asinh(reach / scale) / _SPACING))
     return Nodes(scale, _SPACING, *counts)

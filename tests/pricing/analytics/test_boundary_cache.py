@@ -9,7 +9,7 @@ from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.model.validation import make_contract
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
-CURVE = LevelBoundary(make_contract(**PUT))
+BOUNDARY = LevelBoundary(make_contract(**PUT))
 
 
 def key(**changes):
@@ -40,14 +40,14 @@ def test_a_hit_changes_nothing(method):
 
 def test_the_least_recently_used_curve_goes_first():
     cache = BoundaryCache(3500)
-    hits = [cache.fetch(name, lambda: CURVE)[1] for name in "abacab"]
+    hits = [cache.fetch(name, lambda: BOUNDARY)[1] for name in "abacab"]
     assert hits == [False, False, True, False, True, False]
 
 
 def test_the_bound_holds_under_threads():
     cache = BoundaryCache(30_000)
     with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda number: cache.fetch(str(number % 97), lambda: CURVE), range(5000)))
+        list(pool.map(lambda number: cache.fetch(str(number % 97), lambda: BOUNDARY), range(5000)))
     assert (len(cache), cache.nbytes) == (20, 30_000)
 
 

@@ -41,8 +41,8 @@ def convolved(contract):
         rate, paid = (
             curve.integral(end) - curve.integral(start) for curve in (contract.market.rates, contract.market.yields)
         )
-        spread = contract.volatility * math.sqrt(end - start)
-        density = step * norm.pdf(-offsets, rate - paid - spread**2 / 2, spread)
+        total_vol = contract.volatility * math.sqrt(end - start)
+        density = step * norm.pdf(-offsets, rate - paid - total_vol**2 / 2, total_vol)
         values = math.exp(-rate) * fftconvolve(np.maximum(values, payoff), density, "same")
     return values[half]
 

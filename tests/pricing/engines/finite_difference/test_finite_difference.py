@@ -36,8 +36,8 @@ def option(**terms):
 def by_quadrature(contract):
     """The value of a contract that has one dividend and can gain from early exercise only on its ex-date."""
     ((time, amount, _),) = contract.dividends
-    spread = contract.volatility * math.sqrt(time)
-    median = contract.spot * math.exp(contract.rate * time - spread**2 / 2)
+    total_vol = contract.volatility * math.sqrt(time)
+    median = contract.spot * math.exp(contract.rate * time - total_vol**2 / 2)
     rest = contract.after(time)
 
     def held(spot):
@@ -49,16 +49,18 @@ def by_quadrature(contract):
         return contract.sign * ((spot if contract.style == "american" else max(spot - amount, 0)) - contract.strike)
 
     def gain(z):
-        return exercised(median * math.exp(spread * z)) - held(median * math.exp(spread * z))
+        return exercised(median * math.exp(total_vol * z)) - held(median * math.exp(total_vol * z))
 
     def integrand(z):
-        return norm.pdf(z) * (held(median * math.exp(spread * z)) + max(gain(z), 0))
+        return norm.pdf(z) * (held(median * math.exp(total_vol * z)) + max(gain(z), 0))
 
-    kinks = [math.log(level / median) / spread for level in (amount, amount + contract.strike)]
+    kinks = [math.log(level / median) / total_vol for level in (amount, amount + contract.strike)]
     if gain(-9) * gain(9) < 0:
         kinks.append(brentq(gain, -9, 9))
     points = [z for z in kinks if abs(z) < 9]
-    return math.exp(-contract.rate * time) * quad(integrand, -9, 9 + spread, points=points, epsabs=1e-10, limit=200)[0]
+    return (
+        math.exp(-contract.rate * time) * quad(integrand, -9, 9 + total_vol, points=points, epsabs=1e-10, limit=200)[0]
+    )
 
 
 def by_quantlib(contract):
