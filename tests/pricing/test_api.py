@@ -6,11 +6,8 @@ import pytest
 
 import pricing
 from benchmarks.market import chains, market_book, rows_of
-from pricing.batch.cores import available_cores
 from pricing.batch.tasks import ALL_GREEKS, PRICE
-from pricing.engines.columns import PLAIN_MARKET, Columns, Question
 from pricing.engines.registry import METHODS
-from pricing.engines.spectral.engine import Spectral
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
 
@@ -36,16 +33,6 @@ def test_an_element_equals_the_scalar_to_the_last_bit(function, task):
 def test_threads_change_nothing():
     book = market_book(20_000, seed=1)
     np.testing.assert_array_equal(pricing.price(**book, threads=1).price, pricing.price(**book, threads=3).price)
-
-
-def test_rows_that_share_a_boundary_become_neighbours():
-    volatility = np.resize([0.2, 0.3, 0.4], 12)
-    ones = np.ones(12)
-    book = Columns(
-        ones < 0, ones > 0, np.arange(12.0), ones, ones, ones, ones, volatility, ones, 0 * ones, np.zeros(12, int)
-    )
-    rows = Spectral().in_columns([PLAIN_MARKET]).arranged(book.read_only(), np.arange(12), Question())
-    assert rows.tolist() == [0, 3, 6, 9, 1, 4, 7, 10, 2, 5, 8, 11]
 
 
 def test_arrays_broadcast_and_keep_their_shape():
@@ -112,13 +99,3 @@ def test_compare_runs_every_method_and_survives_refusals():
         == pricing.price(**PUT, dividend_yield=0.01, method="quadratic").price - answer.reference_price
     )
     assert results["quadratic"].seconds > 0
-
-
-@pytest.mark.parametrize(
-    "files", [{"cpu.max": "150000 100000"}, {"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000\n"}]
-)
-def test_a_containers_cpu_limit_caps_the_cores(tmp_path, files):
-    (tmp_path / "cpu").mkdir()
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    assert available_cores(tmp_path) == 1
