@@ -10,7 +10,7 @@ from pricing.analytics.quoted_contract import TYPICAL_VOLATILITY
 from pricing.batch.book import ALONE, Book, is_within
 from pricing.engines.columns import Flags
 from pricing.engines.own_curves import ForwardCurves, MarketsWithOwnCurves
-from pricing.model.market_validation import _LARGEST_FORWARD_VOLATILITY, _VARIANCE_ROUNDING
+from pricing.model.market_validation import LARGEST_FORWARD_VOLATILITY, VARIANCE_ROUNDING
 from pricing.numerics import Array, Indices
 
 
@@ -76,7 +76,7 @@ def _forwards(points: CurvePoints) -> tuple[_Pieces, Flags]:
     before, after = v0 * v0 * t0, v1 * v1 * t1
     forwards = np.where(v0 == v1, v1, np.sqrt(np.maximum(after - before, 0.0) / (t1 - t0)))
     is_sound = is_within("time", t1) & is_within("volatility", v1) & np.where(is_first, t1 >= 0, t1 > t0)
-    is_sound &= (after >= before * (1 - _VARIANCE_ROUNDING)) & (forwards <= _LARGEST_FORWARD_VOLATILITY)
+    is_sound &= (after >= before * (1 - VARIANCE_ROUNDING)) & (forwards <= LARGEST_FORWARD_VOLATILITY)
     # A first point at today spans no time, and counts only if it is the whole curve.
     pieces = _Pieces(curve, t0, forwards).where((t1 > t0) | (points.counts == 1)[curve])
     is_new = (pieces.starts == 0) | (pieces.forwards != np.roll(pieces.forwards, 1))

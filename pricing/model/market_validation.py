@@ -18,9 +18,9 @@ DIVIDEND_MODELS: dict[str, DividendModel] = {name: name for name in get_args(Div
 Points = Iterable[tuple[float, ...] | Mapping[str, float]]
 
 _LARGEST_FORWARD_RATE = 5.0
-_LARGEST_FORWARD_VOLATILITY = 100.0
+LARGEST_FORWARD_VOLATILITY = 100.0
 # A total variance that falls by less than this share of itself is level, and written with too few digits.
-_VARIANCE_ROUNDING = 1e-9
+VARIANCE_ROUNDING = 1e-9
 _LATEST = RANGES["time"].high
 _NO_YIELD = TermStructure.flat(0.0)
 
@@ -63,7 +63,7 @@ def volatility_curve(given: Any, field: str = "volatility") -> TermStructure:
     pieces = [(0.0, points[0][1])] if points[0][0] else []
     for index, ((t0, v0), (t1, v1)) in enumerate(pairwise(points), 1):
         before, after = v0 * v0 * t0, v1 * v1 * t1
-        if after < before * (1 - _VARIANCE_ROUNDING):
+        if after < before * (1 - VARIANCE_ROUNDING):
             message = (
                 f"total variance falls from {before:.6g} at {field}.{index - 1} ({v0:.6g} to {t0:.6g} years) to "
                 f"{after:.6g} at {field}.{index} ({v1:.6g} to {t1:.6g} years); "
@@ -71,10 +71,10 @@ def volatility_curve(given: Any, field: str = "volatility") -> TermStructure:
             )
             raise InvalidRequest(f"{field}.{index}.volatility", message)
         forward = v1 if v0 == v1 else math.sqrt(max(after - before, 0.0) / (t1 - t0))
-        if forward > _LARGEST_FORWARD_VOLATILITY:
+        if forward > LARGEST_FORWARD_VOLATILITY:
             message = (
                 f"implies a forward volatility of {forward:.3g} since {field}.{index - 1}, beyond "
-                f"{_LARGEST_FORWARD_VOLATILITY:g}; check both points"
+                f"{LARGEST_FORWARD_VOLATILITY:g}; check both points"
             )
             raise InvalidRequest(f"{field}.{index}.volatility", message)
         pieces.append((t0, forward))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pricing.analytics.greeks import ORDER, UNITS, greek_names
 from pricing.analytics.work import require_within
+from pricing.batch.budget import Budget
 from pricing.batch.chain import cautions
 from pricing.batch.chain.carry import Carry
 from pricing.batch.chain.exercise import exercise_today, rests_on_noise, usual_last_chance
@@ -105,7 +106,8 @@ class ChainJob:
     ) -> Chain:
         """`on_progress(rows)` follows each chunk, and may raise to stop the rest."""
         quotes, given, warnings = self._quotes, self._given, list(self._cautions)
-        pricer = replace(self._pricer, pool=pool, on_progress=on_progress, most_seconds=most_seconds)
+        budget = Budget(most_seconds, "quotes", "the chain")
+        pricer = replace(self._pricer, pool=pool, on_progress=on_progress, most_seconds=budget)
         fit = unfitted(given)
         if self._fit != "none":
             fits_spot = self._fit == "spot_and_carry"

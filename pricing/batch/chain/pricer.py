@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing.analytics.work import greeks_work, implied_volatility_work
+from pricing.batch.budget import Budget
 from pricing.batch.chain.carry import Carry
 from pricing.batch.chain.quotes import Quotes
 from pricing.batch.columns import evaluate_columns
@@ -44,7 +45,7 @@ class ChainPricer:
     days_per_year: float = 365.0
     pool: Executor | None = None
     on_progress: Callable[[int], object] = lambda rows: None
-    most_seconds: float = math.inf
+    most_seconds: float | Budget = math.inf
 
     def prices(self, carry: Carry, rows: Indices, volatilities: Array) -> Array:
         return self._figure(PRICE, "price", carry, rows, volatilities)

@@ -21,8 +21,9 @@ from pricing.model.black_scholes import exchange
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import Memory
 
-TOLERANCES = {"fast": 1e-5, "standard": 1e-6, "high": 1e-7}
-"""The worst error of a price, as a share of the spot."""
+TOLERANCES = {"fast": 1e-5, "standard": 1e-6, "high": 1.5e-8}
+"""The error that grids are chosen for, as a share of the spot. `high` promises 1e-7, but errors of a lower order than
+the choice supposes begin to show there."""
 EDGE_TOLERANCE = 0.3
 """Times the square root of that: the aim for a critical price's error, as a share of itself."""
 MOST_DIVIDENDS = 0.5

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from itertools import count
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,6 +15,7 @@ from app.books.formats import Format
 from app.cli import main
 from app.schemas.chains import ChainAnswer
 from app.schemas.examples import EXAMPLES
+from pricing.batch import budget
 
 FILE, DEFAULTS = (Path(__file__).parents[3] / "examples" / name for name in ("chain.csv", "chain_defaults.json"))
 (SMALL,) = EXAMPLES["/chain"].values()
@@ -106,6 +108,12 @@ def test_a_chain_is_bounded_like_a_book(client, monkeypatch):
     service = client.app.state.service
     monkeypatch.setattr(service, "settings", service.settings.model_copy(update={"max_book_seconds": 0.05}))
     assert small(client, SMALL["quotes"] * 2000).json()["code"] == "too_much_work"
+
+
+def test_a_chains_rounds_share_one_limit(client, monkeypatch):
+    """On this clock each piece of work takes 30 s, which no round alone would be stopped for."""
+    monkeypatch.setattr(budget, "_computed", count(0, 30).__next__)
+    assert "the chain was stopped" in small(client).json()["detail"]
 
 
 def _excel_rows(content):
