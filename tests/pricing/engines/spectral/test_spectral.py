@@ -38,7 +38,7 @@ def test_paper_figures(terms, printed, tolerance):
 @pytest.fixture(scope="module")
 def by_quantlib():
     """QuantLib's collocation, resolved far beyond its own presets."""
-    scheme = ql.QdFpLegendreScheme(400, 20, 64, 600)
+    scheme = ql.QdFpLegendreScheme(200, 14, 48, 600)
     return np.array([american_option(row, scheme).NPV() for row in rows_of(BOOK, 80)])
 
 
