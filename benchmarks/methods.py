@@ -114,6 +114,8 @@ def _measure(name: str, cases: list[tuple[Contract, float]]) -> dict[str, Any]:
             continue
         runs = [partial(bounded_price, contract, engine, BoundarySource(engine, contract, None)) for _ in range(3)]
         times.append(min(map(seconds_of, runs)))
+    if not errors:
+        raise SystemExit(f"{name} takes none of these contracts; raise --contracts")
     rms, worst = math.sqrt(np.mean(np.square(errors))), np.abs(errors).max()
     return {
         "error": {"rms": _rounded(rms), "worst": _rounded(worst), "contracts": len(errors)},
