@@ -18,9 +18,10 @@ import pricing
 from app.books.formats import Format, format_of
 from app.chains.pipeline import OpenChain
 from app.config import load_settings
-from benchmarks.dividends import desk_contracts
+from benchmarks.listed_market import listed_contracts
 from benchmarks.peer import DAYS, grid_option, reprice
 from benchmarks.report import best_seconds, hardware, table
+from pricing.model.validation import make_contract
 
 _SPOT = 400.0
 _EXPIRY_DAYS = (*range(2, 38, 2), 42, 49, 70, 84, 105, 133, 161, 175, 196, 252, 266, 343, 434, 525, 560, 896)
@@ -71,7 +72,7 @@ def main() -> None:
         parser.error("a file needs its defaults")
     chain = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
     answer = json.loads(_answer(*chain))
-    options = [grid_option(contract, 400, 400) for contract in desk_contracts(_PEER_CONTRACTS, seed=1)]
+    options = [grid_option(make_contract(**terms), 400, 400) for terms in listed_contracts(_PEER_CONTRACTS, seed=1)]
     seconds = best_seconds({"ours": partial(_answer, *chain), "theirs": partial(reprice, options)}, rounds=3)
     each = seconds["theirs"] / _PEER_CONTRACTS
     row = (
@@ -82,7 +83,7 @@ def main() -> None:
         f"{seconds['ours'] / each:.0f}",
     )
     print(table(("chain", "quotes", "inside the spread", "seconds", "in QuantLib 400 × 400 prices"), [row]))
-    print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a price with cash dividends; {hardware()}")
+    print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a listed price; {hardware()}")
 
 
 if __name__ == "__main__":

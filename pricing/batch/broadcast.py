@@ -1,7 +1,7 @@
 """The library's answers for scalars or NumPy arrays, which broadcast against each other."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,18 +17,18 @@ from pricing.batch.tasks import ALL_GREEKS, PRICE, Job, Task, greeks_figures
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice, count
 from pricing.errors import InvalidRequest, PricingError
-from pricing.model.market_validation import listed
 from pricing.model.validation import STYLE_NAMES, TYPE_NAMES
 from pricing.results import Answer
 
 _NUMBERS = ("spot", "strike", "expiry", "rate", "dividend_yield", "cost_of_carry", "volatility", "price")
+_ON_ERROR = choice("raise", "nan")
 _REFUSALS = {kind.code: kind for kind in PricingError.__subclasses__()}
 
 
 def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | None) -> Any:
     """`terms` are the contract's, with the method, its settings and what the task adds."""
     arrays = {name: _array(name, terms[name]) for name in ("type", "style", *_NUMBERS) if _is_array(terms.get(name))}
-    on_error = choice("raise", "nan").parse("on_error", on_error)
+    on_error = _ON_ERROR.parse("on_error", on_error)
     if not arrays:
         return task.run(_job(task, terms))
     try:
@@ -37,8 +37,6 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InvalidRequest(next(iter(arrays)), f"the shapes do not broadcast together: {shapes}") from None
     arrays = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
-    # An iterator of points could be read only once.
-    terms = {name: listed(name, value) if isinstance(value, Iterator) else value for name, value in terms.items()}
     book = _book(task, terms, arrays, math.prod(shape))
     threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
     with ThreadPoolExecutor(threads) as pool:
@@ -54,8 +52,10 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
 
 def _is_array(value: object) -> bool:
     """A list of pairs or mappings is one rate curve, not an array."""
+    if value is None or type(value) in (float, str, int):
+        return False
     if isinstance(value, list | tuple):
-        return not (value and isinstance(value[0], tuple | Mapping))
+        return not (value and isinstance(value[0], dict | tuple | Mapping))
     return hasattr(value, "__array__") and not isinstance(value, np.generic)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.model.market import Market
+from pricing.model.market import Dividend, Market
 from pricing.numerics import Array, Indices
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, from_row
@@ -27,6 +27,8 @@ PAID = 19
 """All the shifts up to this one."""
 _AMOUNT, _PROPORTION = 20, 21
 _ROWS_PER_PERIOD = 3
+
+_NO_DIVIDEND = Dividend(0.0, 0.0)
 
 MOST_SEGMENTS = 128
 TIMELINE_ROWS = (1 + _ROWS_PER_PERIOD) * MOST_SEGMENTS + 1
@@ -70,18 +72,20 @@ class Timeline(NamedTuple):
 
 def packed(markets: Sequence[Market]) -> tuple[Array, Indices]:
     """The markets' events in one table, each market ending in an infinite time, and the row at which each begins."""
-    rows: list[tuple[float, ...]] = []
+    cells: list[float] = []
     firsts = []
     for market in markets:
-        firsts.append(len(rows))
-        rates, yields, volatilities = market.rates, market.yields, market.volatilities
-        paid = {time: (amount, proportion) for time, amount, proportion in market.dividends}
+        firsts.append(len(cells) // WIDTH)
+        rates, yields = (dict(zip(*curve, strict=True)) for curve in (market.rates, market.yields))
+        volatilities, paid = dict(zip(*market.volatilities, strict=True)), {one.time: one for one in market.dividends}
+        rate = dividend_yield = volatility = 0.0
         is_escrowed = float(market.dividend_model == "escrowed")
-        for time in sorted({*rates.starts, *yields.starts, *volatilities.starts, *paid}):
-            forwards = rates.forward(time), yields.forward(time), volatilities.forward(time)
-            rows.append((time, *forwards, *paid.get(time, (0.0, 0.0)), is_escrowed, 0.0))
-        rows.append((math.inf,) * WIDTH)
-    return np.array(rows).reshape(-1), np.array(firsts, np.int64)
+        for time in sorted({*rates, *yields, *volatilities, *paid}):
+            rate, dividend_yield = rates.get(time, rate), yields.get(time, dividend_yield)
+            volatility, (_, amount, proportion) = volatilities.get(time, volatility), paid.get(time, _NO_DIVIDEND)
+            cells += (time, rate, dividend_yield, volatility, amount, proportion, is_escrowed, 0.0)
+        cells += (math.inf,) * WIDTH
+    return np.array(cells, np.float64), np.array(firsts, np.int64)
 
 
 @inlined
