@@ -6,9 +6,12 @@ from pricing.engines.explicit_grid.grid import Grid, rows_covering
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
+    CASH_DECAY,
     END,
+    FIRST_SEGMENT,
     HIGH_AT_END,
     HIGH_AT_START,
+    LAST_SEGMENT,
     LOW_AT_END,
     LOW_AT_START,
     MAY_EXERCISE,
@@ -18,7 +21,7 @@ from pricing.engines.explicit_grid.timeline import (
     start_of,
 )
 from pricing.numerics.jit import inlined, subroutine
-from pricing.numerics.simd import Memory
+from pricing.numerics.simd import Memory, from_row
 
 MARGIN = 4.0
 """Nodes kept beyond the range, for interpolation."""
@@ -45,12 +48,23 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
             following = period_at(timeline, index + 1)
             least = 0.3 * min(shift, highest, following[SHIFT] if following[SHIFT] > 0.0 else 1.0)
             least *= math.exp(-2.0 * math.sqrt(following[END] - end))
-            interest = period[CASH_AFTER] - following[CASH_BEFORE]
-            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0 and interest > 1e-3 * least:
-                least = min(least, 0.4 * interest)
+            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0:
+                # Where a rate to come is negative, that may happen at any spot, however low.
+                interest = period[CASH_AFTER] - following[CASH_BEFORE] if _earns_from(timeline, following) else 0.0
+                least = min(least, max(0.4 * interest, 2e-3 * least))
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
     return timeline.period_count
+
+
+@inlined
+def _earns_from(timeline: Timeline, period: Memory) -> bool:
+    """Whether every forward rate from this period on is above zero."""
+    last = int(period_at(timeline, timeline.period_count - 1)[LAST_SEGMENT])
+    earns = True
+    for index in range(int(period[FIRST_SEGMENT]), last + 1):
+        earns = earns and from_row(timeline.segments, index)[CASH_DECAY] > 0.0
+    return earns
 
 
 @inlined
