@@ -32,7 +32,7 @@ test: .venv-$(EXTRA)/$(INSTALLED)
 	.venv-$(EXTRA)/bin/python -m pytest -n 2 --dist loadfile $(TESTS)
 
 # Checked kernels are cached apart from the usual ones, so this compiles those it needs again.
-RAW_MEMORY_TESTS := $(wildcard $(addprefix tests/pricing/,numerics engines/spectral engines/explicit_grid))
+RAW_MEMORY_TESTS := $(addprefix tests/pricing/,numerics engines/spectral engines/explicit_grid)
 test-bounds: .venv-$(EXTRA)/$(INSTALLED)
 	PRICER_BOUNDS_CHECK=1 .venv-$(EXTRA)/bin/python -m pytest $(RAW_MEMORY_TESTS)
 
@@ -49,6 +49,7 @@ openapi: .venv-run/$(INSTALLED)
 	.venv-run/bin/python -m tests.app.compatibility.published $(if $(filter 1,$(BREAKING)),--breaking)
 
 bench: .venv-dev/$(INSTALLED)
+	.venv-dev/bin/python -m benchmarks.listed
 	.venv-dev/bin/python -m benchmarks.speed
 
 .venv-%/$(INSTALLED):

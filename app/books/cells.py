@@ -248,12 +248,12 @@ def _holds_lists(field: str, column: Column) -> bool:
     return bool(pc.any(is_list).as_py() and pc.all(pc.or_(is_list, pc.equal(texts, ""))).as_py())
 
 
-def _as_json(value: Any) -> Any:
+def as_json_value(value: Any) -> Any:
     """An Arrow value as a request would state it. A struct has every member, so those that are null are left out."""
     if isinstance(value, list):
-        return list(map(_as_json, value))
+        return list(map(as_json_value, value))
     if isinstance(value, dict):
-        return {name: _as_json(member) for name, member in value.items() if member is not None}
+        return {name: as_json_value(member) for name, member in value.items() if member is not None}
     if isinstance(value, datetime) and value.tzinfo is None and value.time() == time():
         value = value.date()
     if isinstance(value, Decimal):
@@ -266,7 +266,7 @@ def _listed(field: str, cell: Any) -> Any:
     if cell is None or (isinstance(cell, str) and not cell.strip()):
         return None
     try:
-        value = json.loads(cell) if isinstance(cell, str) else _as_json(cell)
+        value = json.loads(cell) if isinstance(cell, str) else as_json_value(cell)
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, list):

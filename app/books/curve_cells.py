@@ -8,7 +8,7 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from app.books.cells import Distinct, _as_json
+from app.books.cells import Distinct, as_json_value
 from app.books.sheet import UNREADABLE, Column, is_text
 from app.schemas.dates import parse_moment
 from pricing.batch.grouping import first_places
@@ -129,7 +129,7 @@ def _arrow_points(cells: pa.Array) -> _Points | None:
     times, levels = (pc.struct_field(points, name) for name in ("time", "volatility"))
     dates = Distinct([None], np.zeros(len(times), np.int64))
     if len(times) and not _is_number(times):
-        dates = Distinct.of(pa.chunked_array([times])).read(lambda time: parse_moment(_as_json(time)))
+        dates = Distinct.of(pa.chunked_array([times])).read(lambda time: parse_moment(as_json_value(time)))
     counts = pc.fill_null(pc.list_value_length(cells), 0).to_numpy().astype(np.int64)
     return _Points(counts, _arrow_floats(times), _arrow_floats(levels), dates)
 

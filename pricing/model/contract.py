@@ -108,8 +108,7 @@ class Contract(NamedTuple):
 
     def normalised(self) -> "Contract":
         """The contract on strike 1 and spot 1 that has this one's exercise boundary."""
-        kind, style, _, strike, expiry, market, *rest = self
-        return self._make((kind, style, 1.0, 1.0, expiry, market.in_units_of(strike), *rest))
+        return self._replace(spot=1.0, strike=1.0, market=self.market.in_units_of(self.strike))
 
     def with_volatility(self, volatility: float) -> "Contract":
         """With this volatility to expiry. A curve is scaled as a whole."""

@@ -112,9 +112,11 @@ def risk_of_exercise(
             row = old.first + count if sign > 0.0 else old.end - 1 - count
             X = load(old.nodes, row)
             gap = at_least(fma(X, jump.slope, load(old.gaps, row) + jump.level), 1e-200)
-            if not is_convex:
-                gap = where(period[SHIFT] > X, 1e-200, gap)
             f = fma(X + jump.shift, slope, level)
+            if not is_convex:
+                # These nodes also stand for the spots that the dividend takes whole, which have none on this grid.
+                is_low = period[SHIFT] > X
+                gap, f = where(is_low, 1e-200, gap), where(is_low, at_least(f, level), f)
             is_at_risk = f * (1.05 * span) > gap
             if some(is_at_risk):
                 x = fma(load(LANE, 0) + row * WIDTH, old.h, old.origin)

@@ -105,7 +105,7 @@ def fill_rows(
         out[STATUS, row], out[PRICE, row] = TWO_BOUNDARIES if region.far > 0.0 else FILLED, price
         if job < FIRST_ORDER:
             out[EUROPEAN_PRICE, row], out[EXERCISE_NOW, row] = european, exercise_now
-            out[INTRINSIC_VALUE, row] = max(option.sign * (option.spot - strike), 0.0)
+            out[INTRINSIC_VALUE, row] = max(0.0, option.sign * (option.spot - strike))
             continue
         greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         if not exercise_now:
@@ -131,7 +131,7 @@ def _price(
     """
     sign, spot, strike = option.sign, option.spot, option.strike
     may_exercise_now = option.is_american and option.earliest_exercise == 0.0
-    intrinsic = max(sign * (spot - strike), 0.0) if may_exercise_now else 0.0
+    intrinsic = max(0.0, sign * (spot - strike)) if may_exercise_now else 0.0
     european = strike * european_price(timeline, option, tolerance, memory)
     if is_in_region(region, sign, spot, _SURELY_INSIDE) and intrinsic >= european:
         return intrinsic, european, True, UNSOLVED

@@ -89,6 +89,13 @@ def test_each_term_matches_a_plain_tree(changes):
     assert pricing.price(**terms).price == pytest.approx(pricing.price(**terms, **CAREFUL).price, abs=1e-4)
 
 
+def test_a_put_that_dividends_may_wipe_out_earns_interest_on_a_spot_of_zero():
+    """The yield is so high that it is exercised only below the dividend. The premium is small, but ten tolerances."""
+    terms = PUT | {"strike": 52.0, "expiry": 2.5, "volatility": 0.92, "rate": 0.004, "dividend_yield": 0.3}
+    terms["dividends"] = [(0.14 + 0.25 * n, 0.63) for n in range(10)]
+    assert quick(pricing.price, **terms).price == pytest.approx(pricing.price(**terms, **CAREFUL).price, abs=1e-4)
+
+
 def test_a_band_before_an_ex_date_shows_both_edges():
     """The interest on the strike falls just short of the dividend, and a negative yield makes up the rest."""
     terms = PUT | {"strike": 100.0, "rate": 0.04, "dividend_yield": -0.02, "dividends": [(0.1, 0.45)]}
