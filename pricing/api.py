@@ -188,9 +188,11 @@ def chain(
 
 
 def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
-    for name in terms.keys() - _DEFAULTS.keys():
+    filled = {**_DEFAULTS, **terms}
+    if len(filled) > len(_DEFAULTS):
+        name = next(name for name in terms if name not in _DEFAULTS)
         raise InvalidRequest(name, f"is not an argument here; {suggestion(name, _DEFAULTS)}")
-    filled = {**_DEFAULTS, **terms, **extras}
+    filled |= extras
     for name in _LISTS:
         if (given := filled.get(name)) is not None and type(given) not in (float, list):
             filled[name] = _rereadable(name, given)

@@ -41,7 +41,7 @@ def sensitivities(
 ) -> Greeks[float]:
     """With a quoted `price`, at the volatility that it implies; the contract's own then gives only the shape."""
     chosen: Units = UNITS.parse("units", units)
-    order = ORDER.parse("order", order)
+    order = order if type(order) is int and order == 1 else ORDER.parse("order", order)
     sizes = _checked_bumps(bumps, contract)
     volatility = None if price is None else inverted(contract, engine, price).figure
     if volatility is not None:
@@ -49,7 +49,8 @@ def sensitivities(
     boundary = BoundarySource(engine, contract)
     valuation = value(contract, engine, boundary, is_volatility_solved=volatility is not None)
     differences = _differences(contract, engine, boundary, valuation, sizes, order)
-    divisors, warnings = unit_divisors(chosen == "desk", days_per_year), valuation.warnings
+    divisors = unit_divisors(True, days_per_year) if chosen == "desk" else _RAW_DIVISORS
+    warnings = valuation.warnings
     greeks: dict[str, Any] = {name: getattr(differences, name) / divisors[name] + 0.0 for name in greek_names(order)}
     for name, greek in greeks.items():
         if math.isfinite(greek):
@@ -90,6 +91,9 @@ def unit_divisors(is_desk: Any, days_per_year: Any) -> dict[str, Any]:
         "volga": point * point,
         "charm": day,
     }
+
+
+_RAW_DIVISORS = unit_divisors(False, 365.0)
 
 
 def rho_under_carry(rho: Any, dividend_rho: Any, holds_carry: Any) -> Any:

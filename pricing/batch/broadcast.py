@@ -17,17 +17,19 @@ from pricing.batch.tasks import ALL_GREEKS, PRICE, Job, Task, greeks_figures
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice, count
 from pricing.errors import InvalidRequest, PricingError
-from pricing.model.validation import STYLE_NAMES, TYPE_NAMES
+from pricing.model.validation import STYLE_NAMES, TYPE_NAMES, make_contract
 from pricing.results import Answer
 
 _NUMBERS = ("spot", "strike", "expiry", "rate", "dividend_yield", "cost_of_carry", "volatility", "price")
+_BROADCAST, _SCALARS = ("type", "style", *_NUMBERS), {float, int, str, type(None)}
 _ON_ERROR = choice("raise", "nan")
 _REFUSALS = {kind.code: kind for kind in PricingError.__subclasses__()}
 
 
 def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | None) -> Any:
     """`terms` are the contract's, with the method, its settings and what the task adds."""
-    arrays = {name: _array(name, terms[name]) for name in ("type", "style", *_NUMBERS) if _is_array(terms.get(name))}
+    unusual = [name for name in _BROADCAST if type(terms.get(name)) not in _SCALARS]
+    arrays = {name: _array(name, terms[name]) for name in unusual if _is_array(terms[name])}
     on_error = _ON_ERROR.parse("on_error", on_error)
     if not arrays:
         return task.run(_job(task, terms))
@@ -52,8 +54,6 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
 
 def _is_array(value: object) -> bool:
     """A list of pairs or mappings is one rate curve, not an array."""
-    if value is None or type(value) in (float, str, int):
-        return False
     if isinstance(value, list | tuple):
         return not (value and isinstance(value[0], dict | tuple | Mapping))
     return hasattr(value, "__array__") and not isinstance(value, np.generic)
@@ -77,7 +77,7 @@ def _job(task: Task, terms: Mapping[str, Any]) -> Job:
     rest = dict(terms)
     method, settings = rest.pop("method"), rest.pop("settings")
     extras = {name: rest.pop(name) for name in ("units", "bumps", "order") if name in rest}
-    contract = stated_contract(**rest)
+    contract = stated_contract(**rest) if "price" in rest else make_contract(**rest)
     return Job(contract, engine_for(contract, method, settings), rest.get("price"), **extras)
 
 

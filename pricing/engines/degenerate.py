@@ -9,22 +9,27 @@ from pricing.model import zero_volatility
 from pricing.model.black_scholes import european_put
 from pricing.model.contract import Contract
 from pricing.model.exercise_boundary import Edges, ExerciseBoundary
-from pricing.model.perpetual_put import never_pays
+from pricing.model.perpetual_put import LEAST_FLOW, never_pays
 from pricing.model.ranges import LEAST_TOTAL_VOLATILITY
 from pricing.numerics import Array
 
 
 def limit_of(contract: Contract) -> str | None:
     """The name of the limit the contract is at, if any."""
-    if contract.expiry == 0:
+    market, expiry, style = contract.market, contract.expiry, contract.style
+    if expiry == 0:
         return "at_expiry"
-    if contract.style == "perpetual":
+    if style == "perpetual":
         return None
-    if contract.volatility * math.sqrt(contract.expiry) < LEAST_TOTAL_VOLATILITY:
+    if market.volatility(expiry) * math.sqrt(expiry) < LEAST_TOTAL_VOLATILITY:
         return "zero_volatility"
-    if contract.style != "european" and not contract.dividends and _never_exercised(contract):
-        return "never_exercised"
-    return None
+    if style == "european" or market.dividends:
+        return None
+    # Most contracts are settled by what exercise earns in their last moments.
+    earned = market.rates if contract.type == "put" else market.yields
+    if earned.forwards[-1] >= LEAST_FLOW and contract.earliest_exercise < expiry:
+        return None
+    return "never_exercised" if _never_exercised(contract) else None
 
 
 def limit_price(contract: Contract, limit: str) -> Estimate:
@@ -41,9 +46,6 @@ def limit_price(contract: Contract, limit: str) -> Estimate:
 def _never_exercised(contract: Contract) -> bool:
     order = 1 if contract.type == "put" else -1
     market, first = contract.market, contract.earliest_exercise
-    # Most contracts are settled by their last forwards.
-    if not never_pays(*(market.rates.forwards[-1], market.yields.forwards[-1])[::order]) and first < contract.expiry:
-        return False
     times = (first, *(knot for knot in market.knots if knot > first))
     return all(never_pays(*(market.rates.forward(time), market.yields.forward(time))[::order]) for time in times)
 

@@ -1,7 +1,7 @@
 """Every method by name, what each can take, and the choice that `auto` makes."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from pricing.engines.approximations.bjerksund_stensland import BjerksundStensland
@@ -83,6 +83,9 @@ class Needs(NamedTuple):
 
     @classmethod
     def of(cls, contract: Contract) -> "Needs":
+        market = contract.market
+        if min(market.rates.forwards + market.yields.forwards) >= 0:
+            return cls(contract.style, tuple(contract.features))
         is_negative = contract.rate < 0, contract.dividend_yield < 0
         return cls(
             contract.style, tuple(contract.features), *is_negative, all(is_negative) and contract.has_two_boundaries
@@ -101,7 +104,8 @@ def engine_meeting(needs: Needs, method: str, settings: Mapping[str, Any] | None
 def engine_for(contract: Contract, method: str = "auto", settings: Mapping[str, Any] | None = None) -> Engine:
     """The configured engine for a request, or a refusal that names the methods able to take the contract."""
     if method == "auto":
-        engine = _automatic(Needs.of(contract), settings)
+        needs = Needs.of(contract)
+        engine = _automatic(needs, settings) if settings is not None else _usual(needs)
         engine.check(contract)
         return engine
     engine = configure(method, settings)
@@ -154,6 +158,11 @@ def accepts(engine: Engine, contract: Contract) -> bool:
 @cache
 def _default(name: str) -> Engine:
     return METHODS[name]()
+
+
+@lru_cache(maxsize=256)
+def _usual(needs: Needs) -> Engine:
+    return _automatic(needs, None)
 
 
 def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:

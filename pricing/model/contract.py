@@ -53,7 +53,7 @@ class Contract(NamedTuple):
 
     @property
     def intrinsic_value(self) -> float:
-        return max(0.0, self.sign * (self.spot - self.strike))
+        return max(0.0, self.spot - self.strike if self.type == "call" else self.strike - self.spot)
 
     @property
     def may_exercise_now(self) -> bool:
@@ -83,13 +83,13 @@ class Contract(NamedTuple):
     @property
     def features(self) -> list[Feature]:
         """What an engine must declare to be given this contract."""
-        features = [feature for feature, _ in self.market.features()]
+        features = [] if self.market.is_flat else [feature for feature, _ in self.market.features()]
         return [*features, EARLIEST_EXERCISE] if self.earliest_exercise else features
 
     @property
     def is_flat(self) -> bool:
         """Whether one rate, one yield and one volatility say all there is to say."""
-        return not (self.earliest_exercise or any(self.market.features()))
+        return self.market.is_flat and not self.earliest_exercise
 
     @property
     def has_two_boundaries(self) -> bool:
@@ -97,11 +97,11 @@ class Contract(NamedTuple):
 
     def as_put(self) -> Put:
         """The put of equal value, by call(S, K, r, q) = put(K, S, q, r), on averages. Leaves dividends out."""
-        kind, _, spot, strike, expiry, market = self[:6]
+        expiry, market = self.expiry, self.market
         rate, dividend_yield = market.rates.average(expiry), market.yields.average(expiry)
-        if kind == "put":
-            return Put(spot, strike, expiry, rate, dividend_yield, market.volatility(expiry))
-        return Put(strike, spot, expiry, dividend_yield, rate, market.volatility(expiry))
+        if self.type == "put":
+            return Put(self.spot, self.strike, expiry, rate, dividend_yield, market.volatility(expiry))
+        return Put(self.strike, self.spot, expiry, dividend_yield, rate, market.volatility(expiry))
 
     def as_european(self) -> "Contract":
         return self._replace(style="european", exercise_times=(), earliest_exercise=0.0)

@@ -81,6 +81,13 @@ class Market(NamedTuple):
         """Today, and each time at which a forward rate, yield or volatility changes."""
         return tuple(sorted({*self.rates.starts, *self.yields.starts, *self.volatilities.starts}))
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether it has no feature."""
+        if self.dividends or len(self.rates.starts + self.yields.starts + self.volatilities.starts) > len(_CURVES):
+            return False
+        return len(self) == len(_DESCRIBED) or not any(self.features())
+
     def features(self) -> Iterator[tuple[Feature, float]]:
         """Each feature, with the shortest expiry that it affects.
 

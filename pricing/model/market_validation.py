@@ -42,7 +42,7 @@ def make_market(
         _yields(rates, dividend_yield, cost_of_carry),
         volatilities,
         () if dividends is None else _dividends(dividends),
-        dividend_model_name(dividend_model),
+        "spot" if dividend_model == "spot" else dividend_model_name(dividend_model),
         cost_of_carry is not None,
     )
 
@@ -55,7 +55,7 @@ def dividend_model_name(name: object) -> DividendModel:
 
 def volatility_curve(given: Any, field: str = "volatility") -> TermStructure:
     """Forward volatilities from the volatilities to each time."""
-    if not _is_list(given):
+    if type(given) is float or not _is_list(given):
         return TermStructure.flat(checked("volatility", given, field))
     points = _in_order(field, _points(field, given, "volatility"))
     if len({level for _, level in points}) == 1:
@@ -92,12 +92,12 @@ def listed(field: str, given: object) -> list[Any]:
 
 
 def _is_list(given: object) -> bool:
-    return type(given) is list or (type(given) is not float and isinstance(given, list | tuple | Iterator))
+    return type(given) is list or isinstance(given, list | tuple | Iterator)
 
 
 def _zero_curve(field: str, given: Any) -> TermStructure:
     """Forward rates from continuously compounded zero rates."""
-    if not _is_list(given):
+    if type(given) is float or not _is_list(given):
         return TermStructure.flat(checked(field, given))
     points = _points(field, given, "rate")
     zeros: dict[float, float] = {}

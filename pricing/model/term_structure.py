@@ -13,7 +13,7 @@ class TermStructure(NamedTuple):
 
     @classmethod
     def flat(cls, level: float) -> "TermStructure":
-        return cls((0.0,), (level,))
+        return tuple.__new__(cls, ((0.0,), (level,)))  # The named constructor takes twice as long.
 
     @classmethod
     def of_pieces(cls, pieces: Iterable[tuple[float, float]]) -> "TermStructure":

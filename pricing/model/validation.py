@@ -48,9 +48,9 @@ def make_contract(
         spot,
         strike,
         years,
-        _for_life(market, years, spot) if any(market.features()) or dividend_model != "spot" else market,
+        market if market.is_flat and dividend_model == "spot" else _for_life(market, years, spot),
         _exercise_times(exercise_times, exercise_style, years),
-        _earliest_exercise(earliest_exercise, exercise_style, years),
+        0.0 if earliest_exercise is None else _earliest_exercise(earliest_exercise, exercise_style, years),
     )
 
 
@@ -94,9 +94,7 @@ def _for_life(market: Market, expiry: float, spot: float) -> Market:
     return market
 
 
-def _earliest_exercise(given: float | None, style: Style, expiry: float) -> float:
-    if given is None:
-        return 0.0
+def _earliest_exercise(given: float, style: Style, expiry: float) -> float:
     if style != "american":
         raise InvalidRequest("earliest_exercise", "applies only to style 'american'; set that style or remove it")
     time = checked("time", given, "earliest_exercise")

@@ -35,6 +35,7 @@ from pricing.numerics.simd import Memory, from_row
 
 _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
+_LADDER = 1.3
 _ROUGH, _ROUGH_STEP = 50.0, 0.015
 """The first search has this many times the tolerance, and ends at a step of this share of the volatility."""
 _LEAST_TIME_VALUE = 5e-8
@@ -79,7 +80,7 @@ def implied_volatility(
     # A put is short the chance that dividends take the whole spot. If that is nearer than the strike, its price dips
     # below the value without volatility before it rises.
     may_dip = sign < 0.0 and (1.0 + paid) * paid > 0.5 * X * X
-    if (may_dip and price < lowest + 2e-3 * X) or price > 0.9 * (1.0 if sign < 0.0 else X):
+    if (may_dip and price < lowest + 2.0 * tolerance * X) or price > 0.9 * (1.0 if sign < 0.0 else X):
         return _LEFT
     if price < lowest - (rounding if is_payoff or lowest == 0.0 else 1e-6):
         return Implied(BELOW_BOUND, lowest, math.nan)
@@ -108,7 +109,24 @@ def implied_volatility(
         rough = _searched(events, unit, quote, sigma, _ROUGH * tolerance, False, timeline_memory, memory)[0]
         sigma = rough if rough > 0.0 else sigma
     sigma, vega = _searched(events, unit, quote, sigma, tolerance, True, timeline_memory, memory)
+    if may_dip and not _fits_only(events, unit, price, sigma, tolerance, timeline_memory, memory):
+        return _LEFT
     return Implied(status, sigma, vega) if sigma > 0.0 else _LEFT
+
+
+@subroutine
+def _fits_only(
+    events: Memory, unit: Option, price: float, found: float, tolerance: float, timeline_memory: Memory, memory: Memory
+) -> bool:
+    """Whether a ladder of volatilities gives less than `price` below `found`, and more above it."""
+    for ratio in (1.0 / _LADDER, _LADDER):
+        sigma = found * ratio
+        while 0.1 * found < sigma < _most_volatility(unit):
+            there = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), AMERICAN, tolerance, timeline_memory, memory)
+            if (there - price) * (ratio - 1.0) <= 0.0:
+                return False
+            sigma *= ratio
+    return True
 
 
 @subroutine
