@@ -63,7 +63,12 @@ class Settings(BaseSettings):
     )
     precompile: bool = Field(True, description="Once ready, compile the other methods in a low-priority process.")
     max_work_seconds: float = Field(10, gt=0, description="Estimated computing for one contract.")
-    max_book_seconds: float = Field(60, gt=0, description="Estimated computing for one book.")
+    max_book_seconds: float = Field(
+        60,
+        gt=0,
+        description="Computing for one book or chain: refused by its estimate, and stopped once its real time is a "
+        "quarter over.",
+    )
     max_queue: int = Field(16, ge=0, description="Heavy requests, and likewise books, that may wait for a thread.")
     max_body_bytes: int = Field(MIB, ge=1024, description="A request about one contract.")
     max_json_book_bytes: int = Field(64 * MIB, ge=1024, description="A JSON book.")

@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from app.schemas import responses
+from app.schemas import chains, responses
 from app.schemas.examples import EXAMPLES
 from pricing.analytics.boundary_cache import BOUNDARIES
 from pricing.engines.registry import METHODS
@@ -28,8 +28,10 @@ def test_every_example_runs_and_answers_as_documented(client, path, example):
     response = client.post(path, json=example)
     assert response.status_code == 200
     documented = client.get("/openapi.json").json()["paths"][path]["post"]["responses"]["200"]
-    model = getattr(responses, documented["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2])
-    assert model.model_validate(response.json()).model_dump() == response.json()
+    name = documented["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
+    model = (vars(responses) | vars(chains))[name]
+    # Optional fields, such as vanna, are left out unless asked for.
+    assert model.model_validate(response.json()).model_dump(exclude_unset=True) == response.json()
     assert '"error":{' not in response.text
 
 
