@@ -20,10 +20,12 @@ from pricing.warmup import compile_everything
 
 _BASELINE = (sys.executable, "-m", "uvicorn", "benchmarks.baseline:app", "--no-access-log")
 _PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
+_DIVIDEND_PUT = _PUT | {"dividends": [{"time": 0.5, "amount": 1}]}
 _HEAVY = [
     ("/price", _PUT | {"method": "binomial", "settings": {"steps": 30_000}}),
     ("/compare", _PUT),
-    ("/price/batch", {"defaults": _PUT | {"dividends": [{"time": 0.5, "amount": 1}]}, "options": [{}] * 500}),
+    # At `auto` this book would be light work.
+    ("/price/batch", {"defaults": _DIVIDEND_PUT | {"method": "finite_difference"}, "options": [{}] * 500}),
 ]
 _HEAVY_CLIENTS = 60
 
@@ -93,7 +95,7 @@ def soak(minutes: int) -> tuple[str, str]:
         counts = re.findall(r'pricer_requests_total{.*status="(\d+)"} (\S+)', server.send("/metrics")[1].decode())
     total, faults = (sum(float(count) for status, count in counts if status.startswith(start)) for start in ("", "500"))
     return (
-        f"{minutes} minutes of mixed requests, ever-new parameters",
+        f"{minutes} min of mixed requests, ever-new parameters",
         f"{total:,.0f} requests, {faults:.0f} with status 500, {lost:.0f} lost; MB by minute: {', '.join(memory)}",
     )
 

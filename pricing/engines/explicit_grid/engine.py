@@ -35,7 +35,7 @@ class ExplicitGrid(Engine[GridBoundary]):
         "Gaussian convolutions between ex-dates, and fourth-order explicit steps where exercise can pay. The default "
         "for American and European options with dividends or curves; it hands extreme ones to finite_difference."
     )
-    reference = "Brennan and Schwartz (1978), explicit differences, with the edge placed between nodes"
+    reference = "Our own scheme of explicit differences, with the exercise boundary placed between nodes"
     styles = ("american", "european")
     cash_dividends = True
     proportional_dividends = True
