@@ -30,7 +30,6 @@ _LIST_EXAMPLES = {
     "volatility_shape": '[{"time": 0.5, "volatility": 0.2}]',
     **{field: f'[{{"time": 0.5, "{field}": 0.05}}]' for field in CURVE_FIELDS},
 }
-NO_DATE, PLAIN_DATE, DATE_TIME = range(3)
 _SPELLINGS = {
     "style": {"a": "american", "am": "american", "e": "european", "eu": "european"},
     "type": {"calls": "call", "puts": "put"},
@@ -78,10 +77,6 @@ def _at_most_two(array: pa.Array) -> tuple[list[Any], Indices] | None:
     if pc.any(pc.and_(is_other, pc.not_equal(array, other))).as_py():
         return None
     return [array[0].as_py(), other.as_py()], is_other.to_numpy(zero_copy_only=False).astype(np.int64)
-
-
-def date_kind(value: Any) -> int:
-    return DATE_TIME if isinstance(value, datetime) else PLAIN_DATE if isinstance(value, date) else NO_DATE
 
 
 def date_microseconds(value: Any) -> int:
