@@ -1,7 +1,6 @@
 """The library's front door. Times are years; rates, yields and volatility are decimals per year."""
 
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, Sequence, ValuesView
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, Required, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
@@ -12,11 +11,10 @@ from pricing.analytics.boundary import trace
 from pricing.batch import broadcast
 from pricing.batch.chain.analysis import ChainJob, FitName
 from pricing.batch.chain.quotes import quotes_of
-from pricing.batch.cores import available_cores
+from pricing.batch.chunks import thread_pool
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY
 from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
-from pricing.engines.settings import count
 from pricing.errors import InvalidRequest, suggestion
 from pricing.model.contract import Contract
 from pricing.model.market_validation import Points, listed
@@ -182,9 +180,8 @@ def chain(
         order=order,
         settings=settings,
     )
-    threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
-    with ThreadPoolExecutor(threads) as pool:
-        return job.run(pool if threads > 1 else None)
+    with thread_pool(threads) as pool:
+        return job.run(pool)
 
 
 def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:

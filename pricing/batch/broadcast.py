@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ import numpy as np
 from pricing.analytics.greeks import ORDER, UNITS
 from pricing.analytics.quoted_contract import stated_contract
 from pricing.batch.book import LEVELS, OPTION_NUMBERS, Book, Groups, Statement, make_book
-from pricing.batch.cores import available_cores
+from pricing.batch.chunks import thread_pool
 from pricing.batch.evaluate import Plan
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import ALL_GREEKS, PRICE, Job, Task, greeks_figures
 from pricing.engines.registry import engine_for
-from pricing.engines.settings import choice, count
+from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, PricingError
 from pricing.model.validation import STYLE_NAMES, TYPE_NAMES, make_contract
 from pricing.results import Answer
@@ -40,9 +39,8 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
         raise InvalidRequest(next(iter(arrays)), f"the shapes do not broadcast together: {shapes}") from None
     arrays = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
     book = _book(task, terms, arrays, math.prod(shape))
-    threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
-    with ThreadPoolExecutor(threads) as pool:
-        outcome = Plan(book).evaluate(pool=pool if threads > 1 else None)
+    with thread_pool(threads) as pool:
+        outcome = Plan(book).evaluate(pool=pool)
     if outcome.refusals and on_error == "raise":
         row = min(outcome.refusals)
         code, field, message, facts = outcome.refusals[row]

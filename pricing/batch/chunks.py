@@ -1,12 +1,15 @@
 """A book's work in short pieces, so that threads finish together, progress shows and a book can be stopped."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import chain, islice
 
 import numpy as np
 
+from pricing.batch.cores import available_cores
+from pricing.engines.settings import count
 from pricing.numerics import Array, Indices
 
 Progress = Callable[[int], object]
@@ -15,6 +18,14 @@ Progress = Callable[[int], object]
 _SHORTEST, _LONGEST_SHARED, _LONGEST_ALONE = 0.002, 0.02, 0.1
 _CHUNKS_TO_SHARE = 32
 _CHUNKS_AHEAD = 64
+
+
+@contextmanager
+def thread_pool(threads: int | None) -> Iterator[Executor | None]:
+    """By default a thread for each core. One thread needs no pool."""
+    threads = available_cores() if threads is None else count(1, 1024).parse("threads", threads)
+    with ThreadPoolExecutor(threads) as pool:
+        yield pool if threads > 1 else None
 
 
 def chunk_seconds(total_seconds: float, pool: Executor | None) -> float:
