@@ -88,13 +88,11 @@ class OpenBook:
             self._source = JsonBook(task, read_json(body, limits), defaults, limits)
         else:
             table = Table(task, read_sheet(body, kind, options, limits), defaults, options)
-            check_size(
-                len(table.sheet), len(table.sheet.names), limits
-            )  # Calls beside puts have become twice the rows.
+            # Calls beside puts have become twice the rows.
+            check_size(len(table.sheet), len(table.sheet.names), limits)
             self._source, self._read_as = TableBook(task, table, limits.max_book_seconds), table.read_as
         self.rows = len(self._source.book)
-        if answer_kind is Format.EXCEL and self.rows > writers.EXCEL_ROWS:
-            raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
+        writers.check_fits(answer_kind, self.rows)
         columns = len(self._source.sheet.names) if isinstance(self._source, TableBook) else 10
         writing = writers.writing_seconds(answer_kind, self.rows, columns)
         self._plan = Plan(self._source.book, limits.max_book_seconds)

@@ -16,12 +16,12 @@ from app.books.formats import Format
 from app.books.sheet import UNREADABLE, Column, Sheet, cell_text, is_text, plain, text_column
 from app.books.write_excel import write_excel
 from app.encoding import to_json
-from app.problems import Problem
+from app.problems import Problem, too_large
 
 Tick = Callable[[], object]
 """Called between parts of the work; it may raise to stop it."""
 
-EXCEL_ROWS = 1_048_575
+_EXCEL_ROWS = 1_048_575
 _CSV_ROWS = 20_000
 _CSV_TYPES = (pa.string(), pa.large_string(), pa.string_view(), pa.float64(), pa.float32(), pa.bool_(), pa.date32())
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -35,6 +35,11 @@ _SECONDS_PER_CELL = {
     Format.JSON: 2.5e-7,
     Format.EXCEL: 2.5e-6,
 }
+
+
+def check_fits(kind: Format, rows: int) -> None:
+    if kind is Format.EXCEL and rows > _EXCEL_ROWS:
+        raise too_large("an Excel answer", _EXCEL_ROWS, "rows")
 
 
 def writing_seconds(kind: Format, rows: int, columns: int) -> float:

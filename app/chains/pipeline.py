@@ -18,7 +18,6 @@ from app.chains.answers import AnsweredChain
 from app.chains.json_chain import ids_of, read_quotes, unpacked
 from app.chains.reading import read_chain
 from app.config import Settings
-from app.problems import too_large
 from app.schemas.chains import ChainDefaults
 from app.schemas.clock import Clock
 from app.schemas.jobs import in_years
@@ -57,8 +56,7 @@ class OpenChain:
             defaults = validated(ChainDefaults, given)
             quotes = read_chain(sheet, given, options)
             check_size(len(quotes), len(quotes.sheet.names), limits)
-        if answer_kind is Format.EXCEL and len(quotes) > writers.EXCEL_ROWS:
-            raise too_large("an Excel answer", writers.EXCEL_ROWS, "rows")
+        writers.check_fits(answer_kind, len(quotes))
         self._quotes, self._defaults = quotes, defaults
 
         clock = Clock(quotes.valuation_date, defaults.day_count, defaults.calendar)
