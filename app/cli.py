@@ -95,14 +95,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         serve({name: value for name, value in flags.items() if value is not None})
         return 0
     if given.command == "compile":
-        from pricing.warmup import compile_everything
+        from pricing.api.hosting import compile_everything
 
         compile_everything()
         return 0
     if given.command == "chain":
-        from app.chains.command import run_chain
+        from app.commands.chain import run_chain
 
         return run_chain(given.book, given.output, given.set + given.column, given.defaults)
-    from app.books.command import run_book
+    from app.commands.files import run_book
 
     return run_book(given.command, given.book, given.output, given.set + given.column, given.defaults)

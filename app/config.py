@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, StringConstraints, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from pricing.batch.cores import available_cores
+from pricing.api.hosting import Limits, available_cores
 from pricing.errors import suggestion
 
 PREFIX = "PRICER_"
@@ -81,6 +81,10 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(*(getattr(self, name) for name in Limits._fields))
 
     @property
     def threads_per_worker(self) -> int:

@@ -20,7 +20,7 @@ from app.operations.upgrades import ignore_offers_in_uvicorn
 from app.routes import batch, chain, contracts, files, methods, page, probes
 from app.routes.shortcut import Shortcut
 from app.service import Service
-from pricing.analytics.boundary_cache import BOUNDARIES
+from pricing.api.hosting import BOUNDARIES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
 _SWITCH_SECONDS = 3e-4

@@ -8,10 +8,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.problems import MEDIA_TYPE, STATUS_AND_TITLE
-from app.schemas import requests
 from app.schemas.examples import EXAMPLES
 from app.schemas.responses import ProblemDocument
-from pricing.engines.registry import METHODS
+from pricing.api.hosting import METHODS, requests
 
 DESCRIPTION = """
 Prices, Greeks, exercise boundaries and implied volatility of American, Bermudan, European and perpetual options.

@@ -1,6 +1,6 @@
 """Every refusal as an RFC 9457 problem document."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
@@ -8,12 +8,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from app.encoding import to_json
+from pricing.api.hosting import to_json
 from pricing.errors import PricingError
 
 MEDIA_TYPE = "application/problem+json"
 CLIENT_GONE = 499
-_MOST_FAULTS = 20
 
 STATUS_AND_TITLE = {
     "malformed_body": (400, "Malformed body"),
@@ -34,35 +33,20 @@ STATUS_AND_TITLE = {
 
 
 class Problem(PricingError):
-    """A refusal that only the service makes, or one that lists several faults."""
+    """A refusal that only the service makes."""
 
-    def __init__(
-        self,
-        code: str,
-        field: str,
-        message: str,
-        *,
-        more: Sequence[tuple[str, str]] = (),
-        headers: Mapping[str, str] | None = None,
-    ) -> None:
+    def __init__(self, code: str, field: str, message: str, *, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(field, message)
-        self.code = code
-        self.faults = [(field, message), *more][:_MOST_FAULTS]
-        self.headers = headers
+        self.code, self.headers = code, headers
 
 
 def overloaded(reason: str) -> Problem:
     return Problem("overloaded", "request", f"{reason}; try again shortly", headers={"Retry-After": "1"})
 
 
-def too_large(what: str, limit: int, unit: str, setting: str | None = None) -> Problem:
-    source = f" (PRICER_{setting})" if setting else ""
-    return Problem("too_large", "body", f"{what} is past the limit of {limit:,} {unit}{source}; send it in parts")
-
-
 def document(error: PricingError) -> dict[str, Any]:
     status, title = STATUS_AND_TITLE[error.code]
-    faults = error.faults if isinstance(error, Problem) else [(error.field, error.message)]
+    faults = error.faults
     return {
         "title": title,
         "status": status,

@@ -7,7 +7,6 @@ With no file it makes up a chain the size of SPY's: 34 expiries of 128 strikes, 
 
 import argparse
 import json
-import math
 from functools import partial
 from pathlib import Path
 
@@ -15,13 +14,13 @@ import numpy as np
 import QuantLib as ql
 
 import pricing
-from app.books.formats import Format, format_of
-from app.chains.pipeline import OpenChain
-from app.config import load_settings
 from benchmarks.listed_market import listed_contracts
 from benchmarks.peer import DAYS, grid_option, reprice
 from benchmarks.report import best_seconds, hardware, table
+from pricing.chains.pipeline import OpenChain
 from pricing.model.validation import make_contract
+from pricing.tables.formats.kinds import Format, format_of
+from pricing.tables.limits import Limits
 
 _SPOT = 400.0
 _EXPIRY_DAYS = (*range(2, 38, 2), 42, 49, 70, 84, 105, 133, 161, 175, 196, 252, 266, 343, 434, 525, 560, 896)
@@ -58,8 +57,7 @@ def made_up_chain() -> tuple[bytes, str]:
 
 
 def _answer(body: bytes, defaults: str) -> bytes:
-    limits = load_settings().model_copy(update={"max_book_seconds": math.inf})
-    opened = OpenChain(body, format_of(body), Format.JSON, [("defaults", defaults)], limits)
+    opened = OpenChain(body, format_of(body), Format.JSON, [("defaults", defaults)], Limits())
     return b"".join(opened.price(None, lambda rows: None).parts)
 
 

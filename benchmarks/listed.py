@@ -19,8 +19,6 @@ import orjson
 import QuantLib as ql
 
 import pricing
-from app.books.formats import Format
-from app.books.pipeline import OpenBook
 from app.config import load_settings
 from benchmarks.listed_market import Underlying
 from benchmarks.peer import grid_option, reprice
@@ -28,7 +26,9 @@ from benchmarks.report import best_seconds, hardware, seconds_of, table
 from benchmarks.server import Server, running
 from pricing.analytics.boundary_cache import BOUNDARIES
 from pricing.batch.tasks import TASKS
+from pricing.books.pipeline import OpenBook
 from pricing.model.validation import make_contract
+from pricing.tables.formats.kinds import Format
 
 _UNDERLYINGS, _PEER_OPTIONS, _SINGLES = 20, 100, 1000
 JsonBook = dict[str, Any]
@@ -75,7 +75,7 @@ def _estimates(cases: dict[str, tuple[str, list[JsonBook]]]) -> list[tuple[str, 
     for name, (route, books) in cases.items():
         ratios = []
         for book in books:
-            opened = OpenBook(TASKS[route], orjson.dumps(book), Format.JSON, Format.JSON, [], load_settings())
+            opened = OpenBook(TASKS[route], orjson.dumps(book), Format.JSON, Format.JSON, [], load_settings().limits)
             work = partial(opened.price, None, lambda _: None)
             ratios.append(min(seconds_of(work) for _ in range(3)) / opened.seconds)
         rows.append((name, f"{min(ratios):.2f}", f"{max(ratios):.2f}"))

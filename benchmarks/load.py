@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.report import hardware, table
 from benchmarks.server import Server, running
-from pricing.warmup import compile_everything
+from pricing.api.warmup import compile_everything
 
 _BASELINE = (sys.executable, "-m", "uvicorn", "benchmarks.baseline:app", "--no-access-log")
 _PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
+
+_MOST_FAULTS = 20
 
 
 class PricingError(ValueError):
@@ -9,8 +12,10 @@ class PricingError(ValueError):
 
     code: str
 
-    def __init__(self, field: str, message: str, **facts: float | list[str]) -> None:
+    def __init__(self, field: str, message: str, *, more: Any = (), **facts: float | list[str]) -> None:
+        """`more` holds further faults of the same request, as (field, message)."""
         super().__init__(field, message)
+        self.faults: list[tuple[str, str]] = [(field, message), *more][:_MOST_FAULTS]
         self.field = field
         self.message = message
         self.facts = facts
@@ -25,6 +30,12 @@ class InvalidRequest(PricingError):
     code = "invalid_request"
 
 
+class MalformedBody(InvalidRequest):
+    """The bytes are not the format that they claim to be."""
+
+    code = "malformed_body"
+
+
 class UnsupportedContract(PricingError):
     """The input is valid, but this method cannot take it."""
 
@@ -35,6 +46,12 @@ class TooMuchWork(PricingError):
     """The request is past a stated limit on work."""
 
     code = "too_much_work"
+
+
+class TooLarge(TooMuchWork):
+    """The input is past a stated limit on size."""
+
+    code = "too_large"
 
 
 class PriceOutOfBounds(PricingError):
@@ -53,6 +70,11 @@ class NotConverged(PricingError):
     """The method ran but cannot vouch for its number."""
 
     code = "not_converged"
+
+
+def too_large(what: str, limit: int, unit: str, setting: str | None = None) -> TooLarge:
+    source = f" (PRICER_{setting})" if setting else ""
+    return TooLarge("body", f"{what} is past the limit of {limit:,} {unit}{source}; send it in parts")
 
 
 def quoted(value: object) -> str:

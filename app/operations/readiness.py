@@ -10,9 +10,7 @@ from uvicorn.config import STARTUP_FAILURE
 
 import pricing
 from app.operations.logs import LOGGER
-from pricing import warmup
-from pricing.analytics.boundary_cache import BOUNDARIES
-from pricing.numerics.jit import cache_root
+from pricing.api.hosting import BOUNDARIES, cache_root, warmup
 
 # A separate process shares neither the interpreter lock nor the compiler's. It fills the disk cache for all workers.
 _PRECOMPILE = """
@@ -24,7 +22,7 @@ if hasattr(os, "nice"):
     os.nice(19)
     lock = open(os.path.join(sys.argv[2], "precompile.lock"), "w")
     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-from pricing import warmup
+from pricing.api.hosting import warmup
 warmup.run(warmup.other_methods(), lambda: os.getppid() != parent)
 """
 

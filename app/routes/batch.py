@@ -5,13 +5,10 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.books.pipeline import OpenBook
 from app.openapi import computing, parameter, query_of
 from app.routes.files import answer_file, documentation
-from app.schemas.jobs import REQUEST_OF
 from app.schemas.responses import BookAnswer
-from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
-from pricing.batch.tasks import TASKS, Task
+from pricing.api.hosting import CURVE_FIELDS, LIST_FIELDS, REQUEST_OF, TASKS, OpenBook, Task
 
 router = APIRouter(tags=["books"])
 

@@ -6,9 +6,10 @@ from typing import Any
 from python_multipart.multipart import parse_options_header
 from starlette.requests import ClientDisconnect, Request
 
-from app.encoding import NotJson, from_json
 from app.operations.middleware import header
-from app.problems import Problem, too_large
+from app.problems import Problem
+from pricing.api.hosting import NotJson, from_json
+from pricing.errors import too_large
 
 _SKIPPED = "made this server drop the body; ask for HTTP/1.1, or start the service with american-options serve"
 

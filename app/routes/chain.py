@@ -4,12 +4,10 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.books.formats import Format
-from app.chains.pipeline import OpenChain
 from app.openapi import computing, parameter
 from app.routes.files import answer_file, documentation
-from app.schemas.chains import ChainAnswer, ChainDefaults
-from app.schemas.validation import CURVE_FIELDS, LIST_FIELDS
+from app.schemas.chains import ChainAnswer
+from pricing.api.hosting import CURVE_FIELDS, LIST_FIELDS, ChainDefaults, Format, OpenChain
 
 router = APIRouter(tags=["chains"])
 

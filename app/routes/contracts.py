@@ -4,65 +4,39 @@ They read their own bodies: FastAPI's parsing echoes bad input, and costs more t
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
-from app.encoding import as_dict, to_json
 from app.openapi import body_of, computing, query_of
 from app.operations.lanes import LIGHT_SECONDS
 from app.routes.bodies import json_payload, read_body
-from app.schemas import requests, responses
-from app.schemas.jobs import job_of, times_left
-from app.schemas.validation import from_query, validated
+from app.schemas import responses
 from app.service import admitted
-from pricing.analytics.boundary import DEFAULT_POINTS, MOST_POINTS, trace
-from pricing.analytics.compare import compare, comparison_work
-from pricing.analytics.policy_value import policy_value, policy_work
-from pricing.analytics.work import boundary_work, require_within
-from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job, Task
+from pricing.api.hosting import (
+    Job,
+    Plan,
+    as_dict,
+    from_query,
+    job_of,
+    plan_boundary,
+    plan_comparison,
+    plan_greeks,
+    plan_policy,
+    plan_price,
+    plan_volatility,
+    requests,
+    require_within,
+    to_json,
+    validated,
+)
 from pricing.errors import InvalidRequest
-from pricing.results import Answer
 
 router = APIRouter(tags=["contracts"])
 
 # Reading a body takes about this long per byte, which only matters for long schedules.
 _SECONDS_PER_BYTE = 1e-7
-
-
-class Plan(NamedTuple):
-    seconds: float
-    run: Callable[[], Answer]
-
-
-def _plan_task(task: Task, request: requests.Terms, job: Job) -> Plan:
-    return Plan(task.work(job), partial(task.compute, job))
-
-
-def _plan_boundary(request: requests.BoundaryRequest, job: Job) -> Plan:
-    given = request.times_to_expiry
-    times = None if given is None else times_left(request, job, given, "times_to_expiry")
-    points = min(len(times) if times else request.points or DEFAULT_POINTS, MOST_POINTS)
-    run = partial(trace, job.contract, job.engine, times, request.points)
-    return Plan(boundary_work(job.contract, job.engine, max(points, 1)), run)
-
-
-def _plan_comparison(request: requests.CompareRequest, job: Job) -> Plan:
-    arguments = (job.contract, request.methods, job.engine if request.method != "auto" or request.settings else None)
-    return Plan(comparison_work(*arguments), partial(compare, *arguments))
-
-
-def _plan_policy(request: requests.PolicyValueRequest, job: Job) -> Plan:
-    options: dict[str, Any] = request.model_dump(include={"evaluator", "paths", "time_step", "seed"})
-    if own := request.boundary:
-        options["boundary"] = (
-            times_left(request, job, own.times_to_expiry, "boundary.times_to_expiry"),
-            own.critical_prices,
-        )
-    arguments = (job.contract, job.engine)
-    return Plan(policy_work(*arguments, **options), partial(policy_value, *arguments, **options))
 
 
 def _add_route(
@@ -129,7 +103,7 @@ _add_route(
     "/price",
     requests.PriceRequest,
     responses.PriceAnswer,
-    partial(_plan_task, PRICE),
+    plan_price,
     "Price an option",
     "The price, its early-exercise premium, and whether to exercise now.",
     with_get=True,
@@ -138,7 +112,7 @@ _add_route(
     "/greeks",
     requests.GreeksRequest,
     responses.GreeksAnswer,
-    partial(_plan_task, ALL_GREEKS),
+    plan_greeks,
     "Price and Greeks",
     "Central differences that never cross the exercise boundary or an ex-date.",
     with_get=True,
@@ -147,7 +121,7 @@ _add_route(
     "/boundary",
     requests.BoundaryRequest,
     responses.BoundaryAnswer,
-    _plan_boundary,
+    plan_boundary,
     "The exercise boundary",
     "Critical prices against time to expiry. Exercise a put at or below them, a call at or above.",
 )
@@ -155,7 +129,7 @@ _add_route(
     "/implied-volatility",
     requests.ImpliedVolatilityRequest,
     responses.ImpliedVolatilityAnswer,
-    partial(_plan_task, VOLATILITY),
+    plan_volatility,
     "Implied volatility",
     "The volatility at which /price gives the quoted price.",
     with_get=True,
@@ -164,7 +138,7 @@ _add_route(
     "/compare",
     requests.CompareRequest,
     responses.CompareAnswer,
-    _plan_comparison,
+    plan_comparison,
     "Compare methods",
     "Each method's price, error and time on one contract. One refusal does not fail the rest.",
 )
@@ -172,7 +146,7 @@ _add_route(
     "/policy-value",
     requests.PolicyValueRequest,
     responses.PolicyValueAnswer,
-    _plan_policy,
+    plan_policy,
     "The value of following a boundary",
     "What a holder earns by exercising at a method's boundary or their own (Mallier 2002).",
 )

@@ -14,10 +14,6 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.requests import ClientDisconnect
 
-from app.books.formats import SUFFIXES, Format, accepted, format_of
-from app.books.parameters import OBJECTS
-from app.books.pipeline import Opener, OpenFile, PricedBook
-from app.books.sheet import ReadOptions
 from app.openapi import json_content, parameter
 from app.operations.lanes import LIGHT_SECONDS
 from app.operations.middleware import header
@@ -25,6 +21,17 @@ from app.problems import overloaded
 from app.routes.bodies import content_type, read_body
 from app.routes.uploads import FORM, read_upload
 from app.service import Service, admitted
+from pricing.api.hosting import (
+    OBJECTS,
+    SUFFIXES,
+    Format,
+    Opener,
+    OpenFile,
+    PricedBook,
+    ReadOptions,
+    accepted,
+    format_of,
+)
 
 _HEADER_MEANINGS = {
     "X-Rows": "The number of rows in the answer.",
@@ -75,7 +82,7 @@ async def _answer(
             parameters.insert(0, ("encoding", type_options["charset"]))
         kind = format_of(content, declared)
         answer_kind = accepted(header(request.scope, b"accept").decode("latin-1"), usual or kind)
-        return opener(content, kind, answer_kind, parameters, service.settings), answer_kind
+        return opener(content, kind, answer_kind, parameters, service.settings.limits), answer_kind
 
     def stop_if_gone(rows: int) -> None:
         if gone.is_set():

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Path
 from app.openapi import problems
 from app.problems import Problem
 from app.schemas.responses import Method, MethodList
-from pricing.engines.registry import METHODS
+from pricing.api.hosting import METHODS
 from pricing.errors import quoted, suggestion
 
 router = APIRouter(tags=["methods"])

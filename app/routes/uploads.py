@@ -5,8 +5,8 @@ from typing import Any
 
 from python_multipart import parse_form
 
-from app.books.parameters import OBJECTS, json_text
 from app.problems import Problem
+from pricing.api.hosting import OBJECTS, json_text
 
 _MOST_FIELDS = 100
 _PARTS = {

@@ -1,68 +1,12 @@
-"""What /chain takes and answers."""
+"""What /chain answers."""
 
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, Field
 
-from app.schemas.requests import (
-    Calendar,
-    CashDividend,
-    Expiry,
-    GreeksRequest,
-    Moment,
-    Money,
-    RateOrCurve,
-    Strict,
-    Whole,
-    as_word,
-)
 from app.schemas.responses import AnswerWarning
-from pricing.batch.chain.analysis import FitName
-from pricing.model.contract import OptionType
-from pricing.model.market import DividendModel
-from pricing.model.market_validation import dividend_model_name
-from pricing.model.validation import option_type
+from pricing.api.hosting import OptionType
 from pricing.results import Units
-
-_WORD = BeforeValidator(as_word)
-
-
-def _as_elsewhere(name: str) -> Any:
-    field = GreeksRequest.model_fields[name]
-    return Field(field.default, description=field.description)
-
-
-class ChainDefaults(Strict):
-    """The market of a chain, and what to ask of it. Each of these beats what the file says."""
-
-    spot: Money | None = Field(None, description="The underlying's price. Required unless the file has it.")
-    valuation_date: Moment | None = Field(
-        None, description="When the quotes were taken, unless the file says. Picks one of a file's several dates."
-    )
-    underlying: str | None = Field(None, description="Picks one of a file's several underlyings.")
-    rate: RateOrCurve = _as_elsewhere("rate")
-    dividends: list[CashDividend] | None = _as_elsewhere("dividends")
-    dividend_model: Annotated[DividendModel, BeforeValidator(dividend_model_name)] = _as_elsewhere("dividend_model")
-    dividend_yield: RateOrCurve | None = Field(
-        None, description="A continuous decimal per year, or a curve. The fit starts from it, and `none` keeps it."
-    )
-    fit: Annotated[FitName, _WORD] = Field(
-        "spot_and_carry", description="What is implied from the calls and puts: the spot and each expiry's yield."
-    )
-    calendar: Calendar = Field(
-        "XNYS", description="Plain dates are read on this exchange's clock; `none` turns it off."
-    )
-    day_count: Annotated[Literal["act/365", "act/360"], _WORD] = _as_elsewhere("day_count")
-    style: Annotated[Literal["american", "european"], _WORD] = Field(
-        "american", description="`european` is for a chain of index options."
-    )
-    type: Annotated[OptionType, BeforeValidator(option_type)] | None = Field(
-        None, description="For quotes that do not give theirs."
-    )
-    expiry: Expiry | None = Field(None, description="For quotes that do not give theirs.")
-    units: Annotated[Units, _WORD] = _as_elsewhere("units")
-    order: Annotated[Whole, Field(ge=1, le=2)] = _as_elsewhere("order")
-    settings: dict[str, Any] | None = Field(None, description="`accuracy`: `fast`, `standard` or `high`.")
 
 
 class ChainExpiry(BaseModel):

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from app.problems import STATUS_AND_TITLE
-from pricing.model.contract import OptionType, Style
+from pricing.api.hosting import OptionType, Style
 from pricing.results import Units
 
 

@@ -17,7 +17,7 @@ from tests.app.test_operations import metric, wait_until
 BROKEN_COMPILER = """
 import sys
 from app.cli import main
-from pricing import warmup
+from pricing.api import warmup
 def fail():
     raise RuntimeError("no code for this CPU")
 warmup.default_method = lambda: [fail]

@@ -9,13 +9,13 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from app.books.formats import Format
-from app.books.read_arrow import read_arrow
-from app.books.read_parquet import read_parquet
-from app.books.sheet import ReadOptions
 from app.cli import main
-from app.config import Settings
-from app.problems import Problem
+from pricing.errors import PricingError
+from pricing.tables.formats.kinds import Format
+from pricing.tables.formats.read_arrow import read_arrow
+from pricing.tables.formats.read_parquet import read_parquet
+from pricing.tables.limits import Limits
+from pricing.tables.sheet import ReadOptions
 
 PUT = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "volatility": 0.2}
 PUT_PRICE = pytest.approx(6.0904, abs=1e-4)
@@ -140,8 +140,8 @@ def test_a_small_file_of_eight_megabytes_is_refused_before_it_is_unpacked(form):
     POOLS.append(pool)
     pa.set_memory_pool(pool)
     try:
-        with pytest.raises(Problem, match="MAX_UNPACKED_BYTES"):
-            (read_parquet if "parquet" in form else read_arrow)(body, ReadOptions(), Settings(max_unpacked_bytes=2**20))
+        with pytest.raises(PricingError, match="MAX_UNPACKED_BYTES"):
+            (read_parquet if "parquet" in form else read_arrow)(body, ReadOptions(), Limits(max_unpacked_bytes=2**20))
     finally:
         pa.set_memory_pool(usual)
     assert pool.max_memory() < 5 * 2**20
@@ -154,12 +154,12 @@ POOLS = []
 @pytest.mark.parametrize("form", BODIES)
 def test_a_damaged_file_is_read_or_refused_by_name(form):
     body, read = BODIES[form], read_parquet if "parquet" in form else read_arrow
-    with pytest.raises(Problem, match="not a whole, valid"):
-        read(body[:-30], ReadOptions(), Settings())
-    codes, limits = set(), Settings(max_unpacked_bytes=2**20)
+    with pytest.raises(PricingError, match="not a whole, valid"):
+        read(body[:-30], ReadOptions(), Limits())
+    codes, limits = set(), Limits(max_unpacked_bytes=2**20)
     for place in range(0, len(body), 7 if form != "parquet" else 1):
         try:
             read(body[:place] + (b"\xf7" if place % 2 == 0 else b"\0") + body[place + 1 :], ReadOptions(), limits)
-        except Problem as problem:
+        except PricingError as problem:
             codes.add(problem.code)
     assert codes - {"too_large"} == {"malformed_body"}

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from app.books import stating
 from benchmarks.listed_market import Underlying
+from pricing.books import stating
 from tests.app.books.test_json import PUT, assert_as_alone, results
 
 ARROW = "application/vnd.apache.arrow.stream"

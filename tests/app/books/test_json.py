@@ -5,13 +5,13 @@ import json
 import pyarrow as pa
 import pytest
 
-from app.books import stating
-from app.books.parse_json import parse_book
 from benchmarks.market import market_book, rows_of
 from pricing.analytics.price import value
+from pricing.books import stating
 from pricing.engines import columns
 from pricing.engines.columns import ColumnPricer
 from pricing.engines.finite_difference.engine import FiniteDifference
+from pricing.tables.formats.parse_json import parse_book
 
 PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
 VARIED = [

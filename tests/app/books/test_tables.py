@@ -13,9 +13,9 @@ import xlsxwriter
 from fastapi.testclient import TestClient
 from python_calamine import CalamineWorkbook
 
-from app.books.formats import Format
 from app.config import Settings
 from app.main import create_app
+from pricing.tables.formats.kinds import Format
 
 HEADER = ["id", "type", "spot", "strike", "valuation_date", "expiry", "rate", "dividend_yield", "volatility"]
 ROWS = [

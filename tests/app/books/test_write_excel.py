@@ -8,14 +8,14 @@ import pyarrow as pa
 import pytest
 from python_calamine import CalamineWorkbook
 
-from app.books.formats import Format
-from app.books.pipeline import OpenBook
-from app.books.sheet import Sheet
-from app.books.writers import write_table
-from app.config import Settings
 from app.operations.lanes import LIGHT_SECONDS
-from app.problems import Problem
 from pricing.batch.tasks import TASKS
+from pricing.books.pipeline import OpenBook
+from pricing.errors import PricingError
+from pricing.tables.formats.kinds import Format
+from pricing.tables.formats.writers import write_table
+from pricing.tables.limits import Limits
+from pricing.tables.sheet import Sheet
 
 
 def written(**columns):
@@ -53,8 +53,8 @@ def test_what_excel_would_change_is_text():
 
 
 def test_an_answer_too_large_for_a_workbook_is_refused(monkeypatch):
-    monkeypatch.setattr("app.books.write_excel._MOST_SHEET_BYTES", 50_000)
-    with pytest.raises(Problem, match="an Excel answer, unpacked"):
+    monkeypatch.setattr("pricing.tables.formats.write_excel._MOST_SHEET_BYTES", 50_000)
+    with pytest.raises(PricingError, match="an Excel answer, unpacked"):
         written(price=range(5000))
 
 
@@ -62,6 +62,6 @@ def test_a_short_but_wide_answer_is_not_light_work():
     def seconds(notes):
         header = "type,spot,strike,expiry,rate,volatility" + "".join(f",note {place}" for place in range(notes))
         body = f"{header}\n" + f"put,100,100,1,0.05,0.2{',1' * notes}\n" * 100
-        return OpenBook(TASKS["price"], body.encode(), Format.CSV, Format.EXCEL, [], Settings()).seconds
+        return OpenBook(TASKS["price"], body.encode(), Format.CSV, Format.EXCEL, [], Limits()).seconds
 
     assert seconds(0) < LIGHT_SECONDS < seconds(500)

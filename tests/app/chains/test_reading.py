@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from app.books.formats import format_of
-from app.books.pipeline import read_sheet
-from app.books.sheet import ReadOptions
-from app.chains.reading import read_chain
-from app.config import Settings
+from pricing.books.pipeline import read_sheet
+from pricing.chains.reading import read_chain
 from pricing.errors import PricingError
+from pricing.tables.formats.kinds import format_of
+from pricing.tables.limits import Limits
+from pricing.tables.sheet import ReadOptions
 
 TODAY, EXPIRY = date(2027, 1, 5), date(2027, 3, 5)
 AT_FOUR = datetime(2027, 1, 5, 16, tzinfo=timezone(timedelta(hours=-5)))
@@ -37,7 +37,7 @@ def below(head, line, foot=""):
 
 def read(text, defaults=(), **options):
     body, options = text.encode() if isinstance(text, str) else text, ReadOptions(**options)
-    return read_chain(read_sheet(body, format_of(body), options, Settings()), dict(defaults), options)
+    return read_chain(read_sheet(body, format_of(body), options, Limits()), dict(defaults), options)
 
 
 def workbook():

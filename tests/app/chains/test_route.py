@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 import pytest
 from python_calamine import CalamineWorkbook
 
-from app.books.formats import Format
 from app.cli import main
 from app.schemas.chains import ChainAnswer
 from app.schemas.examples import EXAMPLES
 from pricing.batch import budget
+from pricing.tables.formats.kinds import Format
 
 FILE, DEFAULTS = (Path(__file__).parents[3] / "examples" / name for name in ("chain.csv", "chain_defaults.json"))
 (SMALL,) = EXAMPLES["/chain"].values()

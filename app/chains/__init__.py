@@ -1,1 +1,0 @@
-"""One underlying's quotes at one time."""

@@ -1,0 +1,82 @@
+"""The front door for a host, such as the service or the command line. It is not part of the public interface.
+
+A host needs what a notebook does not: the schemas, limits, the cost of work before it is run, and answers as bytes.
+"""
+
+from pricing.analytics.boundary_cache import BOUNDARIES
+from pricing.analytics.work import require_within
+from pricing.api import warmup
+from pricing.api.warmup import compile_everything
+from pricing.batch.cores import available_cores
+from pricing.batch.tasks import TASKS, Job, Task
+from pricing.books.pipeline import OpenBook, Opened, Opener, OpenFile, PricedBook
+from pricing.chains.defaults import ChainDefaults
+from pricing.chains.pipeline import OpenChain
+from pricing.engines.registry import METHODS
+from pricing.model.contract import OptionType, Style
+from pricing.numerics.jit import cache_root
+from pricing.requests import contracts as requests
+from pricing.requests.encoding import NotJson, as_dict, from_json, to_json
+from pricing.requests.jobs import REQUEST_OF, job_of
+from pricing.requests.plans import (
+    Plan,
+    plan_boundary,
+    plan_comparison,
+    plan_greeks,
+    plan_policy,
+    plan_price,
+    plan_volatility,
+)
+from pricing.requests.validation import CURVE_FIELDS, LIST_FIELDS, from_query, validated
+from pricing.tables.formats.kinds import SUFFIXES, Format, accepted, format_of
+from pricing.tables.limits import Limits
+from pricing.tables.parameters import OBJECTS, json_text
+from pricing.tables.sheet import ReadOptions
+
+__all__ = [
+    "BOUNDARIES",
+    "CURVE_FIELDS",
+    "LIST_FIELDS",
+    "METHODS",
+    "OBJECTS",
+    "REQUEST_OF",
+    "SUFFIXES",
+    "TASKS",
+    "ChainDefaults",
+    "Format",
+    "Job",
+    "Limits",
+    "NotJson",
+    "OpenBook",
+    "OpenChain",
+    "OpenFile",
+    "Opened",
+    "Opener",
+    "OptionType",
+    "Plan",
+    "PricedBook",
+    "ReadOptions",
+    "Style",
+    "Task",
+    "accepted",
+    "as_dict",
+    "available_cores",
+    "cache_root",
+    "compile_everything",
+    "format_of",
+    "from_json",
+    "from_query",
+    "job_of",
+    "json_text",
+    "plan_boundary",
+    "plan_comparison",
+    "plan_greeks",
+    "plan_policy",
+    "plan_price",
+    "plan_volatility",
+    "requests",
+    "require_within",
+    "to_json",
+    "validated",
+    "warmup",
+]

@@ -1,0 +1,162 @@
+"""A chain's answer, as JSON or as a table of its quotes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pricing.batch.outcome import Outcome, Refusal, RowWarnings
+from pricing.books.results import with_results
+from pricing.chains.defaults import ChainDefaults
+from pricing.chains.reading import Quotes
+from pricing.numerics import Array
+from pricing.requests.encoding import to_json
+from pricing.results import Caution, Chain, ChainExpiry
+from pricing.tables.formats.writers import Tick
+from pricing.tables.sheet import Column, Sheet, text_column
+
+_ROWS_PER_PART = 2000
+# Those of the defaults that a price depends on, and that the fit leaves alone.
+_MARKET_FIELDS = {"rate", "dividends", "dividend_model", "day_count", "style", "settings"}
+_EXPIRY_COLUMNS = {
+    "years": "expiry",
+    "dividend_yield": "dividend_yield",
+    "forward": "forward",
+    "forward_volatility": "volatility",
+    "inside_spread": "inside_spread",
+    "exercise_calls_up_to": "exercise_calls_up_to",
+    "exercise_puts_from": "exercise_puts_from",
+}
+
+
+@dataclass
+class AnsweredChain:
+    quotes: Quotes
+    defaults: ChainDefaults
+    years: Array
+    """Each quote's time to expiry."""
+    expiry_at: dict[float, float | date]
+    """Each of those as it was given."""
+    chain: Chain
+    ids: list[Any] | None = None
+
+    def as_json(self, tick: Tick) -> list[bytes]:
+        chain, quotes = self.chain, self.quotes
+        head = {
+            "underlying": quotes.underlying and quotes.underlying.encode(errors="backslashreplace").decode(),
+            "valuation_date": quotes.valuation_date,
+            "spot": chain.spot,
+            "implied_spot": chain.implied_spot,
+            "inside_spread": chain.inside_spread,
+            "units": self.defaults.units,
+            "columns": quotes.read_as,
+            "warnings": chain.warnings,
+            "expiries": list(map(self._expiry, chain.expiries)),
+        }
+        parts = []
+        for rows in self._json_quotes():
+            tick()
+            parts += [b",", to_json(rows)[1:-1]]
+        return [to_json(head)[:-1], b',"quotes":[', *parts[1:], b"]}"]
+
+    def outcome(self) -> Outcome:
+        """As a book's, with each quote's figures and those of its expiry."""
+        chain, count = self.chain, len(self.quotes)
+        times = np.array([expiry.expiry for expiry in chain.expiries])
+        places = np.where(np.isin(self.years, times), np.searchsorted(times, self.years), -1)
+        figures = {**chain.quotes, "implied_spot": np.full(count, chain.implied_spot)}
+        for column, name in _EXPIRY_COLUMNS.items():
+            figures[column] = np.array([*(getattr(own, name) for own in chain.expiries), None], float)[places]
+        refusals = {row: Refusal.of(error) for row, error in chain.quote_errors.items()}
+        assert isinstance(chain.quote_warnings, RowWarnings)
+        return Outcome(figures, [], np.full(count, -1, np.int32), chain.quote_warnings, refusals=refusals)
+
+    def as_sheet(self, outcome: Outcome) -> Sheet:
+        """The quotes, their figures, and then the file's other columns."""
+        quotes, contracts = self.quotes, self._contracts()
+        # The cells of a row that could not be read are kept, or they would be lost.
+        sheet, shown = quotes.sheet, () if quotes.faults else quotes.columns.values()
+        kept = [place for place in range(len(sheet.names)) if place not in shown]
+        # The contract's columns go in as figures, so that a file's column of the same name is renamed.
+        figures = {
+            name: np.full(len(quotes), np.nan) if own.dtype == object else own for name, own in contracts.items()
+        }
+        sheet = replace(sheet, cautions=self.chain.warnings, row_cautions={})
+        if not sheet.columns:
+            sheet = replace(sheet, names=[""], columns=[pa.chunked_array([pa.nulls(len(quotes))])])
+        whole = with_results(sheet, replace(outcome, figures=figures | outcome.figures))
+        results = dict(zip(whole.names[len(sheet.names) :], whole.columns[len(sheet.names) :], strict=True))
+        del results["method"]
+        results["type"] = text_column(contracts["type"])
+        results["expiry"] = _expiry_column(contracts["expiry"].tolist())
+        results["exercise_today"] = results["exercise_today"].cast(pa.bool_())
+        return replace(
+            whole,
+            names=[*results, *(whole.names[place] for place in kept)],
+            columns=[*results.values(), *(whole.columns[place] for place in kept)],
+            mixed={new: sheet.mixed[old] for new, old in enumerate(kept, len(results)) if old in sheet.mixed},
+        )
+
+    def _contracts(self) -> dict[str, np.ndarray]:
+        quotes = self.quotes
+        is_read = np.ones(len(quotes), np.bool_)
+        is_read[list(quotes.faults)] = False
+        return {
+            "type": np.where(is_read, np.array(["put", "call"], object)[quotes.is_call.astype(int)], np.array(None)),
+            "strike": quotes.strike,
+            "expiry": np.array(quotes.expiry.values, object)[quotes.expiry.codes],
+            "bid": quotes.bid,
+            "ask": quotes.ask,
+        }
+
+    def _expiry(self, own: ChainExpiry) -> dict[str, Any]:
+        expiry, defaults = self.expiry_at[own.expiry], self.defaults
+        market = {
+            "spot": self.chain.implied_spot,
+            "expiry": expiry,
+            "valuation_date": self.quotes.valuation_date,
+            "calendar": defaults.calendar,
+            "dividend_yield": own.market["dividend_yield"],
+            **{name: _stated(value) for name, value in defaults if name in _MARKET_FIELDS & defaults.model_fields_set},
+        }
+        return {
+            "expiry": expiry,
+            "years": own.expiry,
+            **{name: getattr(own, name) for name in own.__slots__ if name not in ("expiry", "market")},
+            "market": {name: value for name, value in market.items() if value is not None},
+        }
+
+    def _json_quotes(self) -> Iterator[list[dict[str, Any]]]:
+        chain, as_dict = self.chain, cache(Caution._asdict)
+        columns = self._contracts() | chain.quotes
+        choices = columns["exercise_today"]
+        columns["exercise_today"] = np.where(np.isnan(choices), np.array(None), (choices == 1).astype(object))
+        if self.ids:
+            columns = {"id": np.fromiter(self.ids, object)} | columns
+        for start in range(0, len(self.quotes), _ROWS_PER_PART):
+            cells = zip(*(column[start : start + _ROWS_PER_PART].tolist() for column in columns.values()), strict=True)
+            rows = [dict(zip(columns, row, strict=True)) for row in cells]
+            for place, row in enumerate(rows, start):
+                row["warnings"] = [as_dict(caution) for caution in chain.quote_warnings.get(place, ())]
+                error = chain.quote_errors.get(place)
+                row["error"] = error and {"code": error.code, "detail": str(error), "field": error.field}
+            yield rows
+
+
+def _stated(value: Any) -> Any:
+    """A validated field as a request would write it."""
+    if isinstance(value, list):
+        return [{name: part for name, part in point if part is not None} for point in value]
+    return value
+
+
+def _expiry_column(expiries: list[Any]) -> Column:
+    kinds = set(map(type, expiries)) - {type(None)}
+    if len(kinds) == 1 and datetime not in kinds:
+        return pa.chunked_array([pa.array(expiries)])
+    texts = (own.isoformat() if isinstance(own, date) else None if own is None else str(own) for own in expiries)
+    return text_column(texts)

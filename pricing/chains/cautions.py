@@ -1,0 +1,106 @@
+"""What a chain's answer warns of: about the fit as a whole, and why a quote lacks a figure."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pricing.chains.carry import MOST_YIELD, Carry
+from pricing.chains.fit import FEWEST_PAIRS, Fit
+from pricing.chains.quotes import Quotes
+from pricing.chains.smile import Sides, Smile
+from pricing.engines.columns import Flags
+from pricing.results import Caution
+
+Flagged = tuple[Caution, Flags]
+Namer = Callable[[float], str]
+"""How an expiry is called in a message."""
+
+_NOTABLE_SPOT_ERROR = 2e-3
+# An expiry fits poorly if the model misses this share of the quotes that test it, and at least this many.
+_POOR_SHARE, _FEWEST_MISSES = 0.25, 5
+_MOST_NAMED = 8
+_SIDES = ("bid", "mid", "ask")
+
+OUTSIDE_SPREAD = Caution(
+    "outside_spread",
+    "the strike's volatility gives a price outside this bid and ask; this quote or its twin may be stale",
+)
+SELL_INSTEAD = Caution("sell_instead", "exercising beats holding, but selling at the bid pays more than either")
+EXERCISE_IN_DOUBT = Caution(
+    "exercise_in_doubt", "only a fitted yield too small to tell from noise favours exercise, so it is listed as held"
+)
+EXPIRES_NOW = Caution("expires_today", "no time is left, so there is no volatility and the price is the payoff")
+
+
+def about_the_fit(fit: Fit, given: Carry, fits_spot: bool, name: Namer) -> Iterator[Caution]:
+    times, spot = given.expiries, fit.carry.spot
+    if len(unfitted := times[~fit.is_fitted & (times > 0)]):
+        source = "is taken from the fitted expiries" if fit.is_fitted.any() else "and the spot are as given"
+        message = f"fewer than {FEWEST_PAIRS} strikes have a usable call and put at {_listed(unfitted, name)}"
+        yield Caution("too_few_pairs", f"{message}, so the yield there {source}")
+    if fits_spot and fit.is_fitted.sum() == 1 and spot == given.spot:
+        yield Caution(
+            "spot_not_fitted", "one expiry cannot tell an error in the spot from a yield, so the spot is as given"
+        )
+    if abs(spot / given.spot - 1) > _NOTABLE_SPOT_ERROR:
+        cause = ", or a dividend may be missing before the first expiry" if spot < given.spot else ""
+        message = f"the quotes imply a spot of {spot:.6g}, not {given.spot:.6g}; it may be from another moment{cause}"
+        message += ". If it is right, set fit to carry"
+        yield Caution("spot_differs", message)
+    for start, end, share in fit.steps:
+        between = f"between {name(start) if start else 'today'} and {name(end)}"
+        amount = f"{abs(share) * spot:.3g}"
+        if share > 0:
+            yield Caution(
+                "missing_dividend",
+                f"the forward falls by about {amount} more than the yield around it explains {between}; a dividend "
+                "may be missing or too small. It was fitted as a yield, which misjudges exercise; check dividends",
+            )
+        elif any(start < paid.time <= end for paid in given.market.dividends):
+            message = f"the forward falls by about {amount} less than dividends says {between}; check date and amount"
+            yield Caution("doubtful_dividend", message)
+    if len(capped := times[(np.abs(fit.carry.accumulated()) >= 0.999 * MOST_YIELD * times) & fit.is_fitted]):
+        message = (
+            f"the quotes at {_listed(capped, name)} ask for a yield beyond ±1, the limit; check spot and dividends"
+        )
+        yield Caution("yield_at_limit", message)
+    if not fit.has_converged:
+        yield Caution(
+            "fit_not_converged", "the fit was still moving when it stopped; check the spot, rate and dividends"
+        )
+
+
+def about_the_misses(quotes: Quotes, is_judged: Flags, is_inside: Flags, name: Namer) -> Iterator[Caution]:
+    judged, missed = (np.bincount(quotes.expiry_of, own) for own in (is_judged, is_judged & ~is_inside))
+    if len(poor := quotes.expiries[(missed >= _FEWEST_MISSES) & (missed > _POOR_SHARE * judged)]):
+        yield Caution(
+            "poor_fit",
+            f"the model misses over {_POOR_SHARE:.0%} of the in-the-money spreads at {_listed(poor, name)}; check the "
+            "rate to those dates, which is never fitted, and the dividends, or the quotes may be from several moments",
+        )
+
+
+def about_the_quotes(quotes: Quotes, sides: Sides, smile: Smile) -> Iterator[Flagged]:
+    yield Caution("zero_bid", "the bid is zero, so it has no volatility"), quotes.bid == 0
+    yield Caution("no_bid", "there is no bid, so bid and mid have no volatility"), np.isnan(quotes.bid)
+    yield Caution("no_ask", "there is no ask, so ask and mid have no volatility"), ~(quotes.ask > 0)
+    yield Caution("crossed_quote", "the bid is above the ask, so there is no mid"), quotes.is_crossed
+    yield Caution("stale_quote", "is older than the others, so it set neither carry nor volatility"), quotes.is_stale
+    for code, reason, flags in (
+        ("below_floor", "at or below what the option is worth without volatility", sides.is_below_floor),
+        ("above_ceiling", "above what the option is worth at any volatility", sides.is_above_ceiling),
+        ("not_converged", "the search did not settle", sides.has_failed),
+    ):
+        patterns = np.array([1, 2, 4]) @ flags
+        for pattern in np.unique(patterns[patterns > 0]).tolist():
+            which = ", ".join(side for place, side in enumerate(_SIDES) if pattern >> place & 1)
+            yield Caution(code, f"no volatility for the {which}: {reason}"), patterns == pattern
+    message = "no usable two-sided quote is out of the money at this strike, so volatility is its neighbours'"
+    yield Caution("volatility_from_neighbours", message), smile.is_from_neighbours
+    message = "no usable quote is out of the money at this expiry, so volatility is from those in the money"
+    yield Caution("volatility_from_in_the_money", message), smile.is_from_inside
+
+
+def _listed(times: np.ndarray, name: Namer) -> str:
+    more = f" and {len(times) - _MOST_NAMED} more expiries" if len(times) > _MOST_NAMED else ""
+    return ", ".join(map(name, times[:_MOST_NAMED].tolist())) + more

@@ -1,0 +1,49 @@
+"""Splits what the pairs say of each forward into an error in the spot and a yield curve.
+
+An expiry's gap is the logarithm of its quoted forward over that of the given market: the spot's error, which is the
+same for all, less the extra yield accumulated by then. The forwards alone cannot tell the two apart, so the forward
+yield is taken to wander like a Brownian motion. That makes the gaps a Gaussian process, and its scales are those under
+which the gaps are likeliest (Rasmussen and Williams 2006, sections 2.2 and 5.4). One choice is that the spot is right.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from pricing.chains.steps import Gaps, Step
+from pricing.numerics import Array
+
+# Standard deviations of the spot's relative error, each with the logarithm of its odds against a spot that is right.
+_SPOT_ERRORS = {0.0: 0.0, 2e-3: -1.5, 2e-2: -4.5, 0.2: -6.0}
+# Standard deviations of today's extra yield, and of the yield's change in a year.
+_YIELD_LEVELS = (0.02, 0.1, 1.0)
+_YIELD_CHANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
+# A borrow cost is often steep at first. That part is of the level's size and fades over these years.
+_SHORT_END = 0.25
+
+
+def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
+    """The logarithm of the implied spot over the given one, and the extra yield accumulated to each of `expiries`."""
+    noise = np.diag(gaps.errors**2)
+    scales = list(product(_SPOT_ERRORS if fits_spot else (0.0,), _YIELD_LEVELS, _YIELD_CHANGES))
+    spot_errors, levels, changes = np.array(scales).T[:, :, None, None]
+    covariances = spot_errors**2 + _covariance(gaps.times, gaps.times, levels, changes, steps) + noise
+    weights = np.linalg.solve(covariances, gaps.values)
+    likelihoods = -0.5 * (weights @ gaps.values + np.linalg.slogdet(covariances)[1])
+    best = int(np.argmax(likelihoods + [_SPOT_ERRORS[own[0]] for own in scales]))
+    spot_error, level, change = scales[best]
+    # Past the last fitted expiry its average yield goes on, not its last forward yield, which is far less certain.
+    within = np.minimum(expiries, gaps.times[-1])
+    accumulated = -_covariance(within, gaps.times, level, change, steps) @ weights[best]
+    return spot_error**2 * weights[best].sum().item(), accumulated * np.maximum(expiries / gaps.times[-1], 1.0)
+
+
+def _covariance(first: Array, second: Array, level: Array | float, change: Array | float, steps: list[Step]) -> Array:
+    """Of the extra yield accumulated to two times."""
+    earlier, later = np.minimum.outer(first, second), np.maximum.outer(first, second)
+    stepped = np.zeros_like(earlier)
+    for start, end, share in steps:
+        ramps = [np.clip((times - start) / (end - start), 0.0, 1.0) for times in (first, second)]
+        stepped += (3 * share) ** 2 * np.outer(ramps[0], ramps[1])
+    short_end = _SHORT_END**2 * np.expm1(-earlier / _SHORT_END) * np.expm1(-later / _SHORT_END)
+    return level**2 * (earlier * later + short_end) + change**2 * earlier**2 * (3 * later - earlier) / 6 + stepped

@@ -1,0 +1,129 @@
+"""A chain sent as JSON: `{"defaults": {...}, "quotes": [...]}`."""
+
+import json
+import math
+from datetime import date
+from typing import Any
+
+import numpy as np
+import orjson
+
+from pricing.books.json_book import is_id
+from pricing.books.pipeline import read_json
+from pricing.chains.defaults import ChainDefaults
+from pricing.chains.reading import Quotes
+from pricing.dates.iso import parse_time
+from pricing.errors import InvalidRequest, field_name, quoted, suggestion
+from pricing.model.ranges import checked
+from pricing.model.validation import option_type
+from pricing.results import Caution
+from pricing.tables.cells.columns import Distinct
+from pricing.tables.limits import Limits
+from pricing.tables.sheet import MOST_COLUMNS, Sheet, check_size, text_column
+
+_PARTS = ("defaults", "quotes", "fit")
+_FIELDS = ("type", "strike", "expiry", "bid", "ask")
+_UNREAD = (False, math.nan, None, math.nan, math.nan)
+
+
+def unpacked(body: bytes | bytearray, limits: Limits) -> tuple[list[Any], dict[str, Any]]:
+    """The quotes and the defaults, neither checked yet."""
+    payload = read_json(body, limits)
+    if not isinstance(payload, dict):
+        raise InvalidRequest("body", f'must be an object such as {{"quotes": [...]}}; got {quoted(payload)}')
+    for name in payload.keys() - set(_PARTS):
+        mend = "move it into defaults" if name in ChainDefaults.model_fields else suggestion(name, _PARTS)
+        raise InvalidRequest(field_name(name), f"is not part of a chain; {mend}")
+    quotes, defaults = payload.get("quotes"), payload.get("defaults")
+    if not (isinstance(quotes, list) and quotes):
+        raise InvalidRequest("quotes", f"must be a list of at least one object with {', '.join(_FIELDS)}")
+    if not isinstance(defaults, dict | None):
+        raise InvalidRequest("defaults", f'must be an object such as {{"rate": 0.05}}; got {quoted(defaults)}')
+    given = {name: value for name, value in (defaults or {}).items() if value is not None}
+    if payload.get("fit") is not None and given.setdefault("fit", payload["fit"]) != payload["fit"]:
+        raise InvalidRequest("fit", "is given twice; keep one")
+    return quotes, given
+
+
+def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> Quotes:
+    """Members beside the five that make a quote become the sheet's columns, as a table's other columns do."""
+    if defaults.spot is None:
+        raise InvalidRequest("spot", "is required: give the underlying's price in defaults")
+    objects = [entry if type(entry) is dict else {} for entry in entries]
+    others = [name for name in dict.fromkeys(name for entry in objects for name in entry) if name not in _FIELDS]
+    check_size(len(entries), min(len(others), MOST_COLUMNS) + len(_FIELDS), limits)
+    rows: list[tuple[Any, ...]] = []
+    faults = {}
+    for row, entry in enumerate(entries):
+        try:
+            rows.append(_quote(entry, defaults))
+        except InvalidRequest as error:
+            rows.append(_UNREAD)
+            faults[row] = error.with_traceback(None)
+    is_call, strikes, expiries, bids, asks = zip(*rows, strict=True)
+    code_of = {expiry: code for code, expiry in enumerate(dict.fromkeys(expiries))}
+    names = [*_FIELDS, *others] if faults else others
+    sheet = Sheet(
+        list(map(field_name, names)), [text_column(_text(own.get(name)) for own in objects) for name in names]
+    )
+    if unread := [quoted(name) for name in others if name != "id"]:
+        message = f"a quote gives only {', '.join(_FIELDS)}; these were not used: {', '.join(unread[:8])}"
+        sheet.cautions.append(Caution("unused_fields", message))
+    return Quotes(
+        sheet=sheet,
+        is_call=np.array(is_call),
+        strike=np.array(strikes),
+        expiry=Distinct(list(code_of), np.array([code_of[expiry] for expiry in expiries])),
+        bid=np.array(bids),
+        ask=np.array(asks),
+        has_spread=True,
+        last_trade=None,
+        quote_time=None,
+        faults=faults,
+        spot=defaults.spot,
+        valuation_date=defaults.valuation_date,
+        underlying=defaults.underlying,
+        read_as={},
+        columns={},
+    )
+
+
+def ids_of(entries: list[Any]) -> list[Any] | None:
+    """Each quote's `id` as it was sent, if any has one."""
+    ids = [entry.get("id") if type(entry) is dict else None for entry in entries]
+    if all(own is None for own in ids):
+        return None
+    return [orjson.Fragment(json.dumps(own)) if is_id(own) else None for own in ids]
+
+
+def _quote(entry: Any, defaults: ChainDefaults) -> tuple[bool, float, float | date, float, float]:
+    if type(entry) is not dict:
+        raise InvalidRequest("quote", f"must be a JSON object; got {quoted(entry)}")
+    kind, expiry = entry.get("type"), entry.get("expiry")
+    if expiry is None:
+        expiry = defaults.expiry
+    bid, ask = (math.nan if entry.get(side) is None else checked("price", entry[side], side) for side in ("bid", "ask"))
+    return (
+        option_type(defaults.type if kind is None else kind) == "call",
+        checked("strike", entry.get("strike")),
+        _dated(expiry)
+        if isinstance(expiry, str)
+        else expiry
+        if isinstance(expiry, date)
+        else checked("expiry", expiry),
+        bid,
+        ask,
+    )
+
+
+def _dated(text: str) -> float | date:
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        raise InvalidRequest("expiry", str(error)) from None
+
+
+def _text(cell: Any) -> str | None:
+    if cell is None:
+        return None
+    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else json.dumps(cell)

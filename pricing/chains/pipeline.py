@@ -1,0 +1,111 @@
+"""A chain from its bytes to its answer, for the route and the command line alike."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pricing.books.pipeline import PricedBook, read_sheet
+from pricing.chains import timing
+from pricing.chains.analysis import ChainJob
+from pricing.chains.answers import AnsweredChain
+from pricing.chains.defaults import ChainDefaults
+from pricing.chains.json_chain import ids_of, read_quotes, unpacked
+from pricing.chains.quotes import Quotes
+from pricing.chains.reading import read_chain
+from pricing.dates.clock import Clock
+from pricing.requests.jobs import in_years
+from pricing.requests.validation import validated
+from pricing.results import Chain
+from pricing.tables.formats import writers
+from pricing.tables.formats.kinds import Format
+from pricing.tables.limits import Limits
+from pricing.tables.parameters import read_parameters
+from pricing.tables.sheet import Sheet, check_size, is_text
+
+_FIGURES = 25
+
+
+class OpenChain:
+    """A chain that has been read and checked, and is within the limits."""
+
+    chain: Chain
+    """The library's answer, once it is priced."""
+
+    def __init__(
+        self,
+        body: bytes | bytearray,
+        kind: Format,
+        answer_kind: Format,
+        parameters: list[tuple[str, str]],
+        limits: Limits,
+    ) -> None:
+        """`parameters` are the defaults and the `ReadOptions`, as text."""
+        self._answer_kind, self._limits = answer_kind, limits
+        given, options = read_parameters(parameters)
+        self._ids = None
+        if kind is Format.JSON:
+            entries, own = unpacked(body, limits)
+            defaults = validated(ChainDefaults, given | own)
+            quotes, self._ids = read_quotes(entries, defaults, limits), ids_of(entries)
+        else:
+            sheet = read_sheet(body, kind, options, limits)
+            defaults = validated(ChainDefaults, given)
+            quotes = read_chain(sheet, given, options)
+            check_size(len(quotes), len(quotes.sheet.names), limits)
+        writers.check_fits(answer_kind, len(quotes))
+        self._quotes, self._defaults = quotes, defaults
+
+        clock = Clock(quotes.valuation_date, defaults.day_count, defaults.calendar)
+        self._years, errors = timing.years_to_expiry(quotes, clock)
+        # Of two dates that mean one close, such as a Friday and its Saturday, the first in the file names it.
+        times, firsts = np.unique(self._years, return_index=True)
+        expiries = (quotes.expiry.values[code] for code in quotes.expiry.codes[firsts].tolist())
+        self._expiry_at = dict(zip(times.tolist(), expiries, strict=True))
+        market: dict[str, Any] = {
+            field: in_years(clock, getattr(defaults, field), field) for field in ("rate", "dividend_yield", "dividends")
+        }
+        stale = timing.stale_quotes(quotes)
+        self._job = ChainJob(
+            Quotes(quotes.is_call, quotes.strike, self._years, quotes.bid, quotes.ask, errors, stale),
+            spot=quotes.spot,
+            last_chance=timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ())),
+            days_per_year=clock.days_per_year,
+            **market,
+            **defaults.model_dump(include={"dividend_model", "style", "fit", "units", "order", "settings"}),
+        )
+        ex_dates = [paid.time for paid in defaults.dividends or ()]
+        found = clock.cautions(True, defaults.style == "american", np.nanmax(self._years, initial=0), False, ex_dates)
+        self._cautions = [caution for caution, applies in found if applies]
+        self.rows = self._job.steps
+        """About how many `price` will report as progress."""
+        writing = writers.writing_seconds(answer_kind, len(quotes), len(quotes.sheet.names) + _FIGURES)
+        self.seconds = self._job.seconds(limits.max_book_seconds) + writing
+
+    def expiry_name(self, years: float) -> str:
+        expiry = self._expiry_at[years]
+        return expiry.isoformat() if isinstance(expiry, date) else f"{years:.6g} years"
+
+    def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
+        quotes, kind = self._quotes, self._answer_kind
+        chain = self.chain = self._job.run(pool, on_progress, self._limits.max_book_seconds, self.expiry_name)
+        chain.warnings += [*quotes.sheet.cautions, *self._cautions]
+        answered = AnsweredChain(quotes, self._defaults, self._years, self._expiry_at, chain, self._ids)
+        outcome = answered.outcome()
+        for row, cautions in quotes.sheet.row_cautions.items():
+            outcome.warnings.add(row, cautions)
+        if kind is Format.JSON:
+            parts: Any = answered.as_json(lambda: on_progress(0))
+        else:
+            sheet = answered.as_sheet(outcome)
+            parts = writers.write_table(sheet, kind, lambda: on_progress(0), _has_decimal_commas(quotes.sheet))
+        return PricedBook(parts, len(quotes), outcome, chain.warnings, quotes.read_as)
+
+
+def _has_decimal_commas(sheet: Sheet) -> bool:
+    """The file's own columns pass through as text, and the figures beside them must be written alike."""
+    columns = filter(is_text, sheet.columns) if sheet.is_text else ()
+    return any(pc.any(pc.match_substring_regex(column, r"^\s*\d+,\d\d?\s*$")).as_py() for column in columns)

@@ -1,0 +1,318 @@
+"""Reads a downloaded table as one underlying's quotes at one time.
+
+    defaults, options = read_parameters(parameters)    # pricing.tables.parameters
+    sheet = read_sheet(body, kind, options, limits)    # pricing.books.pipeline
+    chain = read_chain(sheet, defaults, options)
+
+The file gives only the contracts, their quotes, the spot and the time. Its volatilities, Greeks, rates and yields pass
+through in `Quotes.sheet`. What cannot be settled raises a `PricingError` that names the option that settles it.
+"""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing.chains.selection import Rows, pick_day, pick_time, pick_underlying, ticker, values_in
+from pricing.dates.iso import parse_moment, parse_time
+from pricing.errors import InvalidRequest, quoted
+from pricing.model.ranges import checked
+from pricing.model.validation import TYPE_NAMES, option_type
+from pricing.numerics import Array
+from pricing.tables.cells.columns import Cells, Distinct
+from pricing.tables.cells.dates import day_of, in_new_york
+from pricing.tables.checks.doubts import refuse_another_header
+from pricing.tables.recognition.layout import Layout
+from pricing.tables.sheet import ReadOptions, Sheet, rows_of
+
+_FIELDS = ("type", "strike", "expiry", "spot", "valuation_date", "price", "style")
+_ROLES = (*_FIELDS, "bid", "ask", "symbol", "underlying", "last_trade")
+# A spot that differs more than this share between rows was not taken at one time.
+_SPOT_DRIFT = 0.005
+
+
+@dataclass
+class Quotes:
+    """One row for each quote, in the file's order; where calls stood beside puts, each call and then its put."""
+
+    sheet: Sheet
+    """The file's columns for these rows. `sheet.cautions` are about the whole file, `sheet.row_cautions` about rows."""
+    is_call: NDArray[np.bool_]
+    strike: Array
+    expiry: Distinct
+    """`expiry.values[expiry.codes[row]]` is a `date`, a `datetime` with an offset, or years. None only with a fault."""
+    bid: Array
+    ask: Array
+    """NaN where there is none. Zero and crossed quotes are left as they came. A lone price is both bid and ask."""
+    has_spread: bool
+    """False if the file gave a lone price in place of bid and ask."""
+    last_trade: Distinct | None
+    """Each option's last trade, if the file says: a `date`, a `datetime` with an offset, or None."""
+    quote_time: Distinct | None
+    """Likewise, when each quote was taken."""
+    faults: dict[int, InvalidRequest]
+    """The rows that could not be read, whose other entries here mean nothing."""
+    spot: float
+    valuation_date: date | None
+    """A `datetime` with an offset if a time is known. None only if every expiry is in years."""
+    underlying: str | None
+    read_as: dict[str, str]
+    """For each field that the file gave, its header, or how it was worked out."""
+    columns: dict[str, int]
+    """The place in `sheet` of the type, strike, expiry, bid and ask, so that an answer need not repeat them."""
+
+    def __len__(self) -> int:
+        return len(self.strike)
+
+
+def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> Quotes:
+    """`defaults` are as the user wrote them, and beat the file. Only these are looked at:
+
+    `spot`; `valuation_date` and `underlying`, which also pick among several; `type` and `expiry`, which only fill gaps.
+    """
+    layout = Layout(sheet, _FIELDS, options, is_chain=True)
+    given = {field: _default(field, defaults[field]) for field in _READ_DEFAULT if defaults.get(field) is not None}
+    _find_columns(layout, given)
+    rows, underlying = _one_underlying(layout, given.get("underlying"))
+    stamps = layout.stamps("valuation_date") if layout.has("valuation_date") else None
+    if stamps:
+        rows = pick_day(stamps, rows, given.get("valuation_date"))
+    layout.rescale_strikes(given.get("spot") or _file_spot(layout, rows))
+
+    quote_roles = ("bid", "ask") if layout.has("bid") and layout.has("ask") else ("price",)
+    cells = layout.cells(("type", "strike", "expiry", *quote_roles))
+    if cells.lists:
+        raise InvalidRequest(cells.lists[0], "has a column of lists; a chain has one value in each cell")
+    refuse_another_header(layout.sheet, cells, options)
+    count = len(layout.sheet)
+    types = _with_default(cells, "type", given, count).read(lambda word: TYPE_NAMES.get(str(word).strip().lower()))
+    is_call, strike = types.each(lambda name: name == "call", np.bool_), cells.number("strike", None, count)
+    expiry = _expiries(cells, given, count)
+    is_sound = types.each(bool, np.bool_) & (strike > 0) & expiry.each(lambda own: own is not None, np.bool_)
+    for role in quote_roles:
+        is_sound &= ~cells.numbers[role].is_bad & ~(cells.numbers[role].values < 0)
+    is_sound[list(layout.sheet.faults)] = False
+
+    def repeats(among: Rows) -> int:
+        contracts = np.stack([is_call, strike, expiry.codes], axis=1)[among & is_sound]
+        return len(contracts) - len(np.unique(contracts, axis=0))
+
+    taken = None
+    if stamps:
+        rows, taken = pick_time(stamps, rows, given.get("valuation_date"), 4 * repeats(rows) > rows.sum())
+    if not rows.any():
+        raise InvalidRequest("body", "has a header but no quotes")
+    if repeated := repeats(rows):
+        layout.warn("repeated_quotes", f"{repeated:,} quotes repeat an earlier one's type, strike and expiry")
+    _warn_of_europeans(layout, rows)
+    valuation_date = _valuation_date(layout, given.get("valuation_date"), taken, stamps, values_in(expiry, rows))
+    spot = _spot(layout, given.get("spot"), rows, strike[rows & is_sound])
+
+    kept = np.flatnonzero(rows)
+    faults = {place: _fault(cells, int(kept[place]), given) for place in np.flatnonzero(~is_sound[kept]).tolist()}
+    faults = _adjusted_contracts(layout, kept) | faults
+    bid, ask = (cells.numbers[role].values[kept] for role in (quote_roles[0], quote_roles[-1]))
+    unused = {"style", *({"bid", "ask", "price"} - {*quote_roles}), *({"spot"} & given.keys())}
+    return Quotes(
+        rows_of(layout.sheet, kept),
+        is_call[kept],
+        strike[kept],
+        Distinct(*_used(expiry, kept)),
+        bid,
+        ask,
+        len(quote_roles) == 2,
+        _times(layout.stamps("last_trade"), kept) if layout.has("last_trade") else None,
+        _times(stamps, kept) if stamps else None,
+        faults,
+        spot,
+        valuation_date,
+        underlying,
+        layout.read_as(role for role in _ROLES if role not in unused),
+        {field: layout.shown_at(field) for field in ("type", "strike", "expiry", "bid", "ask") if layout.has(field)},
+    )
+
+
+def _expiry_default(value: Any) -> float | date:
+    time = parse_time(value)
+    return time if isinstance(time, date) else checked("expiry", time)
+
+
+_READ_DEFAULT: dict[str, Any] = {
+    "spot": lambda value: checked("spot", value),
+    "valuation_date": parse_moment,
+    "underlying": str,
+    "type": option_type,
+    "expiry": _expiry_default,
+}
+
+
+def _default(field: str, value: Any) -> Any:
+    try:
+        return _READ_DEFAULT[field](value.isoformat() if isinstance(value, date) else value)
+    except InvalidRequest:
+        raise
+    except ValueError as error:
+        raise InvalidRequest(field, str(error)) from None
+
+
+def _find_columns(layout: Layout, given: dict[str, Any]) -> None:
+    """Adds to `given` an expiry that only the title states."""
+    recognition = layout.recognition
+    layout.find_contracts(given)
+    if recognition.has_spread and recognition.given.get("price") is None:
+        recognition.choose_by_hint("bid", "ask")
+    else:
+        layout.find_lone_price()
+    layout.blank_missing_quotes()
+    layout.find_spot()
+    recognition.choose_by_hint("valuation_date", "last_trade", "underlying")
+    if layout.is_open("expiry") and "expiry" not in given and (expiry := layout.from_title("expiry")):
+        given["expiry"] = day_of(expiry)
+    is_undated = not (layout.has("valuation_date") or "valuation_date" in given or "valuation_date" in layout.title)
+    if is_undated and len(recognition.years) == 1:
+        layout.use("expiry", recognition.years[0])
+    missing = [field for field in ("type", "strike", "expiry") if not layout.has(field) and field not in given]
+    if not layout.has("price") and not (layout.has("bid") and layout.has("ask")):
+        recognition.choose_by_hint("bid", "ask")
+        missing += [side for side in ("bid", "ask") if not layout.has(side)]
+    if not (layout.has("spot") or "spot" in given or "spot" in layout.title):
+        missing.append("spot")
+    layout.refuse_missing(missing)
+
+
+def _one_underlying(layout: Layout, wanted: str | None) -> tuple[Rows, str | None]:
+    titled = layout.title.get("underlying")
+    if layout.has("underlying"):
+        return pick_underlying(Distinct.of(layout.column("underlying")), wanted)
+    if layout.has("symbol"):
+        roots = Distinct.of(layout.symbols.underlying).read(lambda root: root.rstrip("0123456789"))
+        # A title with the spot speaks for every root below it, such as SPX and SPXW.
+        if "spot" not in layout.title or (wanted and ticker(wanted) in roots.values):
+            return pick_underlying(roots, wanted)
+        titled = titled or min(filter(None, roots.values), key=len, default=None)
+    return pick_underlying(Distinct([titled], np.zeros(len(layout.sheet), np.int64)), wanted)
+
+
+def _adjusted_contracts(layout: Layout, kept: np.ndarray) -> dict[int, InvalidRequest]:
+    """After a merger or an odd split, a root such as XYZ1 delivers something other than 100 shares."""
+    if not layout.has("symbol"):
+        return {}
+    roots = Distinct(*_used(Distinct.of(layout.symbols.underlying), kept))
+    is_adjusted = roots.each(lambda root: bool(root) and root[:-1] in roots.values and root[-1].isdigit(), np.bool_)
+    fault = InvalidRequest("symbol", "is of an adjusted contract, which does not deliver the plain underlying")
+    return dict.fromkeys(np.flatnonzero(is_adjusted).tolist(), fault)
+
+
+def _with_default(cells: Cells, field: str, given: dict[str, Any], count: int) -> Distinct:
+    column = cells.distinct.get(field) or Distinct([None], np.zeros(count, np.int64))
+    return Distinct([given.get(field) if value is None else value for value in column.values], column.codes)
+
+
+def _expiries(cells: Cells, given: dict[str, Any], count: int) -> Distinct:
+    """Each different expiry once, however it was spelled."""
+    dates = _with_default(cells, "expiry", given, count)
+    years = cells.number("expiry", None, count)
+    found, places = np.unique(years, return_inverse=True)
+    values = [
+        *(None if isinstance(value, ValueError) else value for value in dates.values),
+        *(value if 0 <= value <= 100 else None for value in found.tolist()),
+    ]
+    code_of = {value: code for code, value in enumerate(dict.fromkeys(values))}
+    codes = np.where(np.isnan(years), dates.codes, len(dates.values) + places)
+    return Distinct(list(code_of), np.array([code_of[value] for value in values], np.int64)[codes])
+
+
+def _used(column: Distinct, kept: np.ndarray) -> tuple[list[Any], np.ndarray]:
+    used, codes = np.unique(column.codes[kept], return_inverse=True)
+    return [column.values[code] for code in used.tolist()], codes
+
+
+def _times(stamps: Distinct, kept: np.ndarray) -> Distinct:
+    return Distinct(*_used(stamps, kept)).read(lambda own: in_new_york(own) if isinstance(own, date) else None)
+
+
+def _fault(cells: Cells, row: int, given: dict[str, Any]) -> InvalidRequest:
+    """Why a row that is not sound is so."""
+    try:
+        fields = given | cells.row(row)
+        option_type(fields.get("type"))
+        checked("strike", fields.get("strike"))
+        for role in fields.keys() & {"bid", "ask", "price"}:
+            checked("price", fields[role], role)
+        checked("expiry", fields.get("expiry"))
+    except InvalidRequest as error:
+        return error.with_traceback(None)
+    return InvalidRequest("row", "cannot be read")
+
+
+def _warn_of_europeans(layout: Layout, rows: Rows) -> None:
+    styles = values_in(Distinct.of(layout.column("style")), rows) if layout.has("style") else []
+    if any(str(style).strip().lower() in ("e", "eu", "european") for style in styles):
+        layout.warn(
+            "european_quotes",
+            f"column {quoted(layout.source('style'))} marks options as European, but a chain is read as American",
+        )
+
+
+def _valuation_date(
+    layout: Layout, wanted: date | None, taken: date | None, stamps: Distinct | None, expiries: list[Any]
+) -> date | None:
+    if wanted is not None:
+        stated = taken or layout.title.get("valuation_date")
+        if isinstance(stated, date) and day_of(stated) != day_of(wanted):
+            layout.warn(
+                "file_overridden",
+                f"valuation_date {wanted.isoformat()} was used, though the file says {day_of(stated)}",
+            )
+        return wanted
+    stated = taken or layout.from_title("valuation_date")
+    if stated is None and any(isinstance(expiry, date) for expiry in expiries):
+        unread = [own for own in stamps.values if isinstance(own, ValueError)] if stamps else []
+        trades = layout.stamps("last_trade").values if layout.has("last_trade") else []
+        latest = max((day_of(own) for own in trades if isinstance(own, date)), default=None)
+        hint = f" (the last trade in it is of {latest})" if latest else ""
+        message = f"is not in the file{hint}; give it as a default, or name its column with columns"
+        raise InvalidRequest("valuation_date", str(unread[0]) if unread else message)
+    own = [stated] if taken is None else stamps.values if stamps else []
+    if isinstance(stated, datetime) and any(isinstance(stamp, datetime) and not stamp.tzinfo for stamp in own):
+        layout.warn(
+            "assumed_time_zone",
+            "the file's time has no zone and was read as New York's; if it is not, give valuation_date with its offset",
+        )
+    return stated and in_new_york(stated)
+
+
+def _file_spot(layout: Layout, rows: Rows) -> float | None:
+    spots = _spots(layout, rows)
+    return float(np.median(spots)) if len(spots) else layout.title.get("spot")
+
+
+def _spots(layout: Layout, rows: Rows) -> Array:
+    spots = layout.numbers("spot")[rows] if layout.has("spot") else np.empty(0)
+    return spots[spots > 0]
+
+
+def _spot(layout: Layout, wanted: float | None, rows: Rows, strikes: Array) -> float:
+    spots, stated = _spots(layout, rows), _file_spot(layout, rows)
+    spot = wanted or stated
+    if spot is None:
+        raise InvalidRequest("spot", f"column {quoted(layout.source('spot'))} holds no price; give it as a default")
+    if wanted is None and not len(spots):
+        layout.from_title("spot")
+    if wanted and stated and abs(wanted / stated - 1) > _SPOT_DRIFT:
+        layout.warn("file_overridden", f"spot {wanted:g} was used, though the file says {stated:g}")
+    elif wanted is None and len(spots) and np.ptp(spots) > _SPOT_DRIFT * spot:
+        message = (
+            f"the file's spot runs from {spots.min():g} to {spots.max():g}, and the middle one, {spot:g}, was used; "
+            "give spot to choose"
+        )
+        layout.warn("spot_varies", message)
+    if len(strikes) and not strikes.min() / 3 <= spot <= 3 * strikes.max():
+        message = (
+            f"the spot, {spot:g}, is far from the strikes, {strikes.min():g} to {strikes.max():g}; "
+            "check that both are in one unit"
+        )
+        layout.warn("strike_scale", message)
+    return spot

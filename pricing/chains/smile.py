@@ -1,0 +1,66 @@
+"""Each quote's bid, mid and ask volatility, and the one volatility of each strike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.chains.carry import Carry
+from pricing.chains.pricer import ChainPricer
+from pricing.chains.quotes import Quotes, at_rows
+from pricing.engines.columns import Flags
+from pricing.model.ranges import ROUNDING
+from pricing.numerics import Array
+
+
+class Sides(NamedTuple):
+    """Each holds a row for the bids, one for the mids and one for the asks."""
+
+    volatilities: Array
+    is_below_floor: Flags
+    is_above_ceiling: Flags
+    has_failed: Flags
+
+
+class Smile(NamedTuple):
+    volatility: Array
+    """For each quote; NaN where its expiry has none at all."""
+    is_from_neighbours: Flags
+    is_from_inside: Flags
+    """No out-of-the-money quote of its expiry has a volatility, so the in-the-money ones stood in."""
+    at_the_forward: Array
+    """For each expiry."""
+
+
+def implied_sides(quotes: Quotes, carry: Carry, pricer: ChainPricer) -> Sides:
+    prices = np.stack([quotes.bid, quotes.mid, quotes.ask])
+    is_priced = (prices > 0) & (quotes.expiry > 0)
+    floor = quotes.intrinsic_value(carry.spot) * (1 + ROUNDING) if pricer.is_american else 0.0
+    is_below_floor = is_priced & (prices <= floor)
+    is_asked = is_priced & ~is_below_floor
+    is_locked = quotes.bid == quotes.ask
+    is_asked[::2] &= ~is_locked
+    found = pricer.implied(carry, np.nonzero(is_asked)[1], prices[is_asked])
+    sides = Sides(np.full(prices.shape, np.nan), is_below_floor, np.zeros_like(is_asked), np.zeros_like(is_asked))
+    for whole, part in zip(sides, found, strict=True):
+        whole[is_asked] = part
+        whole[::2, is_locked] = whole[1, is_locked]
+    return sides
+
+
+def smile_of(quotes: Quotes, spot: float, forwards: Array, mid_volatility: Array) -> Smile:
+    """Linear in the logarithm of the strike between the strikes that have their own, and flat beyond them."""
+    usable = np.where(quotes.is_two_sided, mid_volatility, np.nan)
+    outside, inside = (at_rows(usable, rows, np.nan) for rows in quotes.sides(spot))
+    expiry_of, log_strike = quotes.expiry_of[quotes.listed_rows], np.log(quotes.strike[quotes.listed_rows])
+    is_from_inside = (np.bincount(expiry_of, np.isfinite(outside)) == 0)[expiry_of]
+    own = np.where(is_from_inside, inside, outside)
+    volatility, at_the_forward = own.copy(), np.full(len(forwards), np.nan)
+    for index in np.unique(expiry_of[np.isfinite(own)]).tolist():
+        is_here = expiry_of == index
+        is_known = is_here & np.isfinite(own)
+        known = log_strike[is_known], own[is_known]
+        volatility[is_here] = np.interp(log_strike[is_here], *known)
+        at_the_forward[index] = np.interp(np.log(max(forwards[index], 1e-300)), *known)
+    has_one = np.isfinite(volatility)
+    rows = quotes.listed_of
+    return Smile(volatility[rows], (has_one & np.isnan(own))[rows], (has_one & is_from_inside)[rows], at_the_forward)

@@ -1,0 +1,45 @@
+"""A book's parameters, which arrive as text from a query, a form or the command line."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from pricing.errors import InvalidRequest, field_name, quoted
+from pricing.requests.validation import from_query, json_value, validated
+from pricing.tables.sheet import ReadOptions
+
+OBJECTS = {"defaults": '{"rate": 0.05}', "columns": '{"spot": "Close"}'}
+"""The parameters that hold a JSON object, each with an example."""
+
+
+def read_parameters(parameters: Iterable[tuple[str, str]]) -> tuple[dict[str, Any], ReadOptions]:
+    """The defaults, not yet checked, and how to read the file. A parameter of its own beats the `defaults` object."""
+    objects: dict[str, dict[str, Any]] = {name: {} for name in OBJECTS}
+    options: dict[str, Any] = {}
+    singles = []
+    for name, text in parameters:
+        if name in objects:
+            _add_members(objects[name], name, text)
+        elif name in ReadOptions.model_fields:
+            options[name] = text
+        else:
+            singles.append((name, text))
+    defaults = {field: value for field, value in objects["defaults"].items() if value is not None}
+    for field, value in from_query(singles).items():
+        is_group = isinstance(value, dict) and isinstance(defaults.get(field), dict)
+        defaults[field] = defaults[field] | value if is_group else value
+    return defaults, validated(ReadOptions, options | {"columns": objects["columns"]})
+
+
+def json_text(content: bytes) -> str:
+    """A JSON file as a parameter, in whichever Unicode encoding an editor saved it."""
+    return content.decode(json.detect_encoding(content), "replace")
+
+
+def _add_members(members: dict[str, Any], name: str, text: str) -> None:
+    value = json_value(name, text)
+    if not isinstance(value, dict):
+        raise InvalidRequest(name, f"must be a JSON object, such as {OBJECTS[name]}; got {quoted(value)}")
+    if repeated := members.keys() & value.keys():
+        raise InvalidRequest(f"{name}.{field_name(min(repeated))}", "is given twice; keep one")
+    members |= value

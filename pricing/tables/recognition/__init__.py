@@ -1,0 +1,1 @@
+"""Which column, heading or title gives each field."""
