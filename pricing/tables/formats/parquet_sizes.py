@@ -5,13 +5,15 @@ since pyarrow's `RowGroupMetaData.column` ends the process on a damaged one. Fie
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pricing.errors import too_large
-from pricing.tables.formats.read_arrow import repeated_bytes
+from pricing.tables.formats.arrow_sizes import written_bytes
 from pricing.tables.formats.thrift import Struct, ThriftReader
+from pricing.tables.limits import Limits
 
 _ROW_GROUPS, _GROUP_COLUMNS, _CHUNK_METADATA = 4, 1, 3
 _ENCODINGS, _CHUNK_VALUES, _FIRST_DATA_PAGE, _FIRST_DICTIONARY_PAGE = 2, 5, 9, 11
@@ -27,10 +29,14 @@ _MOST_FOOTER_BYTES = 2**24
 _LEAST_PAGE_BYTES = 256
 
 
-def unpacked_sizes(data: pa.Buffer, metadata: pq.FileMetaData, limit: int) -> Iterator[int]:
-    """The sizes of the file's parts. Text is opened last, so stop asking once the sum passes `limit`."""
+def unpacked_sizes(data: pa.Buffer, limits: Limits) -> Iterator[int]:
+    """The sizes of the file's parts. Text is opened last, so stop asking once the sum passes the limit."""
     content, texts = memoryview(data).cast("B"), []
-    for group, index, chunk in _chunks(content):
+    footer = _footer(content)
+    # Without the writer's Arrow types, since an extension type keeps text from being read as a dictionary.
+    metadata = pq.read_metadata(pa.BufferReader(footer.replace(b"ARROW:schema", b"ARROW:hidden")))
+    open_file = partial(pq.ParquetFile, data, metadata=metadata, pre_buffer=False, arrow_extensions_enabled=False)
+    for group, index, chunk in _chunks(footer):
         column, size = metadata.schema.column(index), 0
         for page_bytes, values in _pages(content, chunk):
             size += page_bytes
@@ -41,18 +47,22 @@ def unpacked_sizes(data: pa.Buffer, metadata: pq.FileMetaData, limit: int) -> It
     for group, index, chunk, size in texts:
         # Delta encodings cannot be read as a dictionary, so they are read as many rows at a time as surely fit.
         is_delta = not _DELTA_ENCODINGS.isdisjoint(chunk[_ENCODINGS])
-        rows = min(limit // size, chunk[_CHUNK_VALUES]) if is_delta else chunk[_CHUNK_VALUES]
-        file = pq.ParquetFile(data, metadata=metadata, read_dictionary=None if is_delta else [index], pre_buffer=False)
+        rows = min(limits.max_unpacked_bytes // size, chunk[_CHUNK_VALUES]) if is_delta else chunk[_CHUNK_VALUES]
+        file = open_file(read_dictionary=None if is_delta else [index])
         for batch in file.reader.iter_batches(max(rows, 1), [group], [index], use_threads=False):
-            yield batch.nbytes if is_delta else repeated_bytes(batch.column(0))
+            yield written_bytes(batch.column(0), limits)
 
 
-def _chunks(content: memoryview) -> Iterator[tuple[int, int, Struct]]:
-    """Each column of each row group."""
+def _footer(content: memoryview) -> bytes:
     length = int.from_bytes(content[-8:-4], "little")
     if length > _MOST_FOOTER_BYTES:
         raise too_large("the Parquet file's footer", _MOST_FOOTER_BYTES, "bytes")
-    for group, fields in enumerate(ThriftReader(content[-8 - length : -8]).struct()[_ROW_GROUPS]):
+    return bytes(content[-8 - length :])
+
+
+def _chunks(footer: bytes) -> Iterator[tuple[int, int, Struct]]:
+    """Each column of each row group."""
+    for group, fields in enumerate(ThriftReader(memoryview(footer)[:-8]).struct()[_ROW_GROUPS]):
         for index, chunk in enumerate(fields[_GROUP_COLUMNS]):
             yield group, index, chunk[_CHUNK_METADATA]
 

@@ -4,18 +4,16 @@ import struct
 from itertools import accumulate
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pricing.errors import MalformedBody, too_large
-from pricing.tables.formats.arrow_sizes import unpacked_sizes
+from pricing.errors import MalformedBody, PricingError
+from pricing.tables.formats.arrow_sizes import check_unpacked, unpacked_sizes, written_bytes
 from pricing.tables.limits import Limits
 from pricing.tables.recognition.headers import read_header
 from pricing.tables.sheet import Column, ReadOptions, Sheet, check_size
 
-DAMAGED = (pa.ArrowException, OSError, UnicodeError, MemoryError, EOFError, OverflowError, IndexError, struct.error)
+DAMAGED = (pa.ArrowException, OSError, ValueError, MemoryError, EOFError, OverflowError, IndexError, struct.error)
 """What reading a damaged file can raise."""
 
-_SHORT_TEXT_BYTES = 16
 _LISTS = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
 
 
@@ -33,38 +31,21 @@ def read_arrow(body: bytes | bytearray, options: ReadOptions, limits: Limits) ->
         for batch in source:
             rows += batch.num_rows
             check_size(rows, batch.num_columns, limits)
+            batch.validate()
+            for column in batch.columns:
+                size += written_bytes(column, limits)
+                check_unpacked(size, limits)
+            # Only now, since this reads shared text once for each use.
             batch.validate(full=True)
-            size += batch.nbytes + sum(map(repeated_bytes, batch.columns))
-            check_unpacked(size, limits)
             batches.append(batch)
         return as_sheet(pa.Table.from_batches(batches, reader.schema))
+    except PricingError:
+        raise
     except DAMAGED:
         form = "file" if is_file else "stream"
         raise MalformedBody(
             "body", f"is not a whole, valid Arrow {form}; write it with pyarrow.ipc.new_{form}"
         ) from None
-
-
-def check_unpacked(size: int, limits: Limits) -> None:
-    if size > limits.max_unpacked_bytes:
-        raise too_large("the table, unpacked,", limits.max_unpacked_bytes, "bytes", "MAX_UNPACKED_BYTES")
-
-
-def repeated_bytes(column: pa.Array) -> int:
-    """About how much a column grows when its dictionaries' values are written out."""
-    if isinstance(column.type, pa.BaseExtensionType):
-        return repeated_bytes(column.storage)
-    if isinstance(column.type, (*_LISTS, pa.MapType)):
-        return repeated_bytes(column.values)
-    if pa.types.is_struct(column.type):
-        return sum(map(repeated_bytes, column.flatten()))
-    if not pa.types.is_dictionary(column.type):
-        return 0
-    if column.type.value_type not in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
-        return int(len(column) * column.dictionary.nbytes // max(len(column.dictionary), 1))
-    lengths = pc.binary_length(column.dictionary)
-    longest = int(pc.max(lengths).as_py() or 0)
-    return len(column) * longest if longest <= _SHORT_TEXT_BYTES else pc.sum(lengths.take(column.indices)).as_py() or 0
 
 
 def as_sheet(table: pa.Table) -> Sheet:

@@ -3,7 +3,9 @@
 from typing import Any
 
 _BOOLEANS, _BYTE, _INTEGERS, _DOUBLE, _BINARY, _LISTS, _STRUCT = (1, 2), 3, (4, 5, 6), 7, 8, (9, 10), 12
-_LONG_LIST, _MOST_FIELDS = 15, 64
+_LONG_LIST = 15
+# Arrow's reader cuts a field's number to 16 bits, so a larger one could stand in for a size.
+_FIELD_NUMBERS = range(-(2**15), 2**15)
 
 Struct = dict[int, Any]
 """By field number. Values other than integers, lists and structs are None."""
@@ -21,7 +23,7 @@ class ThriftReader:
         while byte := self._byte():
             step, kind = divmod(byte, 16)
             number = number + step if step else self._signed()
-            if number in fields or not 0 < number < _MOST_FIELDS:
+            if number in fields or number not in _FIELD_NUMBERS:
                 raise ValueError
             fields[number] = None if kind in _BOOLEANS else self._value(kind)
         return fields

@@ -3,6 +3,7 @@
 import io
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.feather
@@ -11,6 +12,7 @@ import pytest
 
 from app.cli import main
 from pricing.errors import PricingError
+from pricing.tables.formats.arrow_sizes import written_bytes
 from pricing.tables.formats.kinds import Format
 from pricing.tables.formats.read_arrow import read_arrow
 from pricing.tables.formats.read_parquet import read_parquet
@@ -115,7 +117,47 @@ def understated():
 LONG = "x" * 20_000
 ZEROS = pa.table({"spot": pa.repeat(0.0, 1_000_000)})
 NOTES = pa.table({"note": pa.DictionaryArray.from_arrays([0] * 400 + [1], [LONG, ""])})
+
+
+def views(kind):
+    """400 views of the same bytes."""
+    _, view, text = pa.array([LONG], kind).buffers()
+    return pa.Array.from_buffers(kind, 400, [None, pa.py_buffer(view.to_pybytes()[:16] * 400), text])
+
+
+def one_list(values):
+    return pa.LargeListArray.from_arrays([0, len(values)], values)
+
+
+TEXT_VIEWS, FIRSTS = views(pa.string_view()), pa.array([0] * 400, pa.int32())
+SHARED = {
+    "text views": TEXT_VIEWS,
+    "binary views": views(pa.binary_view()),
+    "list views": pa.ListViewArray.from_arrays(FIRSTS, [2500] * 400, pa.repeat(0.0, 2500)),
+    "large list views": pa.LargeListViewArray.from_arrays([0] * 400, [1] * 400, [LONG]),
+    "runs": pa.RunEndEncodedArray.from_arrays([400, 401], [LONG, ""]),
+    "dense union": pa.UnionArray.from_dense(FIRSTS.cast(pa.int8()), FIRSTS, [pa.array([LONG])]),
+    "sparse union of views": pa.UnionArray.from_sparse(FIRSTS.cast(pa.int8()), [TEXT_VIEWS]),
+    "dictionary of uneven views": pa.DictionaryArray.from_arrays(
+        FIRSTS, pa.array([LONG] + [""] * 999, pa.string_view())
+    ),
+    "dictionary of uneven lists": pa.DictionaryArray.from_arrays(FIRSTS, pa.array([[LONG]] + [[]] * 999)),
+    "list of structs of views": one_list(pa.StructArray.from_arrays([TEXT_VIEWS], ["note"])),
+    "fixed list of views": pa.FixedSizeListArray.from_arrays(TEXT_VIEWS, 200),
+    "map of views": pa.MapArray.from_arrays([0, 400], FIRSTS, TEXT_VIEWS),
+    "extension of views": pa.ExtensionArray.from_storage(pa.json_(pa.string_view()), TEXT_VIEWS),
+    "list views of runs": pa.ListViewArray.from_arrays(
+        [0] * 20, [20] * 20, pa.RunEndEncodedArray.from_arrays([20], [LONG])
+    ),
+    "list of one endless run": one_list(pa.RunEndEncodedArray.from_arrays([2**23], [0.0])),
+    "list of nulls": one_list(pa.Array.from_buffers(pa.null(), 2**23, [None])),
+}
 SWELLING = {
+    **{f"arrow {form}": partial(arrow, pa.table({"note": column})) for form, column in SHARED.items()},
+    **{
+        f"parquet {form}": partial(parquet, pa.table({"note": SHARED[form]}))
+        for form in ("text views", "binary views", "list views", "large list views", "extension of views")
+    },
     "arrow file": lambda: arrow(ZEROS, compression="zstd"),
     "arrow stream": lambda: arrow(ZEROS, pa.ipc.new_stream, "lz4"),
     "arrow dictionary": lambda: arrow(
@@ -149,6 +191,32 @@ def test_a_small_file_of_eight_megabytes_is_refused_before_it_is_unpacked(form):
 
 POOLS = []
 """A pool must outlive its buffers."""
+
+
+@pytest.mark.parametrize("form", [form for form in SHARED if form not in ("list of one endless run", "list of nulls")])
+def test_shared_values_count_for_what_they_hold(form):
+    assert written_bytes(SHARED[form], Limits()) == pytest.approx(400 * len(LONG), rel=1e-3)
+    assert written_bytes(SHARED[form][:0], Limits()) == 0
+
+
+def with_footer_field(header):
+    """The book, with one more field of three bytes at the end of its footer."""
+    body = BODIES["parquet"]
+    field = header + b"\x03abc"
+    length = int.from_bytes(body[-8:-4], "little") + len(field)
+    return body[:-9] + field + b"\0" + length.to_bytes(4, "little") + b"PAR1"
+
+
+# 64, 32767, and the bytes that Parquet's specification gives for an extension.
+@pytest.mark.parametrize("number", [b"\x80\x01", b"\xfe\xff\x03", b"\xff\xff\x01"])
+def test_parquet_fields_that_we_do_not_know_are_passed_over(client, number):
+    answer = opened(client.post("/price/batch", content=with_footer_field(b"\x08" + number)), Format.PARQUET)
+    assert answer["price"].to_pylist() == [PUT_PRICE] * 2
+
+
+def test_a_parquet_field_number_beyond_sixteen_bits_is_refused():
+    with pytest.raises(PricingError, match="not a whole, valid"):
+        read_parquet(with_footer_field(b"\x08\x80\x81\x08"), ReadOptions(), Limits())
 
 
 @pytest.mark.parametrize("form", BODIES)
