@@ -4,8 +4,8 @@ x-confined: &confined
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
-  # Longer than the largest book is estimated to take (PRICER_MAX_BOOK_SECONDS).
-  stop_grace_period: 90s
+  # A last upload, the longest book and its answer.
+  stop_grace_period: 120s
 
 services:
   pricer:

@@ -15,8 +15,8 @@ spec:
       # A Service named `pricer` in the namespace would otherwise set PRICER_PORT=tcp://...
       enableServiceLinks: false
       automountServiceAccountToken: false
-      # Longer than the pause before stopping plus PRICER_MAX_BOOK_SECONDS.
-      terminationGracePeriodSeconds: 90
+      # The pause before stopping, a last upload, the longest book and its answer. See docs/deployment.md.
+      terminationGracePeriodSeconds: 120
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}

@@ -9,6 +9,8 @@ from kubernetes_validate.utils import ValidationError
 
 from app import __version__
 from app.config import PREFIX, Settings
+from app.operations.connection import _CHECK_SECONDS, _LAST_CHECKS
+from pricing.batch.budget import GRACE
 from tests.deploy.support import COMPOSE, ROOT
 
 MANIFESTS = {path.stem: yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("docker/kubernetes/*.yaml"))}
@@ -54,8 +56,11 @@ def test_only_real_settings_reach_a_replica():
 
 def test_a_stopping_replica_has_time_to_finish_a_book():
     pause = int(CONTAINER["lifecycle"]["preStop"]["exec"]["command"][-1])
-    assert POD["spec"]["terminationGracePeriodSeconds"] > pause + DEFAULTS.max_book_seconds
-    assert int(COMPOSE["pricer"]["stop_grace_period"].removesuffix("s")) > DEFAULTS.max_book_seconds
+    upload, reading_and_answering = _LAST_CHECKS * _CHECK_SECONDS, 20
+    needed = upload + GRACE * DEFAULTS.max_book_seconds + reading_and_answering
+    assert POD["spec"]["terminationGracePeriodSeconds"] >= pause + needed
+    for service in COMPOSE.values():
+        assert int(service["stop_grace_period"].removesuffix("s")) >= needed
 
 
 def test_compose_publishes_only_the_proxy_and_on_loopback():
