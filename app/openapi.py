@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes read their own bodies, so their request schemas are added here."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -96,6 +97,25 @@ def query_of(model: type[BaseModel], path: str | None = None) -> dict[str, Any]:
     return {"parameters": parameters}
 
 
+def _for_generators(node: Any) -> Any:
+    """Rewrites two things that mean more to client generators than to JSON Schema.
+
+    A `default` is sent as if the user had chosen it, which beats their `defaults` and their file, or it makes the field
+    required. An object that lists no fields is taken to admit none.
+    """
+    if isinstance(node, list):
+        return list(map(_for_generators, node))
+    if not isinstance(node, dict):
+        return node
+    node = {key: value if key in ("example", "examples") else _for_generators(value) for key, value in node.items()}
+    if (default := node.pop("default", None)) is not None:
+        node["x-default"] = default
+        node["description"] = f"{node.get('description', '')} Default: `{json.dumps(default)}`.".lstrip()
+    if node.get("type") in ("object", ["object", "null"]) and "properties" not in node:
+        node.setdefault("additionalProperties", True)
+    return node
+
+
 def document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     whole = get_openapi(title=app.title, version=app.version, description=DESCRIPTION, routes=app.routes)
     schemas = whole["components"]["schemas"]
@@ -107,4 +127,4 @@ def document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
         for operation in (operation for path in whole["paths"].values() for operation in path.values()):
             if "401" in operation["responses"]:
                 operation["security"] = [{name: []} for name in _KEYS]
-    return whole
+    return dict(_for_generators(whole))

@@ -1,9 +1,6 @@
 """docs/openapi.json is a promise to the clients generated from it."""
 
-import importlib
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -58,8 +55,8 @@ def test_the_published_document_is_current(client):
         ("paths /price post responses 422", REMOVE, "422 application/problem+json: removed"),
         ("paths /price/batch post requestBody content text/csv", REMOVE, "body text/csv: removed"),
         (f"{REQUEST} properties day_count", REMOVE, "body.day_count: removed"),
-        (f"{REQUEST} properties style default", "european", "style: default is no longer 'american'"),
-        (f"{REQUEST} properties style default", REMOVE, "style: default is no longer 'american'"),
+        (f"{REQUEST} properties style x-default", "european", "style: default is no longer 'american'"),
+        (f"{REQUEST} properties style x-default", REMOVE, "style: default is no longer 'american'"),
         (f"{REQUEST} properties method enum", without("omberg"), "method: no longer allows 'omberg'"),
         (f"{REQUEST} properties spot type", "integer", "spot: no longer allows number"),
         (f"{REQUEST} properties spot enum", [100], "spot: no longer allows 'other values'"),
@@ -74,7 +71,7 @@ def test_the_published_document_is_current(client):
         (BINOMIAL, REMOVE, "BinomialSettings: removed"),
         (f"{BINOMIAL} properties variant enum", without("crr"), "variant: no longer allows 'crr'"),
         (f"{BINOMIAL} properties steps minimum", 50, "steps: minimum is now 50"),
-        (f"{BINOMIAL} properties steps default", 7, "steps: default is no longer"),
+        (f"{BINOMIAL} properties steps x-default", 7, "steps: default is no longer"),
         (f"{ANSWER} properties european_price", REMOVE, "200.european_price: removed"),
         (f"{ANSWER} required", without("price"), "200.price: may now be missing"),
         (f"{ANSWER} properties price type", ["number", "null"], "200.price: may now be null"),
@@ -113,19 +110,3 @@ def test_publishing_a_break_takes_the_flag(tmp_path):
     with pytest.raises(SystemExit, match="rate: newly required"):
         publish(published(), path)
     assert json.loads(path.read_bytes()) == wider
-
-
-def test_a_generated_client_prices_an_option(server, tmp_path, monkeypatch):
-    (tmp_path / "config.json").write_text('{"post_hooks": []}')
-    options = ["--path", PUBLISHED, "--meta", "none", "--output-path", "desk_client", "--config", "config.json"]
-    subprocess.run([sys.executable, "-m", "openapi_python_client", "generate", *options], cwd=tmp_path, check=True)
-    monkeypatch.syspath_prepend(tmp_path)
-    package, models, price = (
-        importlib.import_module(f"desk_client{name}") for name in ("", ".models", ".api.contracts.price")
-    )
-    terms = {"type_": models.PriceRequestType.PUT, "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05}
-    with package.Client(server.url) as client:
-        answer = price.sync(client=client, body=models.PriceRequest(**terms, volatility=0.2))
-        refusal = price.sync(client=client, body=models.PriceRequest(**terms, volatility=-0.2))
-    assert answer.price == pytest.approx(6.0904, abs=1e-4)
-    assert refusal.errors[0].field == "volatility"

@@ -15,7 +15,7 @@ _BOUNDS = {
     "maxLength": (-1, "length"),
 }
 _PROSE = {"title", "description", "example", "examples", "deprecated"}
-_STRUCTURE = {"type", "enum", "const", "default", "properties", "required", "items", "additionalProperties"}
+_STRUCTURE = {"type", "enum", "const", "x-default", "properties", "required", "items", "additionalProperties"}
 
 
 def breaks(old: dict, new: dict) -> list[str]:
@@ -99,8 +99,8 @@ def _schema(old: dict | bool, new: dict | bool, where: str, is_sent: bool) -> It
 
 
 def _branch(old: dict, new: dict, where: str, is_sent: bool) -> Iterator[str]:
-    if "default" in old and ("default" not in new or old["default"] != new["default"]):
-        yield f"{where}: default is no longer {old['default']!r}"
+    if _default(old) != _default(new):
+        yield f"{where}: default is no longer {_default(old)!r}"
     if (allowed := _values(new)) is not None:
         lost = [value for value in _values(old) or ["other values"] if value not in allowed]
         yield from (f"{where}: no longer allows {value!r}" for value in lost)
@@ -118,6 +118,10 @@ def _branch(old: dict, new: dict, where: str, is_sent: bool) -> Iterator[str]:
     for key in ("items", "additionalProperties"):
         if key in old or (is_sent and key in new):
             yield from _schema(old.get(key, True), new.get(key, True), f"{where}.*", is_sent)
+
+
+def _default(schema: dict):
+    return schema.get("x-default", schema.get("default"))
 
 
 def _values(schema: dict) -> list | None:
