@@ -120,7 +120,7 @@ class ChainExpiry:
     dividend_yield: float
     """Averaged to expiry."""
     is_fitted: bool
-    """Whether its own calls and puts set that yield."""
+    """Whether its own calls and puts set that yield, or its future."""
     forward: float
     volatility: float | None
     """At the forward."""
@@ -135,7 +135,7 @@ class ChainExpiry:
 class Chain:
     spot: float
     implied_spot: float
-    """The one that every figure uses."""
+    """The one that every figure uses; but options on futures use their expiry's `forward`."""
     inside_spread: float | None
     """The share of in-the-money quotes, among strikes bid on both sides, whose model price lies within the spread."""
     expiries: list[ChainExpiry]

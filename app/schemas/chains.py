@@ -13,8 +13,8 @@ class ChainExpiry(BaseModel):
     expiry: str | float = Field(description="As it came: an ISO date or date-time, or years.")
     years: float = Field(description="To expiry.")
     dividend_yield: float = Field(description="Fitted, and averaged to expiry: the borrow cost, beside `dividends`.")
-    is_fitted: bool = Field(description="Whether this expiry's own calls and puts set that yield.")
-    forward: float = Field(description="In currency.")
+    is_fitted: bool = Field(description="Whether this expiry's own calls and puts set that yield, or its future.")
+    forward: float = Field(description="In currency. With `cost_of_carry`, this expiry's own underlying.")
     volatility: float | None = Field(description="At the forward.")
     inside_spread: float | None = Field(description="As for the whole chain.")
     exercise_calls_up_to: float | None = Field(description="The highest strike of a call to exercise today.")
@@ -68,10 +68,13 @@ class ChainAnswer(BaseModel):
     underlying: str | None = Field(description="Where the file names it.")
     valuation_date: str | None = Field(description="As given, or as the file says.")
     spot: float = Field(description="As given, or as the file says.")
-    implied_spot: float = Field(description="The one that every figure uses. It is `spot` unless the fit moved it.")
+    implied_spot: float = Field(
+        description="The one that every figure uses. It is `spot` unless the fit moved it. With `cost_of_carry` it is "
+        "`spot`, and each expiry uses its own `forward` instead."
+    )
     inside_spread: float | None = Field(
         description="The share of in-the-money quotes, among strikes bid on both sides, whose `model_price` lies "
-        "between bid and ask, give or take half a cent."
+        "between bid and ask, give or take half a tick."
     )
     units: Units = Field(description="The units of vega, theta and the rhos.")
     columns: dict[str, str] = Field(description="For a table: each field's column, or how it was worked out.")

@@ -11,7 +11,7 @@ from pricing.analytics.boundary import trace
 from pricing.batch import broadcast
 from pricing.batch.chunks import thread_pool
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY
-from pricing.chains.analysis import ChainJob, FitName
+from pricing.chains.analysis import ChainJob, ChainMarket, ChainRequest, FitName
 from pricing.chains.quotes import quotes_of
 from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
@@ -151,6 +151,7 @@ def chain(
     spot: float,
     rate: float | Points,
     dividend_yield: float | Points | None = None,
+    cost_of_carry: float | None = None,
     dividends: Points | None = None,
     dividend_model: str = "spot",
     style: Literal["american", "european"] = "american",
@@ -165,20 +166,13 @@ def chain(
 
     `last_chance` is the years until today's last chance to exercise; a dividend up to then is tonight's. By default it
     is an ex-date within a day, or else now. A bad quote raises nothing: see `quote_errors` and `quote_warnings`.
+
+    `cost_of_carry=0` is for options on futures: each expiry has its own underlying, fitted, which is its `forward`.
     """
     job = ChainJob(
         quotes_of(type=type, strike=strike, expiry=expiry, bid=bid, ask=ask),
-        spot=spot,
-        rate=rate,
-        dividend_yield=dividend_yield,
-        dividends=dividends,
-        dividend_model=dividend_model,
-        style=style,
-        fit=fit,
-        last_chance=last_chance,
-        units=units,
-        order=order,
-        settings=settings,
+        ChainMarket(spot, rate, dividend_yield, cost_of_carry, dividends, dividend_model),
+        ChainRequest(style, fit, last_chance, units, order, settings),
     )
     with thread_pool(threads) as pool:
         return job.run(pool)

@@ -171,6 +171,14 @@ def make_book(
     request = request if isinstance(request, np.ndarray) else same_code(request, len(is_call))
     if "cost_of_carry" in groups.levels:
         request = np.where(is_within("cost_of_carry", carry), request, ALONE)
+    if holds_carry is not False or "dividend_yield" in groups.levels:
+        # One number has a narrower range than a curve, and from here on a flat curve looks the same.
+        stated = own_yield
+        if holds_carry is not False:
+            first_yields = np.array([market.yields.forwards[0] for market in markets])
+            stated = np.where(holds_carry, columns.dividend_yield + first_yields[columns.market], own_yield)
+        if not np.all(is_in_range := is_within("dividend_yield", stated)):
+            request = np.where(is_in_range, request, ALONE)
     listed = [request for _, request in requests.values()]
     return Book(task, columns.read_only(), list(markets) or [PLAIN_MARKET], listed, request, job, cautions)
 

@@ -59,8 +59,9 @@ def evaluate_columns(
         raise InvalidRequest("columns", "must be of one length, and refer only to the markets given")
 
     def job(row: int) -> Job:
-        for name in ("spot", "strike", "expiry", "rate", "dividend_yield", "volatility"):
+        for name in ("spot", "strike", "expiry", "rate", "volatility"):
             checked(name, getattr(columns, name).item(row))
+        checked("yield_point", columns.dividend_yield.item(row), "dividend_yield")
         contract = columns.contract(row, markets)
         if not 0 <= contract.earliest_exercise <= (contract.expiry if contract.style == "american" else 0):
             raise InvalidRequest("earliest_exercise", "must lie from 0 to the expiry, and be 0 for a European option")

@@ -105,11 +105,13 @@ class Router:
         is_valid: Flags = book.request != ALONE
         for name, (least, greatest) in book.extents.items():
             column = getattr(columns, name)
+            # A yield that was stated as one number has been held to its own, narrower range.
+            kind = "yield_point" if name == "dividend_yield" else name
             if name == "dividend_yield" and self.has_curves:
                 first_yields = self.curves.forwards[self.curves.first[YIELDS::CURVES_PER_MARKET]]
-                is_valid &= is_within(name, column + first_yields[columns.market])
-            elif not RANGES[name].low <= least <= greatest <= RANGES[name].high:
-                is_valid &= is_within(name, column)
+                is_valid &= is_within(kind, column + first_yields[columns.market])
+            elif not RANGES[kind].low <= least <= greatest <= RANGES[kind].high:
+                is_valid &= is_within(kind, column)
         if any(is_quoted := [request.is_quoted for request in book.requests]):
             is_valid &= is_within("price", columns.price) | ~np.array(is_quoted)[book.request]
         if self._has_earliest_exercise:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -23,9 +23,9 @@ from pricing.engines.columns import Flags
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, NotConverged, PricingError
+from pricing.model.market import Market
 from pricing.model.market_validation import Points, make_market
-from pricing.model.ranges import checked
-from pricing.model.term_structure import TermStructure
+from pricing.model.ranges import RANGES, ROUNDING, checked
 from pricing.model.validation import make_contract
 from pricing.model.warnings import input_cautions
 from pricing.numerics import Array
@@ -33,58 +33,75 @@ from pricing.results import Caution, Chain, ChainExpiry
 
 FitName = Literal["spot_and_carry", "carry", "none"]
 
-_HALF_CENT = 0.005 + 1e-9
 # The interpreter's share of a chain, and of each quote in it, in seconds.
 _OVERHEAD, _OVERHEAD_PER_QUOTE = 0.02, 5e-6
 _NO_VOLATILITY = InvalidRequest("volatility", "no two-sided quote of this expiry has one, so there is no model price")
 
 
-class ChainJob:
-    """A chain that has been checked. Times are years."""
+class ChainMarket(NamedTuple):
+    """The market as it was stated, in the fields of a contract. Times are years."""
 
-    def __init__(
-        self,
-        quotes: Quotes,
-        *,
-        spot: float,
-        rate: float | Points,
-        dividend_yield: float | Points | None = None,
-        dividends: Points | None = None,
-        dividend_model: str = "spot",
-        style: str = "american",
-        fit: str = "spot_and_carry",
-        last_chance: float | None = None,
-        units: str = "raw",
-        order: int = 1,
-        settings: Mapping[str, Any] | None = None,
-        days_per_year: float = 365.0,
-    ) -> None:
-        self._quotes, self._fit = quotes, choice(*get_args(FitName)).parse("fit", fit)
-        style = choice("american", "european").parse("style", style)
-        stated: dict[str, Any] = {"rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
-        market = make_market(volatility=1.0, dividend_model=dividend_model, **stated)
+    spot: float
+    rate: float | Points
+    dividend_yield: float | Points | None = None
+    cost_of_carry: float | None = None
+    """0 gives each expiry an underlying of its own: a future."""
+    dividends: Points | None = None
+    dividend_model: str = "spot"
+
+
+class ChainRequest(NamedTuple):
+    """How the quotes are to be read and answered."""
+
+    style: str = "american"
+    fit: str = "spot_and_carry"
+    last_chance: float | None = None
+    units: str = "raw"
+    order: int = 1
+    settings: Mapping[str, Any] | None = None
+    days_per_year: float = 365.0
+
+
+class _Score(NamedTuple):
+    """The model's prices against the spreads."""
+
+    is_judged: Flags
+    """For each quote: whether it tests the model, being in the money at a strike that is bid on both sides."""
+    is_inside: Flags
+    is_poor: Flags
+    """For each expiry."""
+    is_unfounded: Flags
+    """For each expiry: whether the fit is too poor to advise exercise."""
+
+
+class ChainJob:
+    """A chain that has been checked."""
+
+    def __init__(self, quotes: Quotes, market: ChainMarket, request: ChainRequest) -> None:
+        self._quotes, self._fit = quotes, choice(*get_args(FitName)).parse("fit", request.fit)
+        style, settings = choice("american", "european").parse("style", request.style), request.settings
+        stated = market._asdict()
+        spot = stated.pop("spot")
+        whole = make_market(volatility=1.0, **stated)
+        if whole.holds_carry:
+            _require_futures(market, whole)
         # The longest option meets every refusal and warning that the market and the settings can earn.
+        expiry = quotes.expiries.max(initial=0.0).item()
         longest = make_contract(
-            type="put",
-            style=style,
-            spot=spot,
-            strike=spot,
-            expiry=quotes.expiries.max(initial=0.0).item(),
-            volatility=1.0,
-            dividend_model=dividend_model,
-            **stated,
+            type="put", style=style, spot=spot, strike=spot, expiry=expiry, volatility=1.0, **stated
         )
         engine_for(longest, "auto", settings)
         self._cautions = input_cautions(longest)
-        self._given = Carry(longest.spot, market, quotes.expiries, np.zeros(len(quotes.expiries)))
-        self._last_chance = (
-            usual_last_chance(market) if last_chance is None else checked("expiry", last_chance, "last_chance")
-        )
-        self._terms = {"style": style, "dividend_model": dividend_model, "settings": settings} | stated
-        order = ORDER.parse("order", order)
-        self._pricer = ChainPricer(
-            quotes, style == "american", settings, UNITS.parse("units", units), order, days_per_year
-        )
+        futures = np.full(len(quotes.expiries), longest.spot) if whole.holds_carry else None
+        self._given = Carry(longest.spot, whole, quotes.expiries, np.zeros(len(quotes.expiries)), futures)
+        self._half_tick = 0.5 * quotes.tick(longest.spot) + ROUNDING * longest.spot
+        self._last_chance = usual_last_chance(whole)
+        if request.last_chance is not None:
+            self._last_chance = checked("expiry", request.last_chance, "last_chance")
+        terms = {"style": style, "settings": settings} | stated
+        self._terms = {field: value for field, value in terms.items() if value is not None}
+        order, units = ORDER.parse("order", request.order), UNITS.parse("units", request.units)
+        self._pricer = ChainPricer(quotes, style == "american", settings, units, order, request.days_per_year)
         self._fit_rows = 0 if self._fit == "none" else min(len(quotes) // 2, MOST_PAIRS * len(quotes.expiries))
         self.steps = 2 * USUAL_ROUNDS * self._fit_rows + 4 * len(quotes)
         """About how many rows `run` will report."""
@@ -105,70 +122,98 @@ class ChainJob:
         name: cautions.Namer = lambda years: f"{years:.6g} years",
     ) -> Chain:
         """`on_progress(rows)` follows each chunk, and may raise to stop the rest."""
-        quotes, given, warnings = self._quotes, self._given, list(self._cautions)
-        budget = Budget(most_seconds, "quotes", "the chain")
+        quotes, budget = self._quotes, Budget(most_seconds, "quotes", "the chain")
         pricer = replace(self._pricer, pool=pool, on_progress=on_progress, most_seconds=budget)
-        fit = unfitted(given)
-        if self._fit != "none":
-            fits_spot = self._fit == "spot_and_carry"
-            fit = fit_carry(quotes, given, pricer, fits_spot)
-            warnings += cautions.about_the_fit(fit, given, fits_spot, name)
-        carry, forwards = fit.carry, fit.carry.forwards()
-        sides = implied_sides(quotes, carry, pricer)
-        smile = smile_of(quotes, carry.spot, forwards, sides.volatilities[1])
-        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
-        price = figures["model_price"]
-        choices = exercise_today(quotes, carry, pricer, smile.volatility, price, self._last_chance)
-        is_doubtful = rests_on_noise(quotes, fit, given, pricer, smile.volatility, choices, self._last_chance)
-        choices[is_doubtful] = 0
-        is_judged, is_inside = _against_spreads(quotes, carry.spot, smile, price)
-        warnings += cautions.about_the_misses(quotes, is_judged, is_inside, name)
 
-        is_bid_up = (quotes.bid > quotes.intrinsic_value(carry.spot) + _HALF_CENT) & (quotes.expiry > 0)
+        fit, about_the_fit = self._fit_market(pricer, name)
+        carry = fit.carry
+        sides = implied_sides(quotes, carry, pricer)
+        smile = smile_of(quotes, carry.spots, carry.forwards(), sides.volatilities[1])
+        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
+        score = self._score(carry, smile, figures["model_price"])
+        choices, about_exercise = self._advise(fit, pricer, smile, figures["model_price"], score)
+
         flagged = [
             *cautions.about_the_quotes(quotes, sides, smile),
             (cautions.EXPIRES_NOW, quotes.expiry == 0),
-            (cautions.OUTSIDE_SPREAD, is_judged & ~is_inside),
-            (cautions.EXERCISE_IN_DOUBT, is_doubtful),
-            (cautions.SELL_INSTEAD, (choices == 1) & is_bid_up),
+            (cautions.OUTSIDE_SPREAD, score.is_judged & ~score.is_inside),
+            *about_exercise,
         ]
         columns = dict(zip(("bid_volatility", "mid_volatility", "ask_volatility"), sides.volatilities, strict=True))
         columns |= {"volatility": smile.volatility, **figures, "exercise_today": choices}
         return Chain(
-            spot=given.spot,
+            spot=self._given.spot,
             implied_spot=carry.spot,
-            inside_spread=_share(is_inside[is_judged]),
-            expiries=list(self._expiries(fit, forwards, smile, choices == 1, is_judged, is_inside)),
+            inside_spread=_share(score.is_inside[score.is_judged]),
+            expiries=list(self._expiries(fit, smile, score, choices == 1)),
             quotes={name: _among_all(quotes, column) for name, column in columns.items()},
-            warnings=warnings,
+            warnings=[*self._cautions, *about_the_fit, *cautions.about_the_misses(quotes, score.is_poor, name)],
             quote_warnings=_by_row(quotes, flagged, own_warnings),
             quote_errors=dict(
                 sorted((quotes.errors | {quotes.places.item(row): errors[row] for row in errors}).items())
             ),
         )
 
-    def _expiries(
-        self, fit: Fit, forwards: Array, smile: Smile, is_exercised: Flags, is_judged: Flags, is_inside: Flags
-    ) -> Iterator[ChainExpiry]:
-        quotes, carry = self._quotes, fit.carry
-        terms = {field: value for field, value in self._terms.items() if value is not None}
+    def _fit_market(self, pricer: ChainPricer, name: cautions.Namer) -> tuple[Fit, list[Caution]]:
+        if self._fit == "none":
+            return unfitted(self._given), []
+        fits_spot = self._fit == "spot_and_carry"
+        fit = fit_carry(self._quotes, self._given, pricer, fits_spot)
+        return fit, list(cautions.about_the_fit(fit, self._given, fits_spot, name))
+
+    def _score(self, carry: Carry, smile: Smile, price: Array) -> _Score:
+        quotes = self._quotes
+        has_bid = quotes.bid > 0
+        is_bid_twice = at_rows(has_bid, quotes.call_rows, False) & at_rows(has_bid, quotes.put_rows, False)
+        is_judged = is_bid_twice[quotes.listed_of] & (quotes.is_call != quotes.is_above(carry.spots))
+        is_judged &= ~smile.is_from_inside & has_bid & (quotes.ask > 0) & (quotes.expiry > 0) & ~np.isnan(price)
+        is_inside = (price >= quotes.bid - self._half_tick) & (price <= quotes.ask + self._half_tick)
+        return _Score(is_judged, is_inside, *cautions.poor_fits(quotes, is_judged, is_inside))
+
+    def _advise(
+        self, fit: Fit, pricer: ChainPricer, smile: Smile, price: Array, score: _Score
+    ) -> tuple[Array, list[cautions.Flagged]]:
+        """What to exercise today, less what the fit does not support."""
+        quotes, last_chance = self._quotes, self._last_chance
+        choices = exercise_today(quotes, fit.carry, pricer, smile.volatility, price, last_chance)
+        is_noise = rests_on_noise(quotes, fit, self._given, pricer, smile.volatility, choices, last_chance)
+        choices[is_noise] = 0
+        is_unfounded = (choices == 1) & score.is_unfounded[quotes.expiry_of] & (quotes.expiry > last_chance)
+        choices[is_unfounded] = 0
+        is_bid_up = (quotes.bid > quotes.intrinsic_value(fit.carry.spots) + self._half_tick) & (quotes.expiry > 0)
+        return choices, [
+            (cautions.EXERCISE_IN_DOUBT, is_noise),
+            (cautions.EXERCISE_UNFOUNDED, is_unfounded),
+            (cautions.SELL_INSTEAD, (choices == 1) & is_bid_up),
+        ]
+
+    def _expiries(self, fit: Fit, smile: Smile, score: _Score, is_exercised: Flags) -> Iterator[ChainExpiry]:
+        quotes, carry, forwards = self._quotes, fit.carry, fit.carry.forwards()
         for index, expiry in enumerate(carry.expiries.tolist()):
-            is_here, yields = quotes.expiry_of == index, carry.yields(index)
+            is_here = quotes.expiry_of == index
             calls, puts = (
                 quotes.strike[is_here & is_exercised & side].tolist() for side in (quotes.is_call, ~quotes.is_call)
             )
             volatility = smile.at_the_forward.item(index)
             yield ChainExpiry(
                 expiry=expiry,
-                dividend_yield=yields.average(expiry),
+                dividend_yield=carry.yields(index).average(expiry),
                 is_fitted=bool(fit.is_fitted[index]),
                 forward=forwards.item(index),
                 volatility=None if math.isnan(volatility) else volatility,
-                inside_spread=_share(is_inside[is_here & is_judged]),
+                inside_spread=_share(score.is_inside[is_here & score.is_judged]),
                 exercise_calls_up_to=max(calls, default=None),
                 exercise_puts_from=min(puts, default=None),
-                market={"spot": carry.spot, "expiry": expiry, **terms, "dividend_yield": _as_stated(yields, expiry)},
+                market=self._terms | _as_stated(carry, index),
             )
+
+
+def _require_futures(stated: ChainMarket, market: Market) -> None:
+    if stated.cost_of_carry != 0:
+        message = "must be 0 in a chain, for options on futures; for a stock or an index, give dividend_yield instead"
+        raise InvalidRequest("cost_of_carry", message)
+    if market.dividends:
+        raise InvalidRequest("dividends", "cannot stand beside cost_of_carry, since a future pays none; remove one")
 
 
 def _model_figures(
@@ -197,23 +242,20 @@ def _model_figures(
     return figures, errors, warnings
 
 
-def _against_spreads(quotes: Quotes, spot: float, smile: Smile, price: Array) -> tuple[Flags, Flags]:
-    """Which quotes test the model, being in the money at a strike that is bid on both sides; and which it matches."""
-    has_bid = quotes.bid > 0
-    is_bid_twice = at_rows(has_bid, quotes.call_rows, False) & at_rows(has_bid, quotes.put_rows, False)
-    is_judged = is_bid_twice[quotes.listed_of] & (quotes.is_call != (quotes.strike >= spot)) & ~smile.is_from_inside
-    is_judged &= has_bid & (quotes.ask > 0) & (quotes.expiry > 0) & ~np.isnan(price)
-    return is_judged, (price >= quotes.bid - _HALF_CENT) & (price <= quotes.ask + _HALF_CENT)
-
-
 def _share(flags: Flags) -> float | None:
     return float(flags.mean()) if len(flags) else None
 
 
-def _as_stated(yields: TermStructure, expiry: float) -> float | list[dict[str, float]]:
-    if yields.is_flat:
-        return yields.forwards[0]
-    return [{"time": time, "rate": yields.average(time)} for time in (*yields.starts[1:], expiry)]
+def _as_stated(carry: Carry, index: int) -> dict[str, Any]:
+    """What the fit sets of an expiry's market, as a contract's fields."""
+    expiry, yields = carry.expiries.item(index), carry.yields(index)
+    fields = {"spot": carry.spots.item(index), "expiry": expiry}
+    if carry.futures is not None:
+        return fields
+    if yields.is_flat and abs(yields.forwards[0]) <= RANGES["dividend_yield"].high:
+        return fields | {"dividend_yield": yields.forwards[0]}
+    points = [{"time": time, "rate": yields.average(time)} for time in (*yields.starts[1:], expiry)]
+    return fields | {"dividend_yield": points}
 
 
 def _among_all(quotes: Quotes, column: Array) -> Array:

@@ -21,7 +21,7 @@ from pricing.tables.sheet import Column, Sheet, text_column
 
 _ROWS_PER_PART = 2000
 # Those of the defaults that a price depends on, and that the fit leaves alone.
-_MARKET_FIELDS = {"rate", "dividends", "dividend_model", "day_count", "style", "settings"}
+_MARKET_FIELDS = {"rate", "cost_of_carry", "dividends", "dividend_model", "day_count", "style", "settings"}
 _EXPIRY_COLUMNS = {
     "years": "expiry",
     "dividend_yield": "dividend_yield",
@@ -68,7 +68,8 @@ class AnsweredChain:
         chain, count = self.chain, len(self.quotes)
         times = np.array([expiry.expiry for expiry in chain.expiries])
         places = np.where(np.isin(self.years, times), np.searchsorted(times, self.years), -1)
-        figures = {**chain.quotes, "implied_spot": np.full(count, chain.implied_spot)}
+        spots = np.array([*(own.market["spot"] for own in chain.expiries), chain.implied_spot])
+        figures = {**chain.quotes, "implied_spot": spots[places]}
         for column, name in _EXPIRY_COLUMNS.items():
             figures[column] = np.array([*(getattr(own, name) for own in chain.expiries), None], float)[places]
         refusals = {row: Refusal.of(error) for row, error in chain.quote_errors.items()}
@@ -116,11 +117,11 @@ class AnsweredChain:
     def _expiry(self, own: ChainExpiry) -> dict[str, Any]:
         expiry, defaults = self.expiry_at[own.expiry], self.defaults
         market = {
-            "spot": self.chain.implied_spot,
+            "spot": own.market["spot"],
             "expiry": expiry,
             "valuation_date": self.quotes.valuation_date,
             "calendar": defaults.calendar,
-            "dividend_yield": own.market["dividend_yield"],
+            "dividend_yield": own.market.get("dividend_yield"),
             **{name: _stated(value) for name, value in defaults if name in _MARKET_FIELDS & defaults.model_fields_set},
         }
         return {

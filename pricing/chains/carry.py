@@ -1,4 +1,7 @@
-"""The spot and the yields at which a chain is priced: one shared curve, and a parallel shift for each expiry."""
+"""The spot and the yields at which a chain is priced: one shared curve, and a parallel shift for each expiry.
+
+Options on futures have an underlying for each expiry instead, whose yield is the rate.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,17 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.model.market import Market
+from pricing.model.market_validation import LARGEST_FORWARD
 from pricing.model.ranges import RANGES
 from pricing.model.term_structure import TermStructure
 from pricing.numerics import Array
 
 # A little inside the accepted range, so that rounding never takes a fitted market out of it.
-MOST_YIELD = RANGES["dividend_yield"].high - 1e-6
+MOST_YIELD = RANGES["yield_point"].high - 1e-6
 # The curve's shape matters only to early exercise, since the shifts make each forward exact. So it follows the
 # accumulated yield only this closely, and noise between near expiries does not pass for a reason to exercise.
 _SHAPE_TOLERANCE = 2e-4
+# Each piece is one more date on every grid.
 _MOST_PIECES = 8
-_MOST_FORWARD_YIELD = 4.0
+# Leaves room for an expiry's shift.
+_MOST_FORWARD_YIELD = LARGEST_FORWARD["dividend_yield"] - RANGES["yield_point"].high
 
 
 class Carry(NamedTuple):
@@ -25,6 +31,17 @@ class Carry(NamedTuple):
     """With unit volatility, and not cut at any expiry."""
     expiries: Array
     shifts: Array
+    futures: Array | None = None
+    """Each expiry's own underlying, which then stands in place of `spot`."""
+
+    @property
+    def spots(self) -> Array:
+        """The underlying of each expiry."""
+        return np.full(len(self.expiries), self.spot) if self.futures is None else self.futures
+
+    def after(self, elapsed: float) -> "Carry":
+        """`elapsed` years on, with the underlying where it is."""
+        return self._replace(market=self.market.after(elapsed), expiries=self.expiries - elapsed)
 
     def accumulated(self) -> Array:
         """The yield's integral to each expiry."""
@@ -53,7 +70,7 @@ class Carry(NamedTuple):
         expiry = self.expiries.item(index)
         market = self.market._replace(yields=self.yields(index)).until(expiry)
         escrow = market.escrow()
-        forward, then = self.spot - escrow, 0.0
+        forward, then = self.spots.item(index) - escrow, 0.0
         for time, amount, proportion in market.dividends:
             forward = forward * math.exp(market.carry(then, time)) * (1 - proportion)
             forward, then = max(forward - (0.0 if escrow else amount), 0.0), time

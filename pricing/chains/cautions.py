@@ -9,15 +9,20 @@ from pricing.chains.fit import FEWEST_PAIRS, Fit
 from pricing.chains.quotes import Quotes
 from pricing.chains.smile import Sides, Smile
 from pricing.engines.columns import Flags
+from pricing.model.ranges import RANGES
 from pricing.results import Caution
 
 Flagged = tuple[Caution, Flags]
 Namer = Callable[[float], str]
 """How an expiry is called in a message."""
 
+# A last sale and the quotes seldom lie further apart than this share of the spot.
 _NOTABLE_SPOT_ERROR = 2e-3
+# A yield this near the limit was cut off at it.
+_AT_LIMIT = 0.999 * MOST_YIELD
 # An expiry fits poorly if the model misses this share of the quotes that test it, and at least this many.
 _POOR_SHARE, _FEWEST_MISSES = 0.25, 5
+# Keeps a message readable.
 _MOST_NAMED = 8
 _SIDES = ("bid", "mid", "ask")
 
@@ -29,16 +34,24 @@ SELL_INSTEAD = Caution("sell_instead", "exercising beats holding, but selling at
 EXERCISE_IN_DOUBT = Caution(
     "exercise_in_doubt", "only a fitted yield too small to tell from noise favours exercise, so it is listed as held"
 )
+EXERCISE_UNFOUNDED = Caution(
+    "exercise_in_doubt", "the model favours exercise but fits the quotes poorly, so it is listed as held; see poor_fit"
+)
 EXPIRES_NOW = Caution("expires_today", "no time is left, so there is no volatility and the price is the payoff")
 
 
 def about_the_fit(fit: Fit, given: Carry, fits_spot: bool, name: Namer) -> Iterator[Caution]:
     times, spot = given.expiries, fit.carry.spot
     if len(unfitted := times[~fit.is_fitted & (times > 0)]):
-        source = "is taken from the fitted expiries" if fit.is_fitted.any() else "and the spot are as given"
+        if given.futures is None:
+            source = "is taken from the fitted expiries" if fit.is_fitted.any() else "and the spot are as given"
+        else:
+            source = "is a guess from the spot and the fitted expiries" if fit.is_fitted.any() else "is the given spot"
         message = f"fewer than {FEWEST_PAIRS} strikes have a usable call and put at {_listed(unfitted, name)}"
-        yield Caution("too_few_pairs", f"{message}, so the yield there {source}")
-    if fits_spot and fit.is_fitted.sum() == 1 and spot == given.spot:
+        yield Caution(
+            "too_few_pairs", f"{message}, so the {'yield' if given.futures is None else 'future'} there {source}"
+        )
+    if fits_spot and given.futures is None and fit.is_fitted.sum() == 1 and spot == given.spot:
         yield Caution(
             "spot_not_fitted", "one expiry cannot tell an error in the spot from a yield, so the spot is as given"
         )
@@ -59,24 +72,34 @@ def about_the_fit(fit: Fit, given: Carry, fits_spot: bool, name: Namer) -> Itera
         elif any(start < paid.time <= end for paid in given.market.dividends):
             message = f"the forward falls by about {amount} less than dividends says {between}; check date and amount"
             yield Caution("doubtful_dividend", message)
-    if len(capped := times[(np.abs(fit.carry.accumulated()) >= 0.999 * MOST_YIELD * times) & fit.is_fitted]):
-        message = (
-            f"the quotes at {_listed(capped, name)} ask for a yield beyond ±1, the limit; check spot and dividends"
-        )
-        yield Caution("yield_at_limit", message)
+    accumulated, usual = np.abs(fit.carry.accumulated()), RANGES["dividend_yield"].high
+    if len(capped := times[(accumulated >= _AT_LIMIT * times) & fit.is_fitted]):
+        message = f"the quotes at {_listed(capped, name)} ask for a yield beyond ±{MOST_YIELD:.3g}, the limit"
+        yield Caution("yield_at_limit", f"{message}; check spot and dividends")
+    elif len(large := times[(accumulated > usual * times) & fit.is_fitted]):
+        message = f"the quotes at {_listed(large, name)} imply a yield beyond ±{usual:.0%} a year"
+        yield Caution("large_yield", f"{message}; unless the stock is very hard to borrow, check spot and dividends")
     if not fit.has_converged:
         yield Caution(
             "fit_not_converged", "the fit was still moving when it stopped; check the spot, rate and dividends"
         )
 
 
-def about_the_misses(quotes: Quotes, is_judged: Flags, is_inside: Flags, name: Namer) -> Iterator[Caution]:
+def poor_fits(quotes: Quotes, is_judged: Flags, is_inside: Flags) -> tuple[Flags, Flags]:
+    """Which expiries fit poorly, and which cannot advise exercise for that reason."""
     judged, missed = (np.bincount(quotes.expiry_of, own) for own in (is_judged, is_judged & ~is_inside))
-    if len(poor := quotes.expiries[(missed >= _FEWEST_MISSES) & (missed > _POOR_SHARE * judged)]):
+    is_poor = (missed >= _FEWEST_MISSES) & (missed > _POOR_SHARE * judged)
+    # Today's choice turns on the next few days at every expiry, and only the nearest tests the market of those days.
+    return is_poor, is_poor | is_poor[judged >= _FEWEST_MISSES][:1].any()
+
+
+def about_the_misses(quotes: Quotes, is_poor: Flags, name: Namer) -> Iterator[Caution]:
+    if len(poor := quotes.expiries[is_poor]):
         yield Caution(
             "poor_fit",
-            f"the model misses over {_POOR_SHARE:.0%} of the in-the-money spreads at {_listed(poor, name)}; check the "
-            "rate to those dates, which is never fitted, and the dividends, or the quotes may be from several moments",
+            f"the model misses over {_POOR_SHARE:.0%} of the in-the-money spreads at {_listed(poor, name)}, so it "
+            "advises no early exercise there, nor at all if the nearest expiry is one; check the rate to those dates, "
+            "which is never fitted, and the dividends, or the quotes may be from several moments",
         )
 
 

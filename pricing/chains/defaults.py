@@ -19,6 +19,7 @@ from pricing.requests.contracts import (
     RateOrCurve,
     Strict,
     Whole,
+    YieldOrCurve,
     as_word,
 )
 from pricing.results import Units
@@ -42,8 +43,13 @@ class ChainDefaults(Strict):
     rate: RateOrCurve = _as_elsewhere("rate")
     dividends: list[CashDividend] | None = _as_elsewhere("dividends")
     dividend_model: Annotated[DividendModel, BeforeValidator(dividend_model_name)] = _as_elsewhere("dividend_model")
-    dividend_yield: RateOrCurve | None = Field(
+    dividend_yield: YieldOrCurve | None = Field(
         None, description="A continuous decimal per year, or a curve. The fit starts from it, and `none` keeps it."
+    )
+    cost_of_carry: float | None = Field(
+        None,
+        description="0 for options on futures, and VIX: each expiry has its own underlying, fitted, which is its "
+        "`forward`. Not beside `dividend_yield` or `dividends`.",
     )
     fit: Annotated[FitName, _WORD] = Field(
         "spot_and_carry", description="What is implied from the calls and puts: the spot and each expiry's yield."

@@ -3,6 +3,8 @@
 Each round implies a volatility from the out-of-the-money mid of each pair near the money, and prices its twin with it.
 What the twin's mid is missed by, over the pair's sensitivity to the forward, says how far off that forward is: a
 Gauss–Newton step for every expiry at once. European put–call parity gives the start.
+
+For options on futures the same steps move each expiry's own underlying.
 """
 
 import math
@@ -18,9 +20,12 @@ from pricing.chains.steps import Gaps, Step, steps_in
 from pricing.engines.columns import Flags
 from pricing.numerics import Array, Indices
 
+# One pair has no scatter to judge it by, and more than these add work but little precision.
 FEWEST_PAIRS, MOST_PAIRS = 2, 16
+# For the estimate of work.
 USUAL_ROUNDS = 4
 
+# A fit that still moves after these is going round in circles.
 _MOST_ROUNDS = 16
 # Pairs are near the money while the cheaper side is worth this share of the dearer; the nearest few always are.
 _NEAR_THE_MONEY, _NEAREST_PAIRS = 0.15, 4
@@ -30,9 +35,19 @@ _LEAST_HALF_SPREAD, _LEAST_ERROR = 2e-5, 5e-6
 _LEAST_SCATTER = 0.02
 # Tukey's biweight gives no weight beyond this many standard deviations.
 _OUTLIER = 4.685
+# From the median it settles within these rounds of reweighting. The least weight keeps an expiry's sum above zero.
+_REWEIGHTINGS, _LEAST_WEIGHT = 4, 1e-6
+# A normal distribution's standard deviation over its median absolute deviation.
 _MEDIAN_TO_DEVIATION = 1.4826
-_SLOPE_STEP = 1e-3
+# The change in yield over which a slope is measured. Within a week, in years, its effect is lost in the prices' own
+# error, and early exercise hardly matters.
+_SLOPE_STEP, _SHORTEST_SLOPE = 1e-3, 0.02
+# Bounds on an American slope over the European, so that one bad pair neither stalls the fit nor makes it overshoot.
+_SLOPE_RATIOS = (0.3, 1.5)
+# In the logarithm of the forward: the slope holds no further.
 _LARGEST_STEP = 0.1
+# As a share of the spot. Dividends that take all of it would leave a forward of zero.
+_LEAST_FORWARD = 0.01
 
 
 class Fit(NamedTuple):
@@ -70,9 +85,7 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
         if not (is_fitted := np.isfinite(gaps)).any():
             return unfitted(given)
         known = Gaps(times[is_fitted], gaps[is_fitted], errors[is_fitted])
-        steps = steps_in(known, from_spot=not fits_spot)
-        spot_error, extra = split(known, steps, times, fits_spot)
-        carry = given.with_accumulated(given.spot * math.exp(spot_error), base + extra)
+        carry, steps = _with_yields(given, known, fits_spot) if given.futures is None else _with_futures(given, known)
         fit = Fit(carry, is_fitted, steps, errors)
         is_moving = is_fitted & ~(np.abs(gaps - earlier) <= errors)
         if not is_moving.any():
@@ -80,11 +93,26 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
         # A change in the curve leaves earlier expiries as they were.
         asked = np.flatnonzero(pairs.expiry_of >= np.argmax(is_moving))
         misses, volatilities = _american_misses(quotes, pairs.calls[asked], pairs.puts[asked], carry, pricer)
-        if round_number == 0:
+        moves = np.log(carry.spots / given.spot)
+        if round_number == 0 and given.futures is None:
             slopes[asked] *= _slope_ratios(pairs, asked, carry, pricer, volatilities, slopes)
-        own_gaps = (spot_error - carry.accumulated() + base)[pairs.expiry_of[asked]]
+        elif round_number == 0:
+            slopes *= np.exp(moves)[pairs.expiry_of]
+        own_gaps = (moves - carry.accumulated() + base)[pairs.expiry_of[asked]]
         pair_gaps[asked] = own_gaps + np.clip(misses / slopes[asked], -_LARGEST_STEP, _LARGEST_STEP)
     return fit._replace(has_converged=False)
+
+
+def _with_yields(given: Carry, gaps: Gaps, fits_spot: bool) -> tuple[Carry, list[Step]]:
+    steps = steps_in(gaps, from_spot=not fits_spot)
+    spot_error, extra = split(gaps, steps, given.expiries, fits_spot)
+    return given.with_accumulated(given.spot * math.exp(spot_error), given.accumulated() + extra), steps
+
+
+def _with_futures(given: Carry, gaps: Gaps) -> tuple[Carry, list[Step]]:
+    """No arbitrage ties one future to another, so none is smoothed. One without pairs lies between its neighbours."""
+    moves = np.interp(given.expiries, np.append(0.0, gaps.times), np.append(0.0, gaps.values))
+    return given._replace(futures=given.spot * np.exp(moves)), []
 
 
 def _near_the_money(quotes: Quotes, spot: float) -> _Pairs:
@@ -107,8 +135,7 @@ def _parity_misses(quotes: Quotes, pairs: _Pairs, carry: Carry) -> tuple[Array, 
     discounts = np.array([carry.market.discount(0.0, time) for time in carry.expiries.tolist()])[pairs.expiry_of]
     quoted = quotes.strike[pairs.calls] + (quotes.mid[pairs.calls] - quotes.mid[pairs.puts]) / discounts
     quoted[quoted <= 0] = np.nan
-    # Dividends that take the whole spot would leave a forward of zero.
-    forwards = np.maximum(carry.forwards()[pairs.expiry_of], 0.01 * carry.spot)
+    forwards = np.maximum(carry.forwards()[pairs.expiry_of], _LEAST_FORWARD * carry.spot)
     slopes = discounts * forwards
     return slopes * np.log(quoted / forwards), slopes
 
@@ -117,7 +144,7 @@ def _american_misses(
     quotes: Quotes, calls: Indices, puts: Indices, carry: Carry, pricer: ChainPricer
 ) -> tuple[Array, Array]:
     """The quoted call less put, less the model's; and the volatility at which the model was asked."""
-    is_above = quotes.strike[calls] >= carry.spot
+    is_above = quotes.is_above(carry.spots)[calls]
     outside, inside = np.where(is_above, calls, puts), np.where(is_above, puts, calls)
     volatilities = pricer.implied(carry, outside, quotes.mid[outside]).volatility
     return quotes.sign[inside] * (quotes.mid[inside] - pricer.prices(carry, inside, volatilities)), volatilities
@@ -133,13 +160,12 @@ def _slope_ratios(
     rows, both = np.append(pairs.calls[own], pairs.puts[own]), np.tile(volatilities[nearest], 2)
     lower = carry._replace(shifts=carry.shifts - _SLOPE_STEP)
     calls, puts = np.split(pricer.prices(lower, rows, both) - pricer.prices(carry, rows, both), 2)
-    ratios = np.clip((calls - puts) / (_SLOPE_STEP * times * european[own]), 0.3, 1.5)
-    # Within a week the change is lost in the prices' own error, and early exercise hardly matters.
-    return np.where(np.isfinite(ratios) & (times > 0.02), ratios, 1.0)[expiry_of]
+    ratios = np.clip((calls - puts) / (_SLOPE_STEP * times * european[own]), *_SLOPE_RATIOS)
+    return np.where(np.isfinite(ratios) & (times > _SHORTEST_SLOPE), ratios, 1.0)[expiry_of]
 
 
 def _by_expiry(pairs: _Pairs, gaps: Array, widths: Array, count: int) -> tuple[Array, Array]:
-    """Each expiry's mean gap, weighted by spread and deaf to outliers, with its standard error. NaN if too few."""
+    """Each expiry's mean gap, weighted by spread and robust to outliers, with its standard error. NaN if too few."""
     is_usable = np.isfinite(gaps)
     is_usable &= np.bincount(pairs.expiry_of[is_usable], minlength=count)[pairs.expiry_of] >= FEWEST_PAIRS
     group, gaps, widths = pairs.expiry_of[is_usable], gaps[is_usable], widths[is_usable]
@@ -153,9 +179,9 @@ def _by_expiry(pairs: _Pairs, gaps: Array, widths: Array, count: int) -> tuple[A
     usual = max(float(np.median(distances)), _LEAST_SCATTER)
     for index, own in members.items():
         scatters[index] = max(np.median(distances[own]), usual)
-    for _ in range(4):
+    for _ in range(_REWEIGHTINGS):
         reach = (gaps - centres[group]) / (_OUTLIER * scatters[group] * widths)
-        weights = np.maximum(1 - reach**2, 1e-6) ** 2 / widths**2
+        weights = np.maximum(1 - reach**2, _LEAST_WEIGHT) ** 2 / widths**2
         totals = np.where(np.isnan(centres), np.nan, np.bincount(group, weights, count))
         centres = np.bincount(group, weights * gaps, count) / totals
     return centres, np.hypot(scatters / np.sqrt(totals), _LEAST_ERROR)

@@ -20,6 +20,8 @@ _YIELD_LEVELS = (0.02, 0.1, 1.0)
 _YIELD_CHANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 # A borrow cost is often steep at first. That part is of the level's size and fades over these years.
 _SHORT_END = 0.25
+# The prior standard deviation of a step, over its estimated size: wide, so that the quotes alone size it.
+_STEP_DEVIATION = 3.0
 
 
 def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
@@ -44,6 +46,6 @@ def _covariance(first: Array, second: Array, level: Array | float, change: Array
     stepped = np.zeros_like(earlier)
     for start, end, share in steps:
         ramps = [np.clip((times - start) / (end - start), 0.0, 1.0) for times in (first, second)]
-        stepped += (3 * share) ** 2 * np.outer(ramps[0], ramps[1])
+        stepped += (_STEP_DEVIATION * share) ** 2 * np.outer(ramps[0], ramps[1])
     short_end = _SHORT_END**2 * np.expm1(-earlier / _SHORT_END) * np.expm1(-later / _SHORT_END)
     return level**2 * (earlier * later + short_end) + change**2 * earlier**2 * (3 * later - earlier) / 6 + stepped

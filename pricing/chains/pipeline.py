@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from pricing.books.pipeline import PricedBook, read_sheet
 from pricing.chains import timing
-from pricing.chains.analysis import ChainJob
+from pricing.chains.analysis import ChainJob, ChainMarket, ChainRequest
 from pricing.chains.answers import AnsweredChain
 from pricing.chains.defaults import ChainDefaults
 from pricing.chains.json_chain import ids_of, read_quotes, unpacked
@@ -71,11 +71,12 @@ class OpenChain:
         stale = timing.stale_quotes(quotes)
         self._job = ChainJob(
             Quotes(quotes.is_call, quotes.strike, self._years, quotes.bid, quotes.ask, errors, stale),
-            spot=quotes.spot,
-            last_chance=timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ())),
-            days_per_year=clock.days_per_year,
-            **market,
-            **defaults.model_dump(include={"dividend_model", "style", "fit", "units", "order", "settings"}),
+            ChainMarket(quotes.spot, **market, **defaults.model_dump(include={"cost_of_carry", "dividend_model"})),
+            ChainRequest(
+                last_chance=timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ())),
+                days_per_year=clock.days_per_year,
+                **defaults.model_dump(include=set(ChainRequest._fields)),
+            ),
         )
         ex_dates = [paid.time for paid in defaults.dividends or ()]
         found = clock.cautions(True, defaults.style == "american", np.nanmax(self._years, initial=0), False, ex_dates)

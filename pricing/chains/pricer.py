@@ -21,6 +21,7 @@ from pricing.engines.registry import engine_for
 from pricing.errors import PriceOutOfBounds, PricingError, VolatilityNotUnique
 from pricing.numerics import Array, Indices
 
+# The work is estimated at this volatility, on enough rows to meet both short and long expiries.
 _TYPICAL_VOLATILITY = 0.3
 _SAMPLED_ROWS = 24
 
@@ -108,7 +109,7 @@ class ChainPricer:
         return Columns(
             is_call=quotes.is_call[rows],
             is_american=np.full(count, self.is_american),
-            spot=np.full(count, carry.spot),
+            spot=carry.spots[expiry_of],
             strike=quotes.strike[rows],
             expiry=carry.expiries[expiry_of],
             rate=np.zeros(count),

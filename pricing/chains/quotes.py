@@ -1,5 +1,6 @@
 """A chain's quotes in columns, grouped by expiry and strike. A faulty row gets its error and is set aside."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,15 @@ from pricing.numerics import Array, Indices
 
 MOST_EXPIRIES = 250
 NO_ROW = -1
+
+_CENT = 0.01
+# A few prices may all be round by chance, so it takes this many different ones to show a tick above a cent.
+_FEWEST_PRICES = 10
+# As shares of the spot. Prices with finer digits than the first were computed, not quoted; they are given the second
+# as their tick, a cent on 100.
+_FINEST_TICK, _USUAL_TICK = 2e-6, 1e-4
+# Files may hold prices in single precision.
+_STORAGE_ERROR = 2e-7
 
 
 class Quotes:
@@ -60,12 +70,28 @@ class Quotes:
     def __len__(self) -> int:
         return len(self.places)
 
-    def intrinsic_value(self, spot: float) -> Array:
-        return np.maximum(self.sign * (spot - self.strike), 0.0)
+    def tick(self, spot: float) -> float:
+        """The last decimal place that the bids and asks use."""
+        prices = np.unique(np.append(self.bid[self.bid > 0], self.ask[self.ask > 0]))
+        coarsest = prices[0] if len(prices) >= _FEWEST_PRICES else _CENT
+        finest = min(_CENT, _FINEST_TICK * spot)
+        for place in range(math.ceil(math.log10(coarsest)), math.ceil(math.log10(finest)) - 1, -1):
+            ticks = prices / 10.0**place
+            if (np.abs(ticks - ticks.round()) <= _STORAGE_ERROR * ticks).all():
+                return 10.0**place
+        return _USUAL_TICK * spot
 
-    def sides(self, spot: float) -> tuple[Indices, Indices]:
+    def intrinsic_value(self, spots: Array) -> Array:
+        """`spots` holds the underlying of each expiry, here and below."""
+        return np.maximum(self.sign * (spots[self.expiry_of] - self.strike), 0.0)
+
+    def is_above(self, spots: Array) -> Flags:
+        """Whether each row's strike has its call out of the money."""
+        return self.strike >= spots[self.expiry_of]
+
+    def sides(self, spots: Array) -> tuple[Indices, Indices]:
         """The out-of-the-money and in-the-money row of each listed strike, or NO_ROW."""
-        is_above = self.strike[self.listed_rows] >= spot
+        is_above = self.is_above(spots)[self.listed_rows]
         return np.where(is_above, self.call_rows, self.put_rows), np.where(is_above, self.put_rows, self.call_rows)
 
     def _tightest(self, is_wanted: Flags) -> Indices:

@@ -8,7 +8,7 @@ from pricing.chains.carry import Carry
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes, at_rows
 from pricing.engines.columns import Flags
-from pricing.model.ranges import ROUNDING
+from pricing.model.ranges import RANGES, ROUNDING
 from pricing.numerics import Array
 
 
@@ -34,7 +34,7 @@ class Smile(NamedTuple):
 def implied_sides(quotes: Quotes, carry: Carry, pricer: ChainPricer) -> Sides:
     prices = np.stack([quotes.bid, quotes.mid, quotes.ask])
     is_priced = (prices > 0) & (quotes.expiry > 0)
-    floor = quotes.intrinsic_value(carry.spot) * (1 + ROUNDING) if pricer.is_american else 0.0
+    floor = quotes.intrinsic_value(carry.spots) * (1 + ROUNDING) if pricer.is_american else 0.0
     is_below_floor = is_priced & (prices <= floor)
     is_asked = is_priced & ~is_below_floor
     is_locked = quotes.bid == quotes.ask
@@ -47,10 +47,10 @@ def implied_sides(quotes: Quotes, carry: Carry, pricer: ChainPricer) -> Sides:
     return sides
 
 
-def smile_of(quotes: Quotes, spot: float, forwards: Array, mid_volatility: Array) -> Smile:
+def smile_of(quotes: Quotes, spots: Array, forwards: Array, mid_volatility: Array) -> Smile:
     """Linear in the logarithm of the strike between the strikes that have their own, and flat beyond them."""
     usable = np.where(quotes.is_two_sided, mid_volatility, np.nan)
-    outside, inside = (at_rows(usable, rows, np.nan) for rows in quotes.sides(spot))
+    outside, inside = (at_rows(usable, rows, np.nan) for rows in quotes.sides(spots))
     expiry_of, log_strike = quotes.expiry_of[quotes.listed_rows], np.log(quotes.strike[quotes.listed_rows])
     is_from_inside = (np.bincount(expiry_of, np.isfinite(outside)) == 0)[expiry_of]
     own = np.where(is_from_inside, inside, outside)
@@ -60,7 +60,7 @@ def smile_of(quotes: Quotes, spot: float, forwards: Array, mid_volatility: Array
         is_known = is_here & np.isfinite(own)
         known = log_strike[is_known], own[is_known]
         volatility[is_here] = np.interp(log_strike[is_here], *known)
-        at_the_forward[index] = np.interp(np.log(max(forwards[index], 1e-300)), *known)
+        at_the_forward[index] = np.interp(np.log(max(forwards[index], RANGES["strike"].low)), *known)
     has_one = np.isfinite(volatility)
     rows = quotes.listed_of
     return Smile(volatility[rows], (has_one & np.isnan(own))[rows], (has_one & is_from_inside)[rows], at_the_forward)

@@ -13,6 +13,13 @@ _LEAST_SHARE, _LEAST_ERRORS, _LEAST_YIELD = 1e-3, 6.0, 0.015
 _MOST_INTERVALS, _LONGEST_SPREAD = 3, 0.2
 # Of two overlapping steps, the one over more intervals must be larger by this factor for each.
 _FAVOUR_NARROW = 1.15
+# A stretch beside a step is at least this share of its length, so that their yields are about equally precise.
+_LEAST_STRETCH = 0.7
+# A step must exceed this multiple of the difference between the two stretches' yields. With both on one side their
+# yield is extrapolated, and a sloping curve passes for a step more easily.
+_INTERPOLATION_MARGIN, _EXTRAPOLATION_MARGIN = 2.0, 5.0
+# What is left of it must still be this share of the least step.
+_LEAST_REMAINDER = 0.5
 
 
 class Gaps(NamedTuple):
@@ -56,22 +63,21 @@ def _step_between(gaps: Gaps, first: int, last: int, usual: float) -> float:
 
     def before(index: int) -> int:
         # The spot may be wrong, so a stretch begins at it only where no expiry will do.
-        start = int(times.searchsorted(times[index] - 0.7 * span, "right")) - 1
+        start = int(times.searchsorted(times[index] - _LEAST_STRETCH * span, "right")) - 1
         return max(min(max(start, 1), index - 1), 0)
 
     def after(index: int) -> int:
-        return min(max(int(times.searchsorted(times[index] + 0.7 * span)), index + 1), end)
+        return min(max(int(times.searchsorted(times[index] + _LEAST_STRETCH * span)), index + 1), end)
 
     def yield_over(start: int, stop: int) -> float:
         return (values.item(start) - values.item(stop)) / (times.item(stop) - times.item(start))
 
-    # With both stretches on one side, a sloping curve passes for a step more easily.
     if first == 0:
-        beside, wariness = [(last, after(last)), (after(last), after(after(last)))], 5.0
+        beside, margin = [(last, after(last)), (after(last), after(after(last)))], _EXTRAPOLATION_MARGIN
     elif last == end:
-        beside, wariness = [(before(first), first), (before(before(first)), before(first))], 5.0
+        beside, margin = [(before(first), first), (before(before(first)), before(first))], _EXTRAPOLATION_MARGIN
     else:
-        beside, wariness = [(before(first), first), (last, after(last))], 2.0
+        beside, margin = [(before(first), first), (last, after(last))], _INTERPOLATION_MARGIN
     if any(start == stop for start, stop in beside):
         return 0.0
     one, other = (yield_over(*stretch) for stretch in beside)
@@ -80,6 +86,6 @@ def _step_between(gaps: Gaps, first: int, last: int, usual: float) -> float:
     # An expiry that is out of line tilts the stretch beside it too, so the step must also stand out from the chain's.
     least = max(_LEAST_SHARE, _LEAST_ERRORS * math.hypot(errors[first], errors[last]), _LEAST_YIELD * span)
     is_large = min(abs(excess), math.copysign(1.0, excess) * (own - usual)) * span > least
-    is_sharp = (abs(excess) - wariness * abs(one - other)) * span > 0.5 * least
+    is_sharp = (abs(excess) - margin * abs(one - other)) * span > _LEAST_REMAINDER * least
     # The stretch before is the better measure of its size, since a dividend alters early exercise in those after.
     return (own - one if first > 1 else excess) * span if is_large and is_sharp else 0.0

@@ -17,7 +17,7 @@ DIVIDEND_MODELS: dict[str, DividendModel] = {name: name for name in get_args(Div
 
 Points = Iterable[tuple[float, ...] | Mapping[str, float]]
 
-_LARGEST_FORWARD_RATE = 5.0
+LARGEST_FORWARD = {"rate": 5.0, "dividend_yield": 50.0}
 LARGEST_FORWARD_VOLATILITY = 100.0
 # A total variance that falls by less than this share of itself is level, and written with too few digits.
 VARIANCE_ROUNDING = 1e-9
@@ -57,7 +57,7 @@ def volatility_curve(given: Any, field: str = "volatility") -> TermStructure:
     """Forward volatilities from the volatilities to each time."""
     if type(given) is float or not _is_list(given):
         return TermStructure.flat(checked("volatility", given, field))
-    points = _in_order(field, _points(field, given, "volatility"))
+    points = _in_order(field, _points(field, given, "volatility", "volatility"))
     if len({level for _, level in points}) == 1:
         return TermStructure.flat(points[0][1])
     pieces = [(0.0, points[0][1])] if points[0][0] else []
@@ -99,7 +99,7 @@ def _zero_curve(field: str, given: Any) -> TermStructure:
     """Forward rates from continuously compounded zero rates."""
     if type(given) is float or not _is_list(given):
         return TermStructure.flat(checked(field, given))
-    points = _points(field, given, "rate")
+    points = _points(field, given, "rate", "rate" if field == "rate" else "yield_point")
     zeros: dict[float, float] = {}
     # Only the interest rate's points may come in any order.
     for index, (time, rate) in enumerate(points if field == "rate" else _in_order(field, points)):
@@ -110,11 +110,11 @@ def _zero_curve(field: str, given: Any) -> TermStructure:
     knots = sorted({0.0: 0.0, **zeros}.items())
     pieces = [(t0, r1 + (r1 - r0) * t0 / (t1 - t0)) for (t0, r0), (t1, r1) in pairwise(knots)]
     for time, forward in pieces:
-        if not abs(forward) <= _LARGEST_FORWARD_RATE:
+        if not abs(forward) <= LARGEST_FORWARD[field]:
             raise InvalidRequest(
                 field,
                 f"the curve implies a forward rate of {forward:.3g} after {time:.6g} years, "
-                f"beyond ±{_LARGEST_FORWARD_RATE:g}; check the zero rates around that time",
+                f"beyond ±{LARGEST_FORWARD[field]:g}; check the zero rates around that time",
             )
     return TermStructure.of_pieces(pieces)
 
@@ -131,10 +131,11 @@ def _yields(rates: TermStructure, dividend_yield: Any, cost_of_carry: float | No
     return yields
 
 
-def _points(field: str, given: object, level: str) -> list[tuple[float, float]]:
+def _points(field: str, given: object, level: str, kind: str) -> list[tuple[float, float]]:
+    """`level` is the name of a point's value, and `kind` that of its range."""
     points = []
     for index, entry in enumerate(listed(field, given)):
-        if pair := _plain_pair(entry, level):
+        if pair := _plain_pair(entry, level, kind):
             points.append(pair)
             continue
         if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
@@ -143,7 +144,7 @@ def _points(field: str, given: object, level: str) -> list[tuple[float, float]]:
             time, value = entry["time"], entry[level]
         else:
             raise InvalidRequest(f"{field}.{index}", f"must hold exactly 'time' and '{level}'")
-        time, value = checked("time", time, f"{field}.{index}.time"), checked(level, value, f"{field}.{index}.{level}")
+        time, value = checked("time", time, f"{field}.{index}.time"), checked(kind, value, f"{field}.{index}.{level}")
         if time < 0:
             raise InvalidRequest(f"{field}.{index}.time", "lies before the valuation date; remove this point")
         points.append((time, value))
@@ -167,7 +168,7 @@ def _dividends(given: object) -> tuple[Dividend, ...]:
     """Those on one date add up."""
     by_date: dict[float, Dividend] = {}
     for index, entry in enumerate(listed("dividends", given)):
-        if pair := _plain_pair(entry, "amount"):
+        if pair := _plain_pair(entry, "amount", "amount"):
             time, amount, proportion = *pair, 0.0
         else:
             parts = zip(Dividend._fields, _dividend_parts(entry, index), strict=True)
@@ -192,13 +193,13 @@ def _dividend_parts(entry: Any, index: int) -> tuple[Any, Any, Any]:
     raise InvalidRequest(f"dividends.{index}", "must hold a 'time', with an 'amount', a 'proportion' or both")
 
 
-def _plain_pair(entry: Any, kind: str) -> tuple[float, float] | None:
+def _plain_pair(entry: Any, name: str, kind: str) -> tuple[float, float] | None:
     """A time and a value of this kind, if the entry is just two floats in range. A listed contract has dozens."""
     form = type(entry)
     if form is dict and (
-        len(entry) == 2 or (len(entry) == 3 and entry.get("proportion", 0) is None and kind == "amount")
+        len(entry) == 2 or (len(entry) == 3 and entry.get("proportion", 0) is None and name == "amount")
     ):
-        time, value = entry.get("time"), entry.get(kind)
+        time, value = entry.get("time"), entry.get(name)
     elif (form is tuple or form is list) and len(entry) == 2:
         time, value = entry
     else:

@@ -24,6 +24,9 @@ RANGES = {
     "volatility": Range(0.0, 10.0, "a decimal per year from 0 to 10 (write 25% as 0.25)"),
     "rate": _RATE,
     "dividend_yield": _RATE,
+    # A stock that is hard to borrow can cost several times its price a year. One number keeps the narrow range, which
+    # catches percentages.
+    "yield_point": Range(-10.0, 10.0, "a continuously compounded decimal from -10 to 10 (write 5% as 0.05)"),
     "cost_of_carry": Range(-2.0, 2.0, "a decimal from -2 to 2, the rate minus the yield (write 5% as 0.05)"),
     "price": Range(0.0, 1e150, "an amount from 0 to 1e150"),
     "amount": Range(0.0, _AMOUNT.high, "a cash amount from 0 to 1e100"),

@@ -13,7 +13,7 @@ from pricing.engines.registry import METHODS
 from pricing.model.contract import Style
 from pricing.model.market import DividendModel
 from pricing.model.market_validation import MOST_DATES, dividend_model_name
-from pricing.model.ranges import RANGES
+from pricing.model.ranges import RANGES, checked
 from pricing.model.validation import TYPE_NAMES, option_type, style_name
 from pricing.results import Units
 
@@ -66,6 +66,15 @@ class ZeroRate(Strict):
     rate: Rate = Field(description="The zero rate to that time: a continuously compounded decimal per year.")
 
 
+class ZeroYield(Strict):
+    time: Time = Field(description=f"The maturity: {_TIME}.")
+    rate: Annotated[
+        float,
+        BeforeValidator(lambda value: checked("yield_point", value)),
+        _documented(minimum=RANGES["yield_point"].low, maximum=RANGES["yield_point"].high),
+    ] = Field(description="The yield to that time: a continuously compounded decimal per year.")
+
+
 class VolatilityPoint(Strict):
     time: Time = Field(description=f"The maturity: {_TIME}.")
     volatility: Volatility = Field(description="The volatility from today to that time, as a decimal per year.")
@@ -85,6 +94,10 @@ _BY_FORM = Discriminator(lambda value: BRANCHES[isinstance(value, list)])
 VolatilityCurve = Annotated[list[VolatilityPoint], _documented(maxItems=MOST_DATES)]
 RateOrCurve = Annotated[
     Annotated[Rate, Tag(BRANCHES[0])] | Annotated[list[ZeroRate], Tag(BRANCHES[1]), _documented(maxItems=MOST_DATES)],
+    _BY_FORM,
+]
+YieldOrCurve = Annotated[
+    Annotated[Rate, Tag(BRANCHES[0])] | Annotated[list[ZeroYield], Tag(BRANCHES[1]), _documented(maxItems=MOST_DATES)],
     _BY_FORM,
 ]
 VolatilityOrCurve = Annotated[
@@ -127,10 +140,10 @@ class Terms(Strict):
         description="The interest rate as a continuously compounded decimal per year (5% is 0.05), or a list of "
         "zero rates, with forward rates constant between points and after the last."
     )
-    dividend_yield: RateOrCurve | None = Field(
+    dividend_yield: YieldOrCurve | None = Field(
         None,
         description="A continuous decimal per year, or a curve written like `rate`'s, in order of time. A borrow cost "
-        "belongs here, and a currency's foreign rate. 0 if left out.",
+        "belongs here, and a currency's foreign rate. One number may reach ±1, and a curve's point ±10. 0 if left out.",
     )
     cost_of_carry: Annotated[float, _within("cost_of_carry")] | None = Field(
         None, description="Rate minus yield as a decimal per year, in place of `dividend_yield`. 0 for a future."
@@ -228,7 +241,7 @@ class PolicyValueRequest(PriceRequest):
 
 PARTS: dict[str, type[Strict]] = {
     "rate": ZeroRate,
-    "dividend_yield": ZeroRate,
+    "dividend_yield": ZeroYield,
     "volatility": VolatilityPoint,
     "volatility_shape": VolatilityPoint,
     "dividends": CashDividend,
