@@ -29,6 +29,11 @@ USUAL_ROUNDS = 4
 _MOST_ROUNDS = 16
 # Pairs are near the money while the cheaper side is worth this share of the dearer; the nearest few always are.
 _NEAR_THE_MONEY, _NEAREST_PAIRS = 0.15, 4
+# A stock is hard to borrow if its forward lies below the given one by this much in the logarithm, and as a yield.
+# Calls near that forward are then exercised at once and tell nothing, so the pairs nearest the spot are taken.
+_STEEP_GAP, _STEEP_YIELD, _STEEP_PAIRS = 0.02, 0.1, 8
+# The most standard error of such a forward. Its pairs scatter while the fit is far off, which must not pass for noise.
+_STEEP_ERROR = 2e-3
 # As shares of the spot: the narrowest half spread that is believed, and the least error of any forward.
 _LEAST_HALF_SPREAD, _LEAST_ERROR = 2e-5, 5e-6
 # The least scatter of mids, in half spreads.
@@ -44,6 +49,9 @@ _MEDIAN_TO_DEVIATION = 1.4826
 _SLOPE_STEP, _SHORTEST_SLOPE = 1e-3, 0.02
 # Bounds on an American slope over the European, so that one bad pair neither stalls the fit nor makes it overshoot.
 _SLOPE_RATIOS = (0.3, 1.5)
+# Where the stock is hard to borrow: a change in yield that shows even within days, and the slope, as a share of the
+# spot, below which a pair tells nothing.
+_STEEP_SLOPE_STEP, _LEAST_SLOPE = 0.02, 0.02
 # In the logarithm of the forward: the slope holds no further.
 _LARGEST_STEP = 0.1
 # As a share of the spot. Dividends that take all of it would leave a forward of zero.
@@ -68,6 +76,8 @@ class _Pairs(NamedTuple):
     expiry_of: Indices
     half_spread: Array
     """Of the call's mid less the put's."""
+    is_steep: Flags
+    """Whether the stock is hard to borrow to this pair's expiry."""
 
 
 def unfitted(given: Carry) -> Fit:
@@ -75,7 +85,7 @@ def unfitted(given: Carry) -> Fit:
 
 
 def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool) -> Fit:
-    pairs, times, base = _near_the_money(quotes, given.spot), given.expiries, given.accumulated()
+    pairs, times, base = _near_the_money(quotes, given, pricer.is_american), given.expiries, given.accumulated()
     fit = unfitted(given)
     misses, slopes = _parity_misses(quotes, pairs, given)
     # Each pair's own gap: the logarithm of the forward that it quotes over the given one.
@@ -84,6 +94,8 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
         earlier, (gaps, errors) = gaps, _by_expiry(pairs, pair_gaps, pairs.half_spread / slopes, len(times))
         if not (is_fitted := np.isfinite(gaps)).any():
             return unfitted(given)
+        steep = np.unique(pairs.expiry_of[pairs.is_steep])
+        errors[steep] = np.minimum(errors[steep], _STEEP_ERROR)
         known = Gaps(times[is_fitted], gaps[is_fitted], errors[is_fitted])
         carry, steps = _with_yields(given, known, fits_spot) if given.futures is None else _with_futures(given, known)
         fit = Fit(carry, is_fitted, steps, errors)
@@ -98,6 +110,8 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
             slopes[asked] *= _slope_ratios(pairs, asked, carry, pricer, volatilities, slopes)
         elif round_number == 0:
             slopes *= np.exp(moves)[pairs.expiry_of]
+        if (is_steep := pairs.is_steep[asked]).any():
+            slopes[asked[is_steep]] = _own_slopes(quotes, pairs, asked[is_steep], carry, pricer, misses[is_steep])
         own_gaps = (moves - carry.accumulated() + base)[pairs.expiry_of[asked]]
         pair_gaps[asked] = own_gaps + np.clip(misses / slopes[asked], -_LARGEST_STEP, _LARGEST_STEP)
     return fit._replace(has_converged=False)
@@ -115,19 +129,34 @@ def _with_futures(given: Carry, gaps: Gaps) -> tuple[Carry, list[Step]]:
     return given._replace(futures=given.spot * np.exp(moves)), []
 
 
-def _near_the_money(quotes: Quotes, spot: float) -> _Pairs:
+def _near_the_money(quotes: Quotes, given: Carry, is_american: bool) -> _Pairs:
     calls, puts = quotes.call_rows, quotes.put_rows
     is_pair = at_rows(quotes.is_two_sided, calls, False) & at_rows(quotes.is_two_sided, puts, False)
     is_pair &= quotes.expiry[quotes.listed_rows] > 0
     calls, puts = calls[is_pair], puts[is_pair]
     balance = np.minimum(quotes.mid[calls], quotes.mid[puts]) / np.maximum(quotes.mid[calls], quotes.mid[puts])
-    order = np.lexsort((-balance, quotes.expiry_of[calls]))
-    expiry_of = quotes.expiry_of[calls[order]]
+    spreads = quotes.ask - quotes.bid
+    half_spread = np.maximum(0.5 * np.hypot(spreads[calls], spreads[puts]), _LEAST_HALF_SPREAD * given.spot)
+    pairs = _Pairs(calls, puts, quotes.expiry_of[calls], half_spread, np.zeros(len(calls), np.bool_))
+    counts = np.where(balance >= _NEAR_THE_MONEY, MOST_PAIRS, _NEAREST_PAIRS)
+    usual = _first_by(pairs, -balance, counts)
+    if not is_american or given.futures is not None:
+        return usual
+    misses, slopes = _parity_misses(quotes, usual, given)
+    gaps, _ = _by_expiry(usual, misses / slopes, usual.half_spread / slopes, len(given.expiries))
+    is_steep = (-gaps > np.maximum(_STEEP_GAP, _STEEP_YIELD * given.expiries))[pairs.expiry_of]
+    has_time_value = quotes.bid[calls] > quotes.intrinsic_value(given.spots)[calls]
+    distance = np.where(has_time_value, np.abs(np.log(quotes.strike[calls] / given.spot)), np.inf)
+    counts = np.where(is_steep, _STEEP_PAIRS, counts)
+    return _first_by(pairs._replace(is_steep=is_steep), np.where(is_steep, distance, -balance), counts)
+
+
+def _first_by(pairs: _Pairs, key: Array, counts: Indices) -> _Pairs:
+    """Each pair whose rank by `key` within its expiry is below its count."""
+    order = np.lexsort((key, pairs.expiry_of))
+    expiry_of = pairs.expiry_of[order]
     rank = np.arange(len(order)) - np.searchsorted(expiry_of, expiry_of)
-    kept = order[(rank < _NEAREST_PAIRS) | ((rank < MOST_PAIRS) & (balance[order] >= _NEAR_THE_MONEY))]
-    calls, puts, spreads = calls[kept], puts[kept], quotes.ask - quotes.bid
-    half_spread = np.maximum(0.5 * np.hypot(spreads[calls], spreads[puts]), _LEAST_HALF_SPREAD * spot)
-    return _Pairs(calls, puts, quotes.expiry_of[calls], half_spread)
+    return _Pairs._make(column[order[rank < counts[order]]] for column in pairs)
 
 
 def _parity_misses(quotes: Quotes, pairs: _Pairs, carry: Carry) -> tuple[Array, Array]:
@@ -162,6 +191,14 @@ def _slope_ratios(
     calls, puts = np.split(pricer.prices(lower, rows, both) - pricer.prices(carry, rows, both), 2)
     ratios = np.clip((calls - puts) / (_SLOPE_STEP * times * european[own]), *_SLOPE_RATIOS)
     return np.where(np.isfinite(ratios) & (times > _SHORTEST_SLOPE), ratios, 1.0)[expiry_of]
+
+
+def _own_slopes(quotes: Quotes, pairs: _Pairs, own: Indices, carry: Carry, pricer: ChainPricer, misses: Array) -> Array:
+    """Each pair's slope with its volatility implied anew, for where the European slope is no guide. NaN if level."""
+    lower = carry._replace(shifts=carry.shifts - _STEEP_SLOPE_STEP)
+    moved, _ = _american_misses(quotes, pairs.calls[own], pairs.puts[own], lower, pricer)
+    slopes = (misses - moved) / (_STEEP_SLOPE_STEP * carry.expiries[pairs.expiry_of[own]])
+    return np.where(slopes > _LEAST_SLOPE * carry.spot, slopes, np.nan)
 
 
 def _by_expiry(pairs: _Pairs, gaps: Array, widths: Array, count: int) -> tuple[Array, Array]:

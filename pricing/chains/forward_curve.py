@@ -15,8 +15,10 @@ from pricing.numerics import Array
 
 # Standard deviations of the spot's relative error, each with the logarithm of its odds against a spot that is right.
 _SPOT_ERRORS = {0.0: 0.0, 2e-3: -1.5, 2e-2: -4.5, 0.2: -6.0}
-# Standard deviations of today's extra yield, and of the yield's change in a year.
-_YIELD_LEVELS = (0.02, 0.1, 1.0)
+# Standard deviations of today's extra yield, with their odds: a borrow of several hundred percent is rarer still than
+# a spot that is far off.
+_YIELD_LEVELS = {0.02: 0.0, 0.1: 0.0, 1.0: 0.0, 5.0: -7.0}
+# And of the yield's change in a year.
 _YIELD_CHANGES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 # A borrow cost is often steep at first. That part is of the level's size and fades over these years.
 _SHORT_END = 0.25
@@ -27,12 +29,16 @@ _STEP_DEVIATION = 3.0
 def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
     """The logarithm of the implied spot over the given one, and the extra yield accumulated to each of `expiries`."""
     noise = np.diag(gaps.errors**2)
-    scales = list(product(_SPOT_ERRORS if fits_spot else (0.0,), _YIELD_LEVELS, _YIELD_CHANGES))
+    scales = [
+        # A borrow above 100% changes faster in proportion.
+        (spot_error, level, change * max(level, 1.0))
+        for spot_error, level, change in product(_SPOT_ERRORS if fits_spot else (0.0,), _YIELD_LEVELS, _YIELD_CHANGES)
+    ]
     spot_errors, levels, changes = np.array(scales).T[:, :, None, None]
     covariances = spot_errors**2 + _covariance(gaps.times, gaps.times, levels, changes, steps) + noise
     weights = np.linalg.solve(covariances, gaps.values)
     likelihoods = -0.5 * (weights @ gaps.values + np.linalg.slogdet(covariances)[1])
-    best = int(np.argmax(likelihoods + [_SPOT_ERRORS[own[0]] for own in scales]))
+    best = int(np.argmax(likelihoods + [_SPOT_ERRORS[own[0]] + _YIELD_LEVELS[own[1]] for own in scales]))
     spot_error, level, change = scales[best]
     # Past the last fitted expiry its average yield goes on, not its last forward yield, which is far less certain.
     within = np.minimum(expiries, gaps.times[-1])

@@ -21,6 +21,9 @@ class World(NamedTuple):
     borrow: dict[int, float]
     """The forward borrow cost up to each day; the last goes on."""
     dividends: dict[int, float]
+    style: str = "american"
+    least_steps: int = 100
+    extra_volatility: float = 0.0
 
     def average_borrow(self, days):
         return -math.log(self._borrow_curve(0).discount(TODAY + days)) * 365 / days
@@ -28,7 +31,9 @@ class World(NamedTuple):
     def value(self, kind, strike, days, spot=100.0, elapsed=0):
         """`elapsed` days on, just after that day's drop."""
         today = ql.Settings.instance().evaluationDate = TODAY + elapsed
-        volatility = ql.BlackConstantVol(today, ql.NullCalendar(), smile(strike, days), DAY_COUNT)
+        volatility = ql.BlackConstantVol(
+            today, ql.NullCalendar(), smile(strike, days) + self.extra_volatility, DAY_COUNT
+        )
         process = ql.BlackScholesMertonProcess(
             ql.QuoteHandle(ql.SimpleQuote(spot)),
             ql.YieldTermStructureHandle(self._borrow_curve(elapsed)),
@@ -37,22 +42,24 @@ class World(NamedTuple):
         )
         paid = [ql.FixedDividend(cash, TODAY + day) for day, cash in self.dividends.items() if elapsed < day <= days]
         payoff = ql.PlainVanillaPayoff(ql.Option.Call if kind == "call" else ql.Option.Put, strike)
-        option = ql.VanillaOption(payoff, ql.AmericanExercise(today, TODAY + days))
-        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, paid, max(days, 100), 300))
+        end = TODAY + days
+        exercise = ql.AmericanExercise(today, end) if self.style == "american" else ql.EuropeanExercise(end)
+        option = ql.VanillaOption(payoff, exercise)
+        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, paid, max(days, self.least_steps), 300))
         return option.NPV()
 
-    def chain(self, strikes, expiries):
+    def chain(self, strikes, expiries, spot=100.0):
         """The arguments of `pricing.chain`, with spreads of two cents about the true prices."""
         rows = [(kind, strike, days) for days, strike, kind in product(expiries, strikes, ("call", "put"))]
         kinds, strike, days = map(np.array, zip(*rows, strict=True))
-        prices = np.array([self.value(*row) for row in rows])
+        prices = np.array([self.value(*row, spot) for row in rows])
         return {
             "type": kinds,
             "strike": strike,
             "expiry": days / 365,
             "bid": np.maximum(prices - 0.01, 0),
             "ask": prices + 0.01,
-            "spot": 100.0,
+            "spot": spot,
             "rate": self.rate,
             "dividends": [(day / 365, cash) for day, cash in self.dividends.items()],
         }
