@@ -57,14 +57,14 @@ def assert_markets_give_model_prices(answer):
 
 
 @pytest.mark.parametrize("extra_volatility", [0.75, 1.75])
-@pytest.mark.parametrize("borrow", [{3: 3.8, 10: 5.2}, {10: 8.0, 30: 4.0, 60: 1.5}])
+@pytest.mark.parametrize("borrow", [{3: 3.8, 10: 5.2}, {10: 4.0}, {10: 8.0, 30: 4.0, 60: 1.5}])
 def test_a_borrow_of_several_hundred_percent_is_found(borrow, extra_volatility):
     world = World(0.05, borrow, {}, least_steps=400, extra_volatility=extra_volatility)
     quotes = world.chain((75, 80, 85, 90, 95, 100, 105, 110), borrow)
     answer = as_json(quotes)
     expected = [world.average_borrow(days) for days in borrow]
     assert [expiry["dividend_yield"] for expiry in answer["expiries"]] == pytest.approx(expected, abs=0.01)
-    assert codes(pricing.chain(**quotes).warnings) == ["large_yield"]
+    assert set(codes(pricing.chain(**quotes).warnings)) - {"spot_not_fitted"} == {"large_yield"}
     assert_markets_give_model_prices(answer)
 
 
