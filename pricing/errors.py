@@ -1,6 +1,7 @@
 """Typed refusals. Each has a stable code and names the field at fault."""
 
 from collections.abc import Iterable
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -85,6 +86,13 @@ def quoted(value: object) -> str:
         return "a huge integer"
     text = repr(value)
     return text if len(text) <= 48 else f"{text[:45]}..."
+
+
+def listed(values: Iterable[Any], most: int = 30) -> str:
+    """A user's names or dates, in order, for a message."""
+    texts = [value.isoformat() if isinstance(value, date) else quoted(value) for value in sorted(values)]
+    more = f" and {len(texts) - most:,} more, up to {texts[-1]}" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
 
 
 def field_name(name: object) -> str:

@@ -12,6 +12,7 @@ from pricing.results import Units
 class ChainExpiry(BaseModel):
     expiry: str | float = Field(description="As it came: an ISO date or date-time, or years.")
     years: float = Field(description="To expiry.")
+    root: str | None = Field(description="Where the file gives it. Roots that settle at different times are apart.")
     dividend_yield: float = Field(description="Fitted, and averaged to expiry: the borrow cost, beside `dividends`.")
     is_fitted: bool = Field(description="Whether this expiry's own calls and puts set that yield, or its future.")
     forward: float = Field(description="In currency. With `cost_of_carry`, this expiry's own underlying.")
@@ -41,6 +42,7 @@ class ChainQuote(BaseModel):
     expiry: str | float | None
     bid: float | None
     ask: float | None
+    root: str | None = Field(description="Where the file gives it.")
     bid_volatility: float | None = Field(description="Null where none exists; `warnings` says why.")
     mid_volatility: float | None
     ask_volatility: float | None

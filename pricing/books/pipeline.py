@@ -21,6 +21,7 @@ from pricing.tables.formats.parse_json import parse_book
 from pricing.tables.formats.read_arrow import read_arrow
 from pricing.tables.formats.read_csv import read_csv
 from pricing.tables.formats.read_excel import read_excel
+from pricing.tables.formats.read_nested import nested_quotes
 from pricing.tables.formats.read_parquet import read_parquet
 from pricing.tables.limits import Limits
 from pricing.tables.parameters import read_parameters
@@ -38,6 +39,15 @@ _READERS = {
 def read_sheet(body: bytes | bytearray, kind: Format, options: ReadOptions, limits: Limits) -> Sheet:
     """A table in any format but JSON."""
     return _READERS[kind](body, options, limits)
+
+
+def read_content(body: bytes | bytearray, kind: Format, options: ReadOptions, limits: Limits, own_list: str) -> Any:
+    """A sheet, or JSON as it is if that is a request in our own form, whose rows are in `own_list`."""
+    if kind is not Format.JSON:
+        return read_sheet(body, kind, options, limits)
+    payload = read_json(body, limits)
+    sheet = nested_quotes(payload, own_list, limits)
+    return payload if sheet is None else sheet
 
 
 class PricedBook(NamedTuple):
@@ -84,10 +94,11 @@ class OpenBook:
         check_defaults(task, defaults)
         self._source: JsonBook | TableBook
         self._read_as: dict[str, str] = {}
-        if kind is Format.JSON:
-            self._source = JsonBook(task, read_json(body, limits), defaults, limits)
+        content = read_content(body, kind, options, limits, "options")
+        if not isinstance(content, Sheet):
+            self._source = JsonBook(task, content, defaults, limits)
         else:
-            table = Table(task, read_sheet(body, kind, options, limits), defaults, options)
+            table = Table(task, content, defaults, options)
             # Calls beside puts have become twice the rows.
             check_size(len(table.sheet), len(table.sheet.names), limits)
             self._source, self._read_as = TableBook(task, table, limits.max_book_seconds), table.read_as

@@ -5,23 +5,34 @@ from datetime import date, datetime
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pricing.batch.tasks import VOLATILITY, Task
+from pricing.dates.exchange import NEW_YORK
+from pricing.dates.iso import parse_time
 from pricing.errors import quoted
+from pricing.model.ranges import RANGES
+from pricing.numerics import Array
 from pricing.requests.jobs import REQUEST_OF
 from pricing.results import Caution
-from pricing.tables.cells.columns import Cells
-from pricing.tables.cells.dates import day_of, in_new_york
-from pricing.tables.checks.doubts import beaten_defaults, doubt_scale, doubt_units, refuse_another_header, warn_rows
+from pricing.tables.cells.columns import Cells, Distinct
+from pricing.tables.cells.roots import INDEX_ROOTS
+from pricing.tables.cells.samples import Sample
+from pricing.tables.checks.doubts import beaten_defaults, doubt_scale, doubt_units, refuse_another_header
+from pricing.tables.checks.prices import prefer_unit_price
+from pricing.tables.checks.reading import Reading
+from pricing.tables.checks.stage import check
 from pricing.tables.recognition.choice import settle
 from pricing.tables.recognition.headers import read_header
-from pricing.tables.recognition.layout import Layout, as_column
+from pricing.tables.recognition.indices import index_terms, settled, warn_of_whole_days
+from pricing.tables.recognition.layout import Layout, as_column, has_calendar, names_in
 from pricing.tables.recognition.suggestions import unread_cautions
-from pricing.tables.sheet import ReadOptions, Sheet
+from pricing.tables.sheet import Fault, ReadOptions, Sheet
 
 _ZERO_BID = Caution("zero_bid", "nobody bids, so the mid is half the ask and says little about the option's worth")
-_NO_MID = "lacks a bid or an ask that can be read, so it has no mid; give both, or a price"
-_CROSSED = "has a bid above its ask, so no mid; mend the quote, or give a price"
+_NO_MID = Fault("row", "lacks a bid or an ask that can be read, so it has no mid; give both, or a price")
+_CROSSED = Fault("row", "has a bid above its ask, so no mid; mend the quote, or give a price")
 
 
 class Table:
@@ -39,10 +50,13 @@ class Table:
         )
         self.sheet, self._recognition = layout.sheet, layout.recognition
         self._mark: str | None = None
+        self._spread: tuple[Array, Array] | None = None
         layout.find_contracts(defaults)
+        self._choose_calendar()
         quoted_by = self._choose_volatility_or_price(task)
         self._leave_vendors_yield(quoted_by)
         self._find_market()
+        self._apply_roots()
         required = [name for name, field in model_fields.items() if field.is_required()]
         required = [name for name in required if name not in ("volatility", "price")] + [quoted_by]
         if not layout.has("style") and self.defaults.get("style", "").lower() != "perpetual":
@@ -55,6 +69,7 @@ class Table:
         self.cells.mark = self.cells.mark or self._mark
         self.read_as = layout.read_as([*read, *(field for field in self.defaults if field not in defaults)])
         refuse_another_header(self.sheet, self.cells, options)
+        check(Reading(layout, self.cells, self.defaults, spread=self._spread))
         self._warn(defaults, {field: self.read_as[field] for field in read}, quoted_by)
 
     def _wants_both_sides(self, task: Task, sheet: Sheet, options: ReadOptions) -> bool:
@@ -92,12 +107,15 @@ class Table:
             return "volatility"
         if layout.is_open("price") and "price" not in self.defaults:
             self._find_price()
+        prefer_unit_price(layout)
+        layout.drop_settled_mark()
         return "price" if task is VOLATILITY or layout.has("price") or "price" in self.defaults else "volatility"
 
     def _is_vendors(self, field: str) -> bool:
         """Among downloaded quotes, and not under this service's own name for it."""
         layout = self._layout
         is_own_name = layout.source(field).lower().replace(" ", "_") == field
+        is_own_name &= not self._recognition.samples[layout.chosen[field]].middle > RANGES[field].high
         return layout.is_quotes and self._recognition.is_vendors and not is_own_name
 
     def _find_price(self) -> None:
@@ -114,11 +132,11 @@ class Table:
         cells = layout.cells(("bid", "ask"))
         self._mark = cells.mark
         bid, ask = (cells.number(side, None, len(sheet)) for side in ("bid", "ask"))
+        self._spread = bid, ask
         has_mid = (bid >= 0) & (ask >= bid) & (ask > 0)
-        faults = dict.fromkeys(np.flatnonzero(~has_mid).tolist(), _NO_MID)
-        faults |= dict.fromkeys(np.flatnonzero((bid > ask) & (ask > 0)).tolist(), _CROSSED)
-        sheet.faults = faults | sheet.faults
-        warn_rows(sheet, has_mid & (bid == 0), _ZERO_BID)
+        sheet.fault_rows((bid > ask) & (ask > 0), _CROSSED)
+        sheet.fault_rows(~has_mid, _NO_MID)
+        sheet.warn_rows(has_mid & (bid == 0), _ZERO_BID)
         source = f"the mid of {layout.source('bid')} and {layout.source('ask')}"
         mids = np.where(has_mid, (bid + ask) / 2, np.nan)
         # So that the answer shows 18.2, not 18.200000000000003.
@@ -159,16 +177,25 @@ class Table:
             and (beats_defaults or "valuation_date" not in defaults)
         ):
             recognition.choose_by_hint("valuation_date")
+        layout.read_midnights_as_days(defaults)
         if not is_market_data:
             self._choose_years_if_undated()
             return
         if layout.is_quotes and layout.has("valuation_date") and not self._has_timed_expiry():
             stamps = layout.stamps("valuation_date")
-            if any(isinstance(stamp, datetime) for stamp in stamps.values):
+            if Sample(layout.column("valuation_date")).mostly(lambda cell: ":" in str(cell)) or any(
+                isinstance(stamp, datetime) for stamp in stamps.values
+            ):
                 layout.restate("valuation_date", stamps.read(self._as_valuation))
         for field in ("spot", "valuation_date", "expiry"):
             if layout.is_open(field) and field not in defaults and (fact := layout.from_title(field)) is not None:
-                fact = fact if field == "spot" else day_of(fact) if field == "expiry" else self._as_valuation(fact)
+                fact = (
+                    fact
+                    if field == "spot"
+                    else NEW_YORK.day_of(fact)
+                    if field == "expiry"
+                    else self._as_valuation(fact)
+                )
                 defaults[field] = fact if field == "spot" else fact.isoformat()
         self._choose_years_if_undated()
         layout.rescale_strikes(None if layout.has("spot") else defaults.get("spot"))
@@ -189,8 +216,48 @@ class Table:
         """Without a calendar, a time cannot stand beside plain expiry dates."""
         if not isinstance(stamp, date):
             return stamp
-        has_calendar = str(self.defaults.get("calendar", "none")).strip().lower() != "none"
-        return in_new_york(stamp) if has_calendar else day_of(stamp)
+        return NEW_YORK.local(stamp) if has_calendar(self.defaults) else NEW_YORK.day_of(stamp)
+
+    def _choose_calendar(self) -> None:
+        """Whole days cannot tell an option that settles at the open from one that settles at the close."""
+        layout = self._layout
+        names = names_in(layout.roots or layout.named_underlyings)
+        at_open = [name for name in names if name in INDEX_ROOTS and INDEX_ROOTS[name].settles_at_open]
+        is_dated = layout.has("expiry") and Sample(layout.column("expiry")).holds_dates if at_open else False
+        if is_dated and "calendar" not in self.defaults and not layout.has("calendar"):
+            self.defaults["calendar"] = "XNYS"
+
+    def _apply_roots(self) -> None:
+        layout, defaults = self._layout, self.defaults
+        if INDEX_ROOTS.keys().isdisjoint(names_in(layout.roots or layout.named_underlyings)):
+            return
+        cells, size = layout.cells(["expiry", "style"]), len(self.sheet)
+        expiries = cells.distinct.get("expiry") or Distinct([None], np.zeros(size, np.int64))
+        if not layout.has("expiry") and isinstance(defaults.get("expiry"), str):
+            expiries = Distinct([parse_time(defaults["expiry"])], expiries.codes)
+        terms = index_terms(layout, expiries)
+        assert terms is not None
+        own_styles, stated = terms.each("style"), np.full(size, str(defaults.get("style", "")).strip().lower(), object)
+        if "style" in cells.distinct:
+            stated = np.where(cells.is_filled("style", size), cells.distinct["style"].each(str, object), stated)
+        message = "the style that was given is not that of this index's options, and was used; leave it out for theirs"
+        differs = np.char.lower(stated.astype(str)) != own_styles
+        self.sheet.warn_rows((own_styles != "") & (stated != "") & differs, Caution("style_differs", message))
+        if (is_open := (stated == "") & (own_styles != "")).any():
+            styles = pa.chunked_array([pa.array(np.where(is_open, own_styles, stated), pa.string())])
+            layout.derive("style", styles, "the root")
+        if not layout.has("cost_of_carry") and not layout.has("dividend_yield") and terms.each("is_on_futures").any():
+            is_future = terms.each("is_on_futures").astype(bool) & (defaults.get("cost_of_carry") is None)
+            message = "these options are on a future for each expiry; give that as the spot, with cost_of_carry 0"
+            self.sheet.warn_rows(is_future, Caution("on_futures", message))
+        if not has_calendar(defaults):
+            warn_of_whole_days(layout, terms)
+        elif terms.each("settles_at_open").any():
+            ends = settled(terms, expiries).each(lambda end: end.isoformat() if isinstance(end, date) else None, object)
+            column = pa.chunked_array([pa.array(ends, pa.string())])
+            if layout.has("expiry"):
+                column = pc.coalesce(column, layout.column("expiry").cast(pa.string()))
+            layout.derive("expiry", column, layout.source("expiry") if layout.has("expiry") else "the root")
 
     def _choose_years_if_undated(self) -> None:
         """Of an expiry given twice, the date, unless there is no day to count it from."""

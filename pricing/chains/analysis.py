@@ -35,6 +35,8 @@ FitName = Literal["spot_and_carry", "carry", "none"]
 
 # The interpreter's share of a chain, and of each quote in it, in seconds.
 _OVERHEAD, _OVERHEAD_PER_QUOTE = 0.02, 5e-6
+# A lone price has no spread to lie in. A miss within this share of the spot is no sign of a poor fit.
+_LONE_PRICE_ERROR = 5e-4
 _NO_VOLATILITY = InvalidRequest("volatility", "no two-sided quote of this expiry has one, so there is no model price")
 
 
@@ -168,7 +170,8 @@ class ChainJob:
         is_judged = is_bid_twice[quotes.listed_of] & (quotes.is_call != quotes.is_above(carry.spots))
         is_judged &= ~smile.is_from_inside & has_bid & (quotes.ask > 0) & (quotes.expiry > 0) & ~np.isnan(price)
         is_inside = (price >= quotes.bid - self._half_tick) & (price <= quotes.ask + self._half_tick)
-        return _Score(is_judged, is_inside, *cautions.poor_fits(quotes, is_judged, is_inside))
+        is_near = (quotes.bid == quotes.ask) & (np.abs(price - quotes.mid) <= _LONE_PRICE_ERROR * carry.spot)
+        return _Score(is_judged, is_inside, *cautions.poor_fits(quotes, is_judged, is_inside | is_near))
 
     def _advise(
         self, fit: Fit, pricer: ChainPricer, smile: Smile, price: Array, score: _Score
@@ -180,6 +183,10 @@ class ChainJob:
         choices[is_noise] = 0
         is_unfounded = (choices == 1) & score.is_unfounded[quotes.expiry_of] & (quotes.expiry > last_chance)
         choices[is_unfounded] = 0
+        if score.is_unfounded.all():
+            # The implied spot is then in doubt too.
+            ends_today = quotes.expiry <= last_chance
+            choices[ends_today] = quotes.intrinsic_value(self._given.spots)[ends_today] > 0
         is_bid_up = (quotes.bid > quotes.intrinsic_value(fit.carry.spots) + self._half_tick) & (quotes.expiry > 0)
         return choices, [
             (cautions.EXERCISE_IN_DOUBT, is_noise),

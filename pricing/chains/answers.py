@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow as pa
 from pricing.batch.outcome import Outcome, Refusal, RowWarnings
 from pricing.books.results import with_results
 from pricing.chains.defaults import ChainDefaults
-from pricing.chains.reading import Quotes
+from pricing.chains.reading import QuoteTable
 from pricing.numerics import Array
 from pricing.requests.encoding import to_json
 from pricing.results import Caution, Chain, ChainExpiry
@@ -35,7 +35,7 @@ _EXPIRY_COLUMNS = {
 
 @dataclass
 class AnsweredChain:
-    quotes: Quotes
+    quotes: QuoteTable
     defaults: ChainDefaults
     years: Array
     """Each quote's time to expiry."""
@@ -95,12 +95,19 @@ class AnsweredChain:
         results["type"] = text_column(contracts["type"])
         results["expiry"] = _expiry_column(contracts["expiry"].tolist())
         results["exercise_today"] = results["exercise_today"].cast(pa.bool_())
+        if quotes.roots and "root" not in map(str.lower, sheet.names):
+            results["root"] = text_column(self._roots)
         return replace(
             whole,
             names=[*results, *(whole.names[place] for place in kept)],
             columns=[*results.values(), *(whole.columns[place] for place in kept)],
             mixed={new: sheet.mixed[old] for new, old in enumerate(kept, len(results)) if old in sheet.mixed},
         )
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        roots = self.quotes.roots
+        return np.array(roots.values, object)[roots.codes] if roots else np.full(len(self.quotes), None)
 
     def _contracts(self) -> dict[str, np.ndarray]:
         quotes = self.quotes
@@ -127,13 +134,14 @@ class AnsweredChain:
         return {
             "expiry": expiry,
             "years": own.expiry,
+            "root": min(filter(None, self._roots[self.years == own.expiry].tolist()), key=len, default=None),
             **{name: getattr(own, name) for name in own.__slots__ if name not in ("expiry", "market")},
             "market": {name: value for name, value in market.items() if value is not None},
         }
 
     def _json_quotes(self) -> Iterator[list[dict[str, Any]]]:
         chain, as_dict = self.chain, cache(Caution._asdict)
-        columns = self._contracts() | chain.quotes
+        columns = self._contracts() | {"root": self._roots} | chain.quotes
         choices = columns["exercise_today"]
         columns["exercise_today"] = np.where(np.isnan(choices), np.array(None), (choices == 1).astype(object))
         if self.ids:

@@ -9,9 +9,8 @@ import numpy as np
 import orjson
 
 from pricing.books.json_book import is_id
-from pricing.books.pipeline import read_json
 from pricing.chains.defaults import ChainDefaults
-from pricing.chains.reading import Quotes
+from pricing.chains.reading import QuoteTable
 from pricing.dates.iso import parse_time
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.model.ranges import checked
@@ -26,9 +25,8 @@ _FIELDS = ("type", "strike", "expiry", "bid", "ask")
 _UNREAD = (False, math.nan, None, math.nan, math.nan)
 
 
-def unpacked(body: bytes | bytearray, limits: Limits) -> tuple[list[Any], dict[str, Any]]:
+def unpacked(payload: Any) -> tuple[list[Any], dict[str, Any]]:
     """The quotes and the defaults, neither checked yet."""
-    payload = read_json(body, limits)
     if not isinstance(payload, dict):
         raise InvalidRequest("body", f'must be an object such as {{"quotes": [...]}}; got {quoted(payload)}')
     for name in payload.keys() - set(_PARTS):
@@ -45,7 +43,7 @@ def unpacked(body: bytes | bytearray, limits: Limits) -> tuple[list[Any], dict[s
     return quotes, given
 
 
-def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> Quotes:
+def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> QuoteTable:
     """Members beside the five that make a quote become the sheet's columns, as a table's other columns do."""
     if defaults.spot is None:
         raise InvalidRequest("spot", "is required: give the underlying's price in defaults")
@@ -69,7 +67,7 @@ def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> 
     if unread := [quoted(name) for name in others if name != "id"]:
         message = f"a quote gives only {', '.join(_FIELDS)}; these were not used: {', '.join(unread[:8])}"
         sheet.cautions.append(Caution("unused_fields", message))
-    return Quotes(
+    return QuoteTable(
         sheet=sheet,
         is_call=np.array(is_call),
         strike=np.array(strikes),
@@ -85,6 +83,8 @@ def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> 
         underlying=defaults.underlying,
         read_as={},
         columns={},
+        roots=None,
+        terms={},
     )
 
 

@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from pricing.books.pipeline import PricedBook, read_sheet
+from pricing.books.pipeline import PricedBook, read_content
 from pricing.chains import timing
 from pricing.chains.analysis import ChainJob, ChainMarket, ChainRequest
 from pricing.chains.answers import AnsweredChain
 from pricing.chains.defaults import ChainDefaults
 from pricing.chains.json_chain import ids_of, read_quotes, unpacked
 from pricing.chains.quotes import Quotes
-from pricing.chains.reading import read_chain
+from pricing.chains.reading import QuoteTable, read_chain
 from pricing.dates.clock import Clock
+from pricing.errors import quoted
+from pricing.numerics import Array
 from pricing.requests.jobs import in_years
 from pricing.requests.validation import validated
 from pricing.results import Chain
+from pricing.tables.checks.prices import against_arbitrage
+from pricing.tables.checks.reading import Prices
+from pricing.tables.checks.stage import report
 from pricing.tables.formats import writers
 from pricing.tables.formats.kinds import Format
 from pricing.tables.limits import Limits
@@ -47,20 +52,23 @@ class OpenChain:
         self._answer_kind, self._limits = answer_kind, limits
         given, options = read_parameters(parameters)
         self._ids = None
-        if kind is Format.JSON:
-            entries, own = unpacked(body, limits)
+        content = read_content(body, kind, options, limits, "quotes")
+        if not isinstance(content, Sheet):
+            entries, own = unpacked(content)
             defaults = validated(ChainDefaults, given | own)
             quotes, self._ids = read_quotes(entries, defaults, limits), ids_of(entries)
         else:
-            sheet = read_sheet(body, kind, options, limits)
-            defaults = validated(ChainDefaults, given)
-            quotes = read_chain(sheet, given, options)
+            validated(ChainDefaults, given)
+            quotes = read_chain(content, given, options)
+            defaults = validated(ChainDefaults, quotes.terms | given)
             check_size(len(quotes), len(quotes.sheet.names), limits)
         writers.check_fits(answer_kind, len(quotes))
         self._quotes, self._defaults = quotes, defaults
 
         clock = Clock(quotes.valuation_date, defaults.day_count, defaults.calendar)
         self._years, errors = timing.years_to_expiry(quotes, clock)
+        if not isinstance(content, Sheet):
+            _check_prices(quotes, self._years)
         # Of two dates that mean one close, such as a Friday and its Saturday, the first in the file names it.
         times, firsts = np.unique(self._years, return_index=True)
         expiries = (quotes.expiry.values[code] for code in quotes.expiry.codes[firsts].tolist())
@@ -104,6 +112,15 @@ class OpenChain:
             sheet = answered.as_sheet(outcome)
             parts = writers.write_table(sheet, kind, lambda: on_progress(0), _has_decimal_commas(quotes.sheet))
         return PricedBook(parts, len(quotes), outcome, chain.warnings, quotes.read_as)
+
+
+def _check_prices(quotes: QuoteTable, years: Array) -> None:
+    """Quotes in JSON name their fields, so a breach is only warned of."""
+    rows = np.flatnonzero((quotes.ask > 0) & (years > 0))
+    sign, spot = np.where(quotes.is_call, 1.0, -1.0), np.full(len(quotes), quotes.spot)
+    columns = (sign, quotes.strike, spot, years, quotes.bid, quotes.ask, quotes.expiry.codes)
+    for finding in against_arbitrage(Prices._make([*(own[rows] for own in columns), quoted, False, True])):
+        report(finding, quotes.sheet)
 
 
 def _has_decimal_commas(sheet: Sheet) -> bool:

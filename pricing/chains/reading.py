@@ -1,11 +1,7 @@
 """Reads a downloaded table as one underlying's quotes at one time.
 
-    defaults, options = read_parameters(parameters)    # pricing.tables.parameters
-    sheet = read_sheet(body, kind, options, limits)    # pricing.books.pipeline
-    chain = read_chain(sheet, defaults, options)
-
-The file gives only the contracts, their quotes, the spot and the time. Its volatilities, Greeks, rates and yields pass
-through in `Quotes.sheet`. What cannot be settled raises a `PricingError` that names the option that settles it.
+The file gives only the contracts, their quotes, the spot and the time. Its volatilities, Greeks and counts of days are
+evidence for the checks, and pass through with its rates and yields.
 """
 
 from dataclasses import dataclass
@@ -15,26 +11,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricing.chains.selection import Rows, pick_day, pick_time, pick_underlying, ticker, values_in
+from pricing.chains.selection import Rows, pick_day, pick_time, pick_underlying, values_in
+from pricing.dates.exchange import NEW_YORK
 from pricing.dates.iso import parse_moment, parse_time
 from pricing.errors import InvalidRequest, quoted
 from pricing.model.ranges import checked
 from pricing.model.validation import TYPE_NAMES, option_type
 from pricing.numerics import Array
-from pricing.tables.cells.columns import Cells, Distinct
-from pricing.tables.cells.dates import day_of, in_new_york
+from pricing.tables.cells.columns import Cells, Distinct, date_microseconds
 from pricing.tables.checks.doubts import refuse_another_header
-from pricing.tables.recognition.layout import Layout
-from pricing.tables.sheet import ReadOptions, Sheet, rows_of
+from pricing.tables.checks.prices import prefer_unit_price
+from pricing.tables.checks.reading import Reading
+from pricing.tables.checks.stage import check
+from pricing.tables.recognition.indices import IndexTerms, index_terms, settled, warn_of_whole_days
+from pricing.tables.recognition.layout import Layout, has_calendar
+from pricing.tables.sheet import Fault, ReadOptions, Sheet, rows_of
 
 _FIELDS = ("type", "strike", "expiry", "spot", "valuation_date", "price", "style")
-_ROLES = (*_FIELDS, "bid", "ask", "symbol", "underlying", "last_trade")
+_ROLES = (*_FIELDS, "bid", "ask", "symbol", "underlying", "root", "last_trade")
 # A spot that differs more than this share between rows was not taken at one time.
 _SPOT_DRIFT = 0.005
 
 
 @dataclass
-class Quotes:
+class QuoteTable:
     """One row for each quote, in the file's order; where calls stood beside puts, each call and then its put."""
 
     sheet: Sheet
@@ -62,12 +62,15 @@ class Quotes:
     """For each field that the file gave, its header, or how it was worked out."""
     columns: dict[str, int]
     """The place in `sheet` of the type, strike, expiry, bid and ask, so that an answer need not repeat them."""
+    roots: Distinct | None
+    terms: dict[str, Any]
+    """The defaults that the file settles and the user left open: `style`, and `cost_of_carry` for VIX."""
 
     def __len__(self) -> int:
         return len(self.strike)
 
 
-def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> Quotes:
+def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> QuoteTable:
     """`defaults` are as the user wrote them, and beat the file. Only these are looked at:
 
     `spot`; `valuation_date` and `underlying`, which also pick among several; `type` and `expiry`, which only fill gaps.
@@ -75,7 +78,7 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
     layout = Layout(sheet, _FIELDS, options, is_chain=True)
     given = {field: _default(field, defaults[field]) for field in _READ_DEFAULT if defaults.get(field) is not None}
     _find_columns(layout, given)
-    rows, underlying = _one_underlying(layout, given.get("underlying"))
+    rows, underlying = pick_underlying(layout, given.get("underlying"))
     stamps = layout.stamps("valuation_date") if layout.has("valuation_date") else None
     if stamps:
         rows = pick_day(stamps, rows, given.get("valuation_date"))
@@ -93,7 +96,24 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
     is_sound = types.each(bool, np.bool_) & (strike > 0) & expiry.each(lambda own: own is not None, np.bool_)
     for role in quote_roles:
         is_sound &= ~cells.numbers[role].is_bad & ~(cells.numbers[role].values < 0)
+    terms: dict[str, Any] = {}
+    on_index = index_terms(layout, expiry, underlying)
+    if on_index and on_index.each("is_on_futures")[rows].any() and not {"dividend_yield", "dividends"} & {*defaults}:
+        terms["cost_of_carry"] = 0.0
+    terms |= _style(layout, on_index, rows, defaults.get("style"))
+    days = [stamp for stamp in values_in(stamps, rows) if isinstance(stamp, date)] if stamps else []
+    today = max(map(NEW_YORK.local, days), key=date_microseconds, default=layout.title.get("valuation_date"))
+    stated = {"spot": _file_spot(layout, rows), "valuation_date": today}
+    for field in stated.keys() & layout.title.keys() - given.keys():
+        if not layout.has(field):
+            layout.from_title(field)
+    spread = cells.numbers[quote_roles[0]].values, cells.numbers[quote_roles[-1]].values
+    check(Reading(layout, cells, stated | terms | defaults | given, rows, spread, given.keys() & stated.keys()))
     is_sound[list(layout.sheet.faults)] = False
+    if on_index and has_calendar({"calendar": "XNYS"} | defaults):
+        expiry = settled(on_index, expiry)
+    elif on_index:
+        warn_of_whole_days(layout, on_index)
 
     def repeats(among: Rows) -> int:
         contracts = np.stack([is_call, strike, expiry.codes], axis=1)[among & is_sound]
@@ -106,16 +126,15 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
         raise InvalidRequest("body", "has a header but no quotes")
     if repeated := repeats(rows):
         layout.warn("repeated_quotes", f"{repeated:,} quotes repeat an earlier one's type, strike and expiry")
-    _warn_of_europeans(layout, rows)
     valuation_date = _valuation_date(layout, given.get("valuation_date"), taken, stamps, values_in(expiry, rows))
     spot = _spot(layout, given.get("spot"), rows, strike[rows & is_sound])
 
     kept = np.flatnonzero(rows)
     faults = {place: _fault(cells, int(kept[place]), given) for place in np.flatnonzero(~is_sound[kept]).tolist()}
-    faults = _adjusted_contracts(layout, kept) | faults
     bid, ask = (cells.numbers[role].values[kept] for role in (quote_roles[0], quote_roles[-1]))
     unused = {"style", *({"bid", "ask", "price"} - {*quote_roles}), *({"spot"} & given.keys())}
-    return Quotes(
+    roots = layout.roots or (on_index.roots if on_index else None)
+    return QuoteTable(
         rows_of(layout.sheet, kept),
         is_call[kept],
         strike[kept],
@@ -131,6 +150,8 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
         underlying,
         layout.read_as(role for role in _ROLES if role not in unused),
         {field: layout.shown_at(field) for field in ("type", "strike", "expiry", "bid", "ask") if layout.has(field)},
+        roots and Distinct(*_used(roots, kept)),
+        terms,
     )
 
 
@@ -165,11 +186,13 @@ def _find_columns(layout: Layout, given: dict[str, Any]) -> None:
         recognition.choose_by_hint("bid", "ask")
     else:
         layout.find_lone_price()
+        prefer_unit_price(layout)
+        layout.drop_settled_mark()
     layout.blank_missing_quotes()
     layout.find_spot()
-    recognition.choose_by_hint("valuation_date", "last_trade", "underlying")
+    recognition.choose_by_hint("valuation_date", "last_trade", "underlying", "root")
     if layout.is_open("expiry") and "expiry" not in given and (expiry := layout.from_title("expiry")):
-        given["expiry"] = day_of(expiry)
+        given["expiry"] = NEW_YORK.day_of(expiry)
     is_undated = not (layout.has("valuation_date") or "valuation_date" in given or "valuation_date" in layout.title)
     if is_undated and len(recognition.years) == 1:
         layout.use("expiry", recognition.years[0])
@@ -180,29 +203,6 @@ def _find_columns(layout: Layout, given: dict[str, Any]) -> None:
     if not (layout.has("spot") or "spot" in given or "spot" in layout.title):
         missing.append("spot")
     layout.refuse_missing(missing)
-
-
-def _one_underlying(layout: Layout, wanted: str | None) -> tuple[Rows, str | None]:
-    titled = layout.title.get("underlying")
-    if layout.has("underlying"):
-        return pick_underlying(Distinct.of(layout.column("underlying")), wanted)
-    if layout.has("symbol"):
-        roots = Distinct.of(layout.symbols.underlying).read(lambda root: root.rstrip("0123456789"))
-        # A title with the spot speaks for every root below it, such as SPX and SPXW.
-        if "spot" not in layout.title or (wanted and ticker(wanted) in roots.values):
-            return pick_underlying(roots, wanted)
-        titled = titled or min(filter(None, roots.values), key=len, default=None)
-    return pick_underlying(Distinct([titled], np.zeros(len(layout.sheet), np.int64)), wanted)
-
-
-def _adjusted_contracts(layout: Layout, kept: np.ndarray) -> dict[int, InvalidRequest]:
-    """After a merger or an odd split, a root such as XYZ1 delivers something other than 100 shares."""
-    if not layout.has("symbol"):
-        return {}
-    roots = Distinct(*_used(Distinct.of(layout.symbols.underlying), kept))
-    is_adjusted = roots.each(lambda root: bool(root) and root[:-1] in roots.values and root[-1].isdigit(), np.bool_)
-    fault = InvalidRequest("symbol", "is of an adjusted contract, which does not deliver the plain underlying")
-    return dict.fromkeys(np.flatnonzero(is_adjusted).tolist(), fault)
 
 
 def _with_default(cells: Cells, field: str, given: dict[str, Any], count: int) -> Distinct:
@@ -230,7 +230,7 @@ def _used(column: Distinct, kept: np.ndarray) -> tuple[list[Any], np.ndarray]:
 
 
 def _times(stamps: Distinct, kept: np.ndarray) -> Distinct:
-    return Distinct(*_used(stamps, kept)).read(lambda own: in_new_york(own) if isinstance(own, date) else None)
+    return Distinct(*_used(stamps, kept)).read(lambda own: NEW_YORK.local(own) if isinstance(own, date) else None)
 
 
 def _fault(cells: Cells, row: int, given: dict[str, Any]) -> InvalidRequest:
@@ -247,13 +247,24 @@ def _fault(cells: Cells, row: int, given: dict[str, Any]) -> InvalidRequest:
     return InvalidRequest("row", "cannot be read")
 
 
-def _warn_of_europeans(layout: Layout, rows: Rows) -> None:
-    styles = values_in(Distinct.of(layout.column("style")), rows) if layout.has("style") else []
-    if any(str(style).strip().lower() in ("e", "eu", "european") for style in styles):
-        layout.warn(
-            "european_quotes",
-            f"column {quoted(layout.source('style'))} marks options as European, but a chain is read as American",
-        )
+def _style(layout: Layout, on_index: IndexTerms | None, rows: Rows, wanted: Any) -> dict[str, str]:
+    """As a column or the roots give it. A chain has one, so the rows of another are at fault."""
+    styles = on_index.each("style") if on_index else np.full(len(rows), "", object)
+    if layout.has("style"):
+        own = layout.cells(["style"]).distinct["style"].each(lambda style: str(style).lower(), object)
+        styles = np.where(np.isin(own, ("american", "european")), own, styles)
+    counts = {style: np.count_nonzero(rows & (styles == style)) for style in ("american", "european")}
+    if not any(counts.values()):
+        return {}
+    usual = max(counts, key=counts.__getitem__)
+    chosen = str(wanted or usual).strip().lower()
+    if all(counts.values()):
+        message = f"is not {chosen}, as the rest of this chain is; for these quotes, send the file with the other style"
+        layout.sheet.fault_rows(rows & (styles != chosen) & (styles != ""), Fault("style", message))
+    elif chosen != usual:
+        code = "european_quotes" if usual == "european" else "file_overridden"
+        layout.warn(code, f"style {chosen} was used, though the file's options are {usual}; leave it out for theirs")
+    return {"style": usual}
 
 
 def _valuation_date(
@@ -261,17 +272,17 @@ def _valuation_date(
 ) -> date | None:
     if wanted is not None:
         stated = taken or layout.title.get("valuation_date")
-        if isinstance(stated, date) and day_of(stated) != day_of(wanted):
+        if isinstance(stated, date) and NEW_YORK.day_of(stated) != NEW_YORK.day_of(wanted):
             layout.warn(
                 "file_overridden",
-                f"valuation_date {wanted.isoformat()} was used, though the file says {day_of(stated)}",
+                f"valuation_date {wanted.isoformat()} was used, though the file says {NEW_YORK.day_of(stated)}",
             )
         return wanted
     stated = taken or layout.from_title("valuation_date")
     if stated is None and any(isinstance(expiry, date) for expiry in expiries):
         unread = [own for own in stamps.values if isinstance(own, ValueError)] if stamps else []
         trades = layout.stamps("last_trade").values if layout.has("last_trade") else []
-        latest = max((day_of(own) for own in trades if isinstance(own, date)), default=None)
+        latest = max((NEW_YORK.day_of(own) for own in trades if isinstance(own, date)), default=None)
         hint = f" (the last trade in it is of {latest})" if latest else ""
         message = f"is not in the file{hint}; give it as a default, or name its column with columns"
         raise InvalidRequest("valuation_date", str(unread[0]) if unread else message)
@@ -281,7 +292,7 @@ def _valuation_date(
             "assumed_time_zone",
             "the file's time has no zone and was read as New York's; if it is not, give valuation_date with its offset",
         )
-    return stated and in_new_york(stated)
+    return stated and NEW_YORK.local(stated)
 
 
 def _file_spot(layout: Layout, rows: Rows) -> float | None:
@@ -299,8 +310,6 @@ def _spot(layout: Layout, wanted: float | None, rows: Rows, strikes: Array) -> f
     spot = wanted or stated
     if spot is None:
         raise InvalidRequest("spot", f"column {quoted(layout.source('spot'))} holds no price; give it as a default")
-    if wanted is None and not len(spots):
-        layout.from_title("spot")
     if wanted and stated and abs(wanted / stated - 1) > _SPOT_DRIFT:
         layout.warn("file_overridden", f"spot {wanted:g} was used, though the file says {stated:g}")
     elif wanted is None and len(spots) and np.ptp(spots) > _SPOT_DRIFT * spot:

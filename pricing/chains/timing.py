@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from pricing.chains.reading import Quotes
-from pricing.dates import exchange
+from pricing.chains.reading import QuoteTable
 from pricing.dates.clock import Clock
+from pricing.dates.exchange import NEW_YORK
 from pricing.engines.columns import Flags
 from pricing.errors import InvalidRequest, PricingError
 from pricing.numerics import Array
@@ -15,7 +15,7 @@ from pricing.numerics import Array
 _DAYS_TO_A_WEEKDAY = (1, 1, 1, 1, 3, 2, 1)
 
 
-def years_to_expiry(quotes: Quotes, clock: Clock) -> tuple[Array, dict[int, PricingError]]:
+def years_to_expiry(quotes: QuoteTable, clock: Clock) -> tuple[Array, dict[int, PricingError]]:
     """Also the errors of the rows that have none, with those that could not be read."""
     values, codes = quotes.expiry.values, quotes.expiry.codes
     years, faults = np.full(len(values), np.nan), {}
@@ -39,18 +39,18 @@ def last_chance(clock: Clock, drops: Iterable[float]) -> float | None:
     resumes: date
     if clock.calendar:
         now = clock.now()
-        cut_off, resumes = exchange.last_chance(now), exchange.next_open(now)
+        cut_off, resumes = NEW_YORK.last_chance(now), NEW_YORK.next_open(now)
     else:
         cut_off, resumes = today, today + timedelta(days=_DAYS_TO_A_WEEKDAY[today.weekday()])
     least, most = (clock.years(moment, "valuation_date") for moment in (cut_off, resumes))
     return max([least, *(drop for drop in drops if drop <= most)])
 
 
-def stale_quotes(quotes: Quotes) -> Flags | None:
+def stale_quotes(quotes: QuoteTable) -> Flags | None:
     """A lone price is the last trade's, so one from before the file's latest day says nothing of today."""
     if quotes.has_spread or quotes.last_trade is None:
         return None
-    days = quotes.last_trade.read(exchange.day_of)
+    days = quotes.last_trade.read(NEW_YORK.day_of)
     latest = max((day for day in days.values if isinstance(day, date)), default=None)
     return days.each(lambda day: isinstance(day, date) and day != latest, np.bool_)
 
@@ -60,7 +60,7 @@ def _years_left(expiry: float | date, clock: Clock) -> float:
     if not isinstance(expiry, date) or today is None:
         return years
     # A Saturday counts as Friday's close, but Friday's options are gone by then.
-    if years < 0 or (years == 0 and clock.calendar and exchange.day_of(expiry) < exchange.day_of(today)):
+    if years < 0 or (years == 0 and clock.calendar and NEW_YORK.day_of(expiry) < NEW_YORK.day_of(today)):
         message = f"{expiry.isoformat()} is before valuation_date {today.isoformat()}; the option has expired"
         raise InvalidRequest("expiry", message)
     return years

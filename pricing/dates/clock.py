@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from pricing.dates import exchange
+from pricing.dates.exchange import NEW_YORK
 from pricing.dates.iso import DAYS_PER_YEAR, microseconds, years, years_of
 from pricing.errors import InvalidRequest, quoted
 from pricing.results import Caution
@@ -45,19 +45,19 @@ class Clock(NamedTuple):
             return time
         if self.calendar is None or self.valuation_date is None:
             return years(time, field, self.valuation_date, self.day_count)
-        return self._until(time if isinstance(time, datetime) else exchange.close_of(_covered(time, field)))
+        return self._until(time if isinstance(time, datetime) else NEW_YORK.close_of(_covered(time, field)))
 
     def years_to_drop(self, ex_date: float | date, field: str) -> float:
         """To the moment at which a dividend leaves the spot."""
         if self.calendar and type(ex_date) is date:
-            ex_date = exchange.drop_of(_covered(ex_date, field))
+            ex_date = NEW_YORK.drop_of(_covered(ex_date, field))
         return self.years(ex_date, field)
 
     def now(self) -> datetime:
         """The instant that the valuation date stands for. Needs one, and a calendar."""
         assert self.valuation_date is not None
         today = _covered(self.valuation_date, "valuation_date")
-        return exchange.last_traded(today) if isinstance(today, datetime) else exchange.close_of(today)
+        return NEW_YORK.last_traded(today) if isinstance(today, datetime) else NEW_YORK.close_of(today)
 
     def has_end_of_day(self, expiry: float | date | None) -> bool:
         """Whether this expiry earns `expires_today` when no time is left."""
@@ -81,7 +81,7 @@ class Clock(NamedTuple):
         found = [(_EXPIRES_AT_THIS_CLOSE if self.calendar else _EXPIRES_TODAY, has_end_of_day & (years_left == 0))]
         if self.calendar:
             now = self.now()
-            if today != (now if isinstance(today, datetime) else exchange.day_of(now)):
+            if today != (now if isinstance(today, datetime) else NEW_YORK.day_of(now)):
                 found.append((_market_closed(now), True))
         elif type(today) is date:
             near = [day for day in ex_dates if type(day) is date and 0 < (day - today).days <= _NEAR_EX_DATE_DAYS]
@@ -102,14 +102,14 @@ def calendar_name(given: Any) -> str | None:
 
 
 def _market_closed(close: datetime) -> Caution:
-    local = close.astimezone(exchange.ZONE).isoformat()
+    local = close.astimezone(NEW_YORK.zone).isoformat()
     return Caution("market_closed", f"the exchange is shut at valuation_date, so it counts as the last close, {local}")
 
 
 def _covered(moment: date, field: str) -> date:
-    if not exchange.FIRST_YEAR <= moment.year <= exchange.LAST_YEAR:
+    if moment.year not in NEW_YORK.years:
         message = (
-            f"is in {moment.year}, and calendar XNYS covers {exchange.FIRST_YEAR} to {exchange.LAST_YEAR}; "
+            f"is in {moment.year}, and calendar XNYS covers {NEW_YORK.years[0]} to {NEW_YORK.years[-1]}; "
             "check the date, or set calendar to none"
         )
         raise InvalidRequest(field, message)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date, time
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pydantic import Field
 
 from pricing.errors import too_large
@@ -37,14 +38,20 @@ class ReadOptions(Strict):
     )
 
 
+class Fault(NamedTuple):
+    """Why a row cannot be read."""
+
+    field: str
+    message: str
+
+
 @dataclass
 class Sheet:
     names: list[str]
     columns: list[Column]
     mixed: dict[int, list[Any]] = field(default_factory=dict)
     """The cells of each Excel column that holds several kinds. `columns` has them as text."""
-    faults: dict[int, str] = field(default_factory=dict)
-    """Rows whose cells do not line up with the header."""
+    faults: dict[int, Fault] = field(default_factory=dict)
     row_cautions: dict[int, list[Caution]] = field(default_factory=dict)
     cautions: list[Caution] = field(default_factory=list)
     title: list[list[str]] = field(default_factory=list)
@@ -57,6 +64,15 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+    def fault_rows(self, is_faulty: np.ndarray, fault: Fault) -> None:
+        """A row keeps its first fault."""
+        # In place, since views of the sheet share it.
+        self.faults |= {row: fault for row in np.flatnonzero(is_faulty).tolist() if row not in self.faults}
+
+    def warn_rows(self, is_doubtful: np.ndarray, caution: Caution) -> None:
+        for row in np.flatnonzero(is_doubtful).tolist():
+            self.row_cautions[row] = [*self.row_cautions.get(row, ()), caution]
 
 
 def rows_of(sheet: Sheet, kept: np.ndarray) -> Sheet:
@@ -92,12 +108,19 @@ def is_text(column: Column) -> bool:
 
 
 def plain(column: Column) -> Column:
-    """Dictionary-encoded and view columns as ordinary ones."""
+    """Dictionary-encoded, run-length and view columns as ordinary ones."""
+    if pa.types.is_run_end_encoded(column.type):
+        return plain(pc.run_end_decode(column))
     if pa.types.is_dictionary(column.type):
         # Arrow cannot take from a dictionary of views, which is what polars writes.
-        kind = pa.string() if pa.types.is_string_view(column.type.value_type) else column.type.value_type
+        kind = _without_views(column.type.value_type)
         return pa.chunked_array([chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks], kind)
-    return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column
+    kind = _without_views(column.type)
+    return column if kind == column.type else column.cast(kind)
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    return pa.string() if pa.types.is_string_view(kind) else pa.binary() if pa.types.is_binary_view(kind) else kind
 
 
 def cell_text(cell: Any) -> str | None:

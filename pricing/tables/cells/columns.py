@@ -164,7 +164,7 @@ class Cells:
     def row(self, row: int) -> dict[str, Any]:
         """The row's filled cells by field, or a refusal for the first that cannot be read."""
         if row in self._faults:
-            raise InvalidRequest("row", self._faults[row])
+            raise InvalidRequest(*self._faults[row])
         values = {field: self._value(field, row) for field in self._columns}
         return {field: value for field, value in values.items() if value is not None}
 
@@ -210,7 +210,7 @@ class Cells:
 
 def in_microseconds(column: Column) -> Column:
     if pa.types.is_timestamp(column.type):
-        return column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
+        return column.cast(pa.timestamp("us", column.type.tz), safe=False)
     return column
 
 

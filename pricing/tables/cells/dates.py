@@ -28,27 +28,58 @@ _NAMED = [
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 EXCEL_DAYS = (20_000, 80_000)
 _COUNT = re.compile(r"(\d{5}|\d{9,19})(\.\d*)?", re.ASCII)
-NEW_YORK = ZoneInfo("America/New_York")
-_ZONES: dict[str, tzinfo] = {
-    **dict.fromkeys(("z", "utc", "gmt"), UTC),
-    **dict.fromkeys(("et", "est", "edt"), NEW_YORK),
-    **dict.fromkeys(("ct", "cst", "cdt"), ZoneInfo("America/Chicago")),
-    **dict.fromkeys(("pt", "pst", "pdt"), ZoneInfo("America/Los_Angeles")),
+# Listed options began in 1973, so a year of two digits from this one on is of the last century.
+_FIRST_OF_LAST_CENTURY = 70
+_LONGEST = 80
+_ZONE_NAMES = {
+    "UTC": "z|utc|gmt",
+    "America/New_York": "e[sd]?t|eastern|new york|ny|nyc",
+    "America/Chicago": "c[sd]?t|central|chicago",
+    "America/Denver": "m[sd]?t|mountain",
+    "America/Los_Angeles": "p[sd]?t|pacific",
+    "Europe/London": "bst|london",
+    "Europe/Berlin": "ces?t|mes?z",
+    "Asia/Hong_Kong": "hkt|sgt",
+    "Asia/Tokyo": "jst",
 }
+_OFFSET = r"(?:(?:gmt|utc) ?)?(?P<sign>[+−–-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
+_ZONE = (
+    rf"(?:{re.sub(r'[?]P<[a-z]+>', '?:', _OFFSET)}|[a-z]+/[a-z_/]+"
+    rf"|(?:{'|'.join(_ZONE_NAMES.values())})(?: (?:standard|daylight))?(?: time)?)\b"
+)
 CLOCK = (
-    r"(?:,? at |,? ?@ ?|,? |t)?(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?"
-    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>[a-z]{1,4}\b|[+-]\d\d:?\d\d)?"
+    r"(?:,? at |,? ?@ ?| - |,? |t)?(?P<hour>\d\d?)(?=:\d\d| ?[ap]\.?m\b)"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?)?(?: ?(?P<half>[ap])\.?m\b\.?)?"
+    rf"(?:,? *\(?(?P<zone>{_ZONE})\)?(?P<gloss> \({_ZONE}\))?)?"
 )
 _WITH_CLOCK = re.compile(rf"(?P<date>\d{{4}}-\d\d-\d\d|.+?(?=[ ,@t])) *{CLOCK}", re.ASCII)
 
 
 def _bare(text: str) -> str:
-    return _MIDNIGHT.sub("", text.strip()[:80])
+    return _MIDNIGHT.sub("", text.strip()) if len(text.strip()) <= _LONGEST else ""
+
+
+def _with_clock(text: str) -> re.Match[str] | None:
+    return _WITH_CLOCK.fullmatch(text.strip().lower()) if len(text.strip()) <= _LONGEST else None
 
 
 def _without_clock(text: str) -> str:
-    match = _WITH_CLOCK.fullmatch(text.strip()[:80].lower())
+    match = _with_clock(text)
     return match["date"] if match else _bare(text)
+
+
+def _zone(text: str) -> tzinfo:
+    if offset := re.fullmatch(_OFFSET, text):
+        ahead = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+        return timezone(ahead if offset["sign"] == "+" else -ahead)
+    known = (key for key, names in _ZONE_NAMES.items() if re.match(rf"({names})( |$)", text))
+    return ZoneInfo(next(known, text.title()))
+
+
+def full_year(digits: str) -> int:
+    if len(digits) != 2:
+        return int(digits)
+    return int(digits) + (1900 if int(digits) >= _FIRST_OF_LAST_CENTURY else 2000)
 
 
 def _may_be_year_first(match: re.Match[str]) -> bool:
@@ -83,7 +114,7 @@ def read_date(cell: Any, order: str | None) -> date:
         raise ValueError(f"{quoted(cell)} is not a date that can be read; write it as 2027-03-19")
     year, month, day = parts
     try:
-        return date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+        return date(full_year(year), int(month), int(day))
     except ValueError:
         raise ValueError(f"{quoted(cell)} is not in the calendar; check the order of day and month") from None
 
@@ -103,33 +134,25 @@ def _counted(count: float) -> date | None:
 
 
 def read_stamp(cell: Any, order: str | None) -> date:
-    """As `read_date`, but a time of day may be spelled as downloads do, and may lack its zone."""
+    """As `read_date`, but a time of day may be spelled as downloads do, and may lack its zone.
+
+    Midnight names its own day in any zone, since that is how a date is kept in a column of times.
+    """
     if isinstance(cell, datetime):
-        return cell.date() if cell.time() == time() and not cell.utcoffset() else cell
-    match = _WITH_CLOCK.fullmatch(cell.strip()[:80].lower()) if isinstance(cell, str) else None
+        return cell.date() if cell.time() == time() else cell
+    match = _with_clock(cell) if isinstance(cell, str) else None
     if not match:
         return read_date(cell, order)
     hour = int(match["hour"]) % 12 + 12 * (match["half"] == "p") if match["half"] else int(match["hour"])
-    zone = match["zone"]
     try:
-        own_zone = None if not zone else datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else _ZONES[zone]
-        clock = time(hour, int(match["minute"]), int(match["second"] or 0), tzinfo=own_zone)
-    except (KeyError, ValueError):
+        zone, gloss = (_zone(text.strip(" ()")) if text else None for text in match.group("zone", "gloss"))
+        clock = time(hour, int(match["minute"] or 0), int(match["second"] or 0), tzinfo=zone)
+    except (KeyError, ValueError, OSError):
         raise ValueError(f"{quoted(cell)} is not a time that can be read; write it as 2027-03-19T16:00-04:00") from None
-    return read_stamp(datetime.combine(read_date(match["date"], order), clock), order)
-
-
-def in_new_york(stamp: date) -> date:
-    """A time with no zone is taken to be there already. It gets a fixed offset, so that subtraction is exact."""
-    if not isinstance(stamp, datetime):
-        return stamp
-    local = stamp.astimezone(NEW_YORK) if stamp.tzinfo else stamp.replace(tzinfo=NEW_YORK)
-    return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()))
-
-
-def day_of(stamp: date) -> date:
-    local = in_new_york(stamp)
-    return local.date() if isinstance(local, datetime) else local
+    moment = datetime.combine(read_date(match["date"], order), clock)
+    if gloss and moment.replace(tzinfo=gloss) != moment:
+        raise ValueError(f"{quoted(cell)} names two time zones that differ; write it as 2027-03-19T16:00-04:00")
+    return read_stamp(moment, order)
 
 
 def _parts(text: str, order: str | None) -> tuple[str, str | int, str] | None:

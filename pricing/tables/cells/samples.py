@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from pricing.tables.cells.columns import in_microseconds
 from pricing.tables.cells.dates import read_stamp
@@ -27,7 +28,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 def rough_number(cell: Any) -> float | None:
     """Good enough to tell a price from a rate. `numbers.py` reads the values that are priced."""
     if isinstance(cell, str):
-        text = re.sub(r"[\s$€£]", "", cell[:40])
+        text = re.sub(r"[\s$€£]|(?<=\d)[sCP]$", "", cell[:40])
         text = text.replace(",", "") if _GROUPED.fullmatch(text) else text
         text = text.replace(".", "").replace(",", ".") if "," in text else text
         try:
@@ -84,6 +85,10 @@ class Sample:
     def mostly(self, test: Callable[[Any], object]) -> bool:
         return bool(self.cells) and 2 * sum(bool(test(cell)) for cell in self.cells) >= len(self.cells)
 
+    def holds(self, pattern: str) -> bool:
+        """In any cell."""
+        return any(re.match(pattern, cell[:40]) for cell in self.cells if isinstance(cell, str))
+
     def holds_words(self, *words: str) -> bool:
         return self.mostly(lambda cell: str(cell).strip().lower() in words)
 
@@ -93,7 +98,7 @@ class Sample:
 
     @cached_property
     def holds_symbols(self) -> bool:
-        return self.mostly(is_symbol)
+        return not pa.types.is_primitive(self._column.type) and self.mostly(is_symbol)
 
     @property
     def holds_lists(self) -> bool:

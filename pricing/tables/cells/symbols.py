@@ -9,27 +9,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricing.tables.cells.columns import Distinct
-from pricing.tables.cells.dates import date_order, read_date
+from pricing.tables.cells.dates import date_order, full_year, read_date
 from pricing.tables.sheet import Column
 
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,7}?)"
 _TYPE = r"(?P<type>CALL|PUT|C|P)"
-_STRIKE = r"\$?(?P<strike>\d{1,8}(?:\.\d{1,6})?)"
+_STRIKE = r"\$?(?P<strike>\d{1,8}(?:\.\d{1,6})?|\.\d{1,6})"
 _SPELLED = r"(?P<date>\d\d?/\d\d?/\d{2,4}|\d{4}-?\d\d-?\d\d|\d\d? ?[A-Z]{3} ?\d{2,4}|[A-Z]{3} ?\d\d?[ ,']+\d{2,4})"
 _BEFORE_SPELLED = rf"^[$^]?{_ROOT}(?: US)?[ |-]+{_SPELLED}[ |-]+"
 
 
 def _year_first(text: str, order: str | None) -> date:
-    return read_date(f"20{text}", order)
+    return date(full_year(text[:2]), int(text[2:4]), int(text[4:]))
 
 
 def _month_first(text: str, order: str | None) -> date:
-    return read_date(f"20{text[4:]}{text[:4]}", order)
+    return _year_first(text[4:] + text[:4], order)
 
 
 def _month_letter(text: str, order: str | None) -> date:
     """A to L are the months of calls, and M to X those of puts."""
-    return date(2000 + int(text[:2]), (ord(text[4]) - ord("A")) % 12 + 1, int(text[2:4]))
+    return date(full_year(text[:2]), (ord(text[4]) - ord("A")) % 12 + 1, int(text[2:4]))
 
 
 def _spelled(text: str, order: str | None) -> date:
@@ -57,7 +57,7 @@ _ANY_FORM = re.compile("|".join(re.sub(r"\?P<\w+>", "?:", form.pattern) for form
 class Symbols(NamedTuple):
     """Null where a cell is no symbol."""
 
-    underlying: Column
+    root: Column
     type: Column
     strike: Column
     expiry: Column

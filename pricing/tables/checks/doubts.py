@@ -5,7 +5,6 @@ from operator import ne
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricing.errors import InvalidRequest, quoted
 from pricing.model.ranges import PERCENT_LIKE
@@ -29,11 +28,6 @@ _FAR_SPOT = Caution(
 _DISPLACES = {"dividend_yield": "cost_of_carry", "cost_of_carry": "dividend_yield"}
 
 
-def warn_rows(sheet: Sheet, is_doubtful: NDArray[np.bool_], caution: Caution) -> None:
-    for row in np.flatnonzero(is_doubtful).tolist():
-        sheet.row_cautions[row] = [*sheet.row_cautions.get(row, ()), caution]
-
-
 def doubt_scale(sheet: Sheet, cells: Cells, defaults: dict[str, Any]) -> None:
     spot, strike = (
         cells.number(field, defaults.get(field), len(sheet) if field in cells.numbers else 1)
@@ -45,10 +39,10 @@ def doubt_scale(sheet: Sheet, cells: Cells, defaults: dict[str, Any]) -> None:
         return
     with np.errstate(all="ignore"):
         ratios = np.broadcast_to(strike / spot, len(sheet))
-    warn_rows(sheet, (ratios > _FAR) & np.isfinite(ratios), _FAR_STRIKE)
+    sheet.warn_rows((ratios > _FAR) & np.isfinite(ratios), _FAR_STRIKE)
     # Listed strikes do go this low, so it takes most of the table.
     if 2 * np.count_nonzero(is_low := ratios < 1 / _FAR) > len(sheet):
-        warn_rows(sheet, is_low & (ratios > 0), _FAR_SPOT)
+        sheet.warn_rows(is_low & (ratios > 0), _FAR_SPOT)
 
 
 def doubt_units(sheet: Sheet, cells: Cells, headers: dict[str, str]) -> None:
@@ -60,7 +54,7 @@ def doubt_units(sheet: Sheet, cells: Cells, headers: dict[str, str]) -> None:
                 f"{field} was read as a percentage, as {name} says, but is small enough to be a decimal; "
                 "put % in the cell if it is right"
             )
-            warn_rows(sheet, numbers.may_be_decimal & ~numbers.is_bad, Caution("looks_like_decimal", message))
+            sheet.warn_rows(numbers.may_be_decimal & ~numbers.is_bad, Caution("looks_like_decimal", message))
         elif field in PERCENT_LIKE and np.fmax.reduce(numbers.values, initial=0) > PERCENT_LIKE[field]:
             sizes = np.abs(numbers.values)
             is_small = (sizes > 0) & (sizes <= PERCENT_LIKE[field])
@@ -69,7 +63,7 @@ def doubt_units(sheet: Sheet, cells: Cells, headers: dict[str, str]) -> None:
                     f"{field} was priced as a decimal, but most of column {name} looks like percentages; "
                     "if so, put % in its header"
                 )
-                warn_rows(sheet, is_small, Caution("looks_like_percentage", message))
+                sheet.warn_rows(is_small, Caution("looks_like_percentage", message))
 
 
 def beaten_defaults(cells: Cells, rows: int, defaults: dict[str, Any], headers: dict[str, str]) -> list[Caution]:

@@ -25,7 +25,7 @@ from pricing.tables.recognition.headers import (
     role_of,
     side_of,
 )
-from pricing.tables.sheet import Column, ReadOptions, Sheet, check_size, text_column
+from pricing.tables.sheet import Column, Fault, ReadOptions, Sheet, check_size, text_column
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -165,7 +165,7 @@ def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before:
     )
     chunks: list[list[Any]] = [[] for _ in range(width + 1)]
     named = max(index for index, name in enumerate(names) if name.strip()) + 1
-    faults: dict[int, str] = {}
+    faults: dict[int, Fault] = {}
     short: dict[int, list[Caution]] = {}
     batch: list[list[str]] = []
 
@@ -180,7 +180,7 @@ def _irregular(rows: memoryview, delimiter: str, names: list[str], lines_before:
             mend = (
                 f"quote any value that holds {delimiter!r}" if extra else "give every column a cell, even an empty one"
             )
-            faults[row] = f"has {len(cells)} cells under a header of {width}; {mend}"
+            faults[row] = Fault("row", f"has {len(cells)} cells under a header of {width}; {mend}")
         elif len(cells) < named:
             short[row] = [_SHORT_ROW]
         batch.append([*cells[:width], *[""] * (width - len(cells)), extra])

@@ -125,7 +125,7 @@ def _write_parquet(sheet: Sheet) -> list[Any]:
 
 
 def _without_views(column: Column) -> Column:
-    holds_views = pa.types.is_dictionary(column.type) and pa.types.is_string_view(column.type.value_type)
+    holds_views = pa.types.is_dictionary(column.type) and column.type.value_type in (pa.string_view(), pa.binary_view())
     return plain(column) if holds_views else column
 
 

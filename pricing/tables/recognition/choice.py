@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any
 
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
@@ -12,7 +13,7 @@ from pricing.tables.cells.samples import Sample, rough_number
 from pricing.tables.recognition.headers import HINTS, REPEAT, hint_word, loosely, read_header, snapshot_of
 from pricing.tables.sheet import Sheet
 
-QUOTE_ROLES = ("bid", "ask", "symbol", "underlying", "last_trade")
+QUOTE_ROLES = ("bid", "ask", "symbol", "underlying", "root", "last_trade")
 """What a column may be beside a field of the request."""
 TYPE_WORDS = (*TYPE_NAMES, "calls", "puts")
 _VENDORS_FIGURE = re.compile(r"^(open(int|interest)|oi|volume|delta|iv|impl(ied)?vol(atility)?|lastprice|lastsale)$")
@@ -58,7 +59,7 @@ class Recognition:
         self.years: list[int] = []
         """Columns that give in years an expiry that was read as a date."""
         self._snapshot = self._snapshot_to_read()
-        self.has_spread = all(role in self.chosen or self._hinted(role) for role in ("bid", "ask"))
+        self.has_spread = all(role in self.chosen or self.hinted(role) for role in ("bid", "ask"))
         self._choose_by_header()
 
     def _named(self, field: str, name: str | None) -> int | None:
@@ -114,9 +115,10 @@ class Recognition:
             return indices[:1]
         if field == "price" and self.has_spread:
             return [index for index in indices if not self._is_underlyings_price(index)]
-        if field == "type" and (len(indices) > 1 or self.has_spread):
+        if field == "type":
+            # `Type` may be the account's or the security's. Where nothing else gives the side, each row says so.
             fitting = [index for index in indices if self.fits(field, index) or not len(self.sheet)]
-            return fitting if fitting or self.has_spread else indices
+            return fitting if fitting or self.has_spread or self.symbol_columns else indices
         if field == "expiry" and len(indices) > 1:
             dated = [index for index in indices if self.samples[index].holds_dates]
             if dated and self._are_alike(dated):
@@ -139,7 +141,7 @@ class Recognition:
         return self.words[index] == "vol" and sample.holds_counts and set(sample.numbers) <= {0, 1}
 
     def _is_underlyings_price(self, index: int) -> bool:
-        asks = [self.chosen["ask"]] if "ask" in self.chosen else self._hinted("ask")
+        asks = [self.chosen["ask"]] if "ask" in self.chosen else self.hinted("ask")
         sample = self.samples[index]
         return self.fits("spot", index) and len(set(sample.numbers)) < len(set(self.samples[asks[0]].numbers)) / 2
 
@@ -152,7 +154,7 @@ class Recognition:
         """It has the figures that come with market data."""
         return self.volume is not None or any(map(_VENDORS_FIGURE.match, self.words))
 
-    def _hinted(self, role: str) -> list[int]:
+    def hinted(self, role: str) -> list[int]:
         if role in self.given:
             return []
         names = HINTS[role] + ["price"] * (role == "spot" and self.has_spread)
@@ -171,7 +173,7 @@ class Recognition:
     def choose_by_hint(self, *roles: str) -> None:
         """For roles that have no column yet, one that bears a download's name for it and whose values fit."""
         for role in roles:
-            if role not in self.chosen and (found := self._hinted(role)):
+            if role not in self.chosen and (found := self.hinted(role)):
                 names = [REPEAT.sub("", self.sheet.names[index]) for index in found[:2]]
                 if names[1:] == names[:1] and not self.sheet.columns[found[0]].equals(self.sheet.columns[found[1]]):
                     message = f"is given by two columns headed {quoted(names[0])}; rename or remove one"
@@ -179,12 +181,16 @@ class Recognition:
                 self.chosen[role] = found[0]
 
     def choose_symbol(self) -> None:
-        self.choose_by_hint("symbol")
-        if "symbol" not in self.chosen and "symbol" not in self.given:
-            for index in self.unread():
-                if self.samples[index].holds_symbols:
-                    self.chosen["symbol"] = index
-                    return
+        if self.symbol_columns:
+            self.choose_by_hint("symbol")
+            self.chosen.setdefault("symbol", self.symbol_columns[0])
+
+    @cached_property
+    def symbol_columns(self) -> list[int]:
+        """Those that spell out contracts, unless `columns` names one or none."""
+        if "symbol" in self.given:
+            return [index for index in (self.given["symbol"],) if index is not None]
+        return [index for index in self.unread() if self.samples[index].holds_symbols]
 
     def pass_through(self, field: str, reason: str) -> None:
         name = quoted(self.sheet.names[self.chosen.pop(field)])
@@ -203,7 +209,7 @@ class Recognition:
             return sample.holds_dates
         if role == "symbol":
             return sample.holds_symbols
-        if role == "underlying":
+        if role in ("underlying", "root"):
             return sample.mostly(_is_ticker) and not sample.holds_symbols
         if role in ("dividends", "exercise_times", "volatility_shape"):
             return sample.holds_lists

@@ -42,20 +42,21 @@ _HINTS = {
     "spot": "underlyinglast underlyinglastprice activeunderlyingprice underlyingassetprice undprice undpx stkpx spotpx "
     "underlyingclose underlyingmid underlyingmark underlyingvalue underlyingspot underlying stockpriceclose stocklast "
     "stockclose shareprice baselastprice currentprice unadjusted unadjustedstockprice unadjustedclose "
-    "optundlpx",
+    "optundlpx regularmarketprice",
     "valuation_date": "quotedatetime quoteunixtime quotetimestamp quotereadtime snapshottime quotedate datadate "
     "snapshotdate tradedate pricedate tdate date datetime timestamp quotetime quotetimeinlong downloaddate "
-    "eoddate tsevent updated updatedat",
+    "eoddate tsevent updated updatedat regularmarkettime",
     "rate": "rfrate irate riskfreeinterestrate",
-    "bid": "bid bidprice bestbid bidpx bidpx00 pxbid closebid",
-    "ask": "ask askprice bestask bestoffer offer offerprice askpx askpx00 pxask closeask",
+    "bid": "bid bidprice bestbid bestbidprice bidpx bidpx00 pxbid closebid",
+    "ask": "ask askprice bestask bestaskprice bestoffer offer offerprice askpx askpx00 pxask closeask",
     "price": "mid midprice midpoint mark markprice settle settlement settlementprice last lastprice lastsale "
     "lasttradeprice latest ltp pxlast close closeprice",
     "spot_bid": "underlyingbid underlyingbidprice stockbid",
     "spot_ask": "underlyingask underlyingaskprice stockask",
     "last_trade": "lasttradedate lasttradetime lasttrade lastdate tradetime tradetimeinlong time",
+    "root": "root rootsymbol tradingclass",
     "underlying": "underlying underlyingsymbol underlyingticker underlyingassetticker actsymbol basesymbol stocksymbol "
-    "ticker symbol stock root rootsymbol",
+    "ticker symbol stock",
     "symbol": "optionsymbol contractsymbol contractname contractid occsymbol optionticker localsymbol optionroot opra "
     "contract option calls puts symbol ticker instrument instrumentname description security optioncode",
 }
@@ -76,11 +77,11 @@ _SIDE_FIRST = re.compile(
 )
 _SIDE_LAST = re.compile(r"(.+?)(?:[\W_]+|(?<=[a-z])(?=[CP]))((?i:calls?|puts?|[cp]e?))\)?")
 # How pandas tells apart two columns of one name.
-REPEAT = re.compile(r"(?:\.1|_[xy])$")
+REPEAT = re.compile(r"(?:\.\d\d?|_[xy])$")
 _SNAPSHOT = re.compile(r"[ _](eod|[01]\d[0-5]\d)$", re.IGNORECASE)
 _NAMES_A_QUOTE = re.compile("bid|ask|offer|price|premium|quote|mid|mark|settle|last|latest|ltp|close|call", re.I)
 _NAMES_A_SYMBOL = re.compile(r"\W*((option|contract)[ _]?)?(symbol|ticker)\W*|contract name", re.I)
-_PATH_OR_ZONE = re.compile(r"^(details|last_?quote|day|option)\.|\((e[sd]?t|utc|gmt)\)")
+_PATH_OR_ZONE = re.compile(r"^(details|last_?quote|quote|day|option|greeks)\.|\((e[sd]?t|utc|gmt)\)")
 RATE_FIELDS = ("volatility", "rate", "dividend_yield", "cost_of_carry")
 _UNIT = re.compile(r"[(\[]\s*(years?|yrs?|y|decimal|p\.?a\.?|annual|usd|eur|gbp|[$€£])\s*[)\]]")
 _PERCENT = re.compile(r"(\bin\s*)?%|(?<![a-z])(pct|percent)\b")

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,16 +19,23 @@ from pricing.tables.sheet import Column, Sheet, is_text, rows_of
 _MOST_NOTES = 5000
 
 
-def without_notes(sheet: Sheet, order: str | None) -> tuple[Sheet, dict[str, Column]]:
-    """Also each row's `expiry` or `type`, where headings such as `March 19, 2027` or `Puts` give them."""
-    notes, is_dropped = _notes(sheet), _repeats_header(sheet)
+def without_notes(
+    sheet: Sheet, order: str | None, blocks: int = 1, ignored: int = 0
+) -> tuple[Sheet, dict[str, Column]]:
+    """Also each row's `expiry` or `type`, where headings such as `March 19, 2027` or `Puts` give them.
+
+    The rows may be those of several `blocks` in turn, each with its own headings and its own length. The first
+    `ignored` columns are then none of the file's.
+    """
+    own_cells = replace(sheet, names=sheet.names[ignored:], columns=sheet.columns[ignored:])
+    (notes, is_blank), is_dropped = _notes(own_cells), _repeats_header(own_cells)
     is_dropped[list(notes)] = True
-    kept = np.flatnonzero(~is_dropped)
+    kept = np.flatnonzero(~(is_dropped | is_blank) if blocks > 1 else ~is_dropped)
     headings: dict[str, dict[int, str]] = {"expiry": {}, "type": {}}
     title, counted_from = list(sheet.title), []
     # The first heading stands above the header.
     above = [cells for cells in ([cell for cell in line if cell.strip()] for line in sheet.title) if cells][-1:]
-    first = {-1: above[0][0]} if above and len(above[0]) == 1 else {}
+    first = {-1: above[0][0]} if above and len(above[0]) == 1 == blocks else {}
     for row, text in (first | notes).items():
         if (side := side_of(text)) and not side[1]:
             headings["type"][row] = side[0]
@@ -39,30 +47,36 @@ def without_notes(sheet: Sheet, order: str | None) -> tuple[Sheet, dict[str, Col
             title.append([text])
     if -1 in headings["expiry"] and (counted_from or len(headings["expiry"]) > 1):
         title = [line for line in title if first[-1] not in line]
-    given = {
-        field: pa.chunked_array([pa.array([None, *own.values()]).take(np.searchsorted(list(own), kept))])
-        for field, own in headings.items()
-        if own and max(own) >= 0
-    }
+    given = {field: _latest(own, kept, blocks) for field, own in headings.items() if own and max(own) >= 0}
     return replace(rows_of(sheet, kept), title=title + counted_from), given
 
 
-def _notes(sheet: Sheet) -> dict[int, str]:
-    """The rows that hold one piece of text and nothing else."""
+def _latest(headings: dict[int, str], rows: np.ndarray, blocks: int) -> Column:
+    """For each row, the last heading above it in its own block."""
+    places = np.zeros(len(rows), np.int64)
+    for block in range(blocks):
+        own = np.array([(-2, 0), *((row, place) for place, row in enumerate(headings, 1) if row % blocks == block)])
+        is_own = rows % blocks == block
+        places[is_own] = own[np.searchsorted(own[:, 0], rows[is_own]) - 1, 1]
+    return pa.chunked_array([pa.array([None, *headings.values()]).take(places)])
+
+
+def _notes(sheet: Sheet) -> tuple[dict[int, str], Any]:
+    """The rows that hold one piece of text and nothing else, and which rows hold nothing."""
     if not (sheet.is_text or sheet.mixed or any(column.null_count for column in sheet.columns)) or len(sheet.names) < 3:
-        return {}
+        return {}, False
     if any(pa.types.is_string_view(column.type) or pa.types.is_dictionary(column.type) for column in sheet.columns):
-        return {}
+        return {}, False
     counts, last = np.zeros(len(sheet), np.int16), np.zeros(len(sheet), np.int16)
     for index, column in enumerate(sheet.columns):
         is_filled = flags(pc.not_equal(pc.utf8_trim_whitespace(column), "") if is_text(column) else pc.is_valid(column))
         counts += is_filled
         last[is_filled] = index
         if counts.min(initial=2) > 1:
-            return {}
+            return {}, False
     cells = {row: sheet.columns[last[row]][row] for row in np.flatnonzero(counts == 1)[:_MOST_NOTES].tolist()}
     texts = {row: str(cell.as_py()) for row, cell in cells.items() if cell.type in (pa.string(), pa.date32())}
-    return {row: text for row, text in texts.items() if rough_number(text) is None and not is_symbol(text)}
+    return {row: text for row, text in texts.items() if rough_number(text) is None and not is_symbol(text)}, counts == 0
 
 
 def _repeats_header(sheet: Sheet) -> np.ndarray:

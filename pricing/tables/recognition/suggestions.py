@@ -11,7 +11,7 @@ from pricing.tables.recognition.headers import FIELD_OF, HINTS, read_header, rol
 
 # Close in meaning but not in spelling, and not certain enough to be read.
 _LOOKALIKES = {
-    "dividend_yield": r"(?<!in)div(?!is|er|idendrho)|dvd|y(ie)?ld|foreign|^rf$",
+    "dividend_yield": r"(?<!in)(?<![bm]i)div(?!is|er|idendrho)|dvd|y(ie)?ld|foreign|^rf$",
     "dividends": r"div|dvd",
     "cost_of_carry": r"carry|borrow|^repo(rate)?$",
     "day_count": r"daycount|^dcc$",

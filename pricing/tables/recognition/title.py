@@ -5,7 +5,8 @@ from datetime import date
 from itertools import pairwise
 from typing import Any
 
-from pricing.tables.cells.dates import CLOCK, date_order, day_of, read_stamp
+from pricing.dates.exchange import NEW_YORK
+from pricing.tables.cells.dates import CLOCK, date_order, read_stamp
 from pricing.tables.cells.samples import rough_number
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -14,6 +15,7 @@ _STAMP = re.compile(
     rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d))(?:{CLOCK}|\b)",
     re.ASCII,
 )
+_OF_A_TIME = re.compile(r"^[+−–-]\d|^\W*(at )?\d\d?[.h:]?\d\d\b|\d:\d\d|\b(gmt|utc)\b")
 _EXPIRY_LABEL = re.compile(r"\b(exp|expiry|expir\w+|maturity)\b[^\d]{0,10}$")
 _OTHER_LABEL = re.compile(r"\b(earnings|div|dividend|ex)\b[^\d]{0,12}$")
 _SPOT_LABEL = r"(?:last|spot|underlying|stock|current)(?:[ _](?:price|last|sale|trade))?|price|close"
@@ -25,7 +27,10 @@ _MOST_LINES = 100
 
 
 def read_title(lines: list[list[str]], order: str | None) -> dict[str, Any]:
-    """Those of `spot`, `underlying`, `valuation_date` and `expiry` that it states. A date may be the error it gave."""
+    """Those of `spot`, `underlying`, `valuation_date` and `expiry` that it states. A date may be the error it gave.
+
+    `after_valuation_date` and `after_expiry` hold words that followed a whole time, and were not read.
+    """
     lines = [[cell.strip()[:200] for cell in cells[:50]] for cells in lines[:_MOST_LINES]]
     lines = [cells for cells in lines if any(cells)]
     facts: dict[str, Any] = {}
@@ -38,7 +43,14 @@ def read_title(lines: list[list[str]], order: str | None) -> dict[str, Any]:
         for match in _STAMP.finditer(text):
             before = text[: match.start()]
             if not _OTHER_LABEL.search(before):
-                spelled.setdefault("expiry" if _EXPIRY_LABEL.search(before) else "valuation_date", []).append(match[0])
+                field = "expiry" if _EXPIRY_LABEL.search(before) else "valuation_date"
+                rest = text[match.end() :].partition(", ")[0].strip(" .;)]")
+                # What may change the time stays with it, and so is refused. Other words are reported.
+                is_of_the_time = rest and (_OF_A_TIME.search(rest) or (match["hour"] and not match["zone"]))
+                is_of_the_time = is_of_the_time and not _STAMP.search(rest)
+                if field not in spelled and match["hour"] and rest and not (is_of_the_time or _STAMP.search(rest)):
+                    facts[f"after_{field}"] = rest
+                spelled.setdefault(field, []).append(f"{match[0]} {rest}" if is_of_the_time else match[0])
     order = order or date_order(text for texts in spelled.values() for text in texts)
     facts |= {field: _stamp(texts, order) for field, texts in spelled.items()}
     if spot := next((number for number in map(rough_number, _spots(lines)) if number and number > 0), None):
@@ -51,9 +63,9 @@ def _stamp(texts: list[str], order: str | None) -> date | ValueError:
     stamp = _attempt(texts[0], order or ("mdy" if re.search(r"\b[ecp][sd]?t\b", texts[0]) else None))
     if isinstance(stamp, date):
         return stamp
-    others = [day_of(other) for text in texts[1:] if isinstance(other := _attempt(text, order), date)]
+    others = [NEW_YORK.day_of(other) for text in texts[1:] if isinstance(other := _attempt(text, order), date)]
     readings = (_attempt(texts[0], own) for own in ("mdy", "dmy"))
-    return next((own for own in readings if isinstance(own, date) and day_of(own) in others), stamp)
+    return next((own for own in readings if isinstance(own, date) and NEW_YORK.day_of(own) in others), stamp)
 
 
 def _attempt(text: str, order: str | None) -> date | ValueError:

@@ -149,7 +149,7 @@ def test_a_download_is_a_book(client, path):
         6.0904,
         "0.9",
     ]
-    assert unbid["warnings"].startswith("zero_bid")
+    assert [own.partition(":")[0] for own in unbid["warnings"].split(" | ")] == ["vendor_differs", "zero_bid"]
     assert "bid above its ask" in crossed["error"]
     read_as = json.loads(response.headers["x-columns"])
     assert (read_as["spot"], read_as["price"]) == ("the title", "the mid of Bid and Ask")

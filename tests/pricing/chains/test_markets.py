@@ -64,7 +64,7 @@ def test_a_borrow_of_several_hundred_percent_is_found(borrow, extra_volatility):
     answer = as_json(quotes)
     expected = [world.average_borrow(days) for days in borrow]
     assert [expiry["dividend_yield"] for expiry in answer["expiries"]] == pytest.approx(expected, abs=0.01)
-    assert set(codes(pricing.chain(**quotes).warnings)) - {"spot_not_fitted"} == {"large_yield"}
+    assert {warning["code"] for warning in answer["warnings"]} - {"spot_not_fitted"} == {"large_yield"}
     assert_markets_give_model_prices(answer)
 
 
