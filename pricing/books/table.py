@@ -5,19 +5,16 @@ from datetime import date, datetime
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pricing.batch.tasks import VOLATILITY, Task
+from pricing.books.index_options import apply_roots, choose_calendar
 from pricing.dates.exchange import NEW_YORK
-from pricing.dates.iso import parse_time
 from pricing.errors import quoted
 from pricing.model.ranges import RANGES
 from pricing.numerics import Array
 from pricing.requests.jobs import REQUEST_OF
 from pricing.results import Caution
-from pricing.tables.cells.columns import Cells, Distinct
-from pricing.tables.cells.roots import INDEX_ROOTS
+from pricing.tables.cells.columns import Cells
 from pricing.tables.cells.samples import Sample
 from pricing.tables.checks.doubts import beaten_defaults, doubt_scale, doubt_units, refuse_another_header
 from pricing.tables.checks.prices import prefer_unit_price
@@ -25,8 +22,7 @@ from pricing.tables.checks.reading import Reading
 from pricing.tables.checks.stage import check
 from pricing.tables.recognition.choice import settle
 from pricing.tables.recognition.headers import read_header
-from pricing.tables.recognition.indices import index_terms, settled, warn_of_whole_days
-from pricing.tables.recognition.layout import Layout, as_column, has_calendar, names_in
+from pricing.tables.recognition.layout import Layout, as_column, has_calendar
 from pricing.tables.recognition.suggestions import unread_cautions
 from pricing.tables.sheet import Fault, ReadOptions, Sheet
 
@@ -52,11 +48,11 @@ class Table:
         self._mark: str | None = None
         self._spread: tuple[Array, Array] | None = None
         layout.find_contracts(defaults)
-        self._choose_calendar()
+        has_own_calendar = choose_calendar(layout, self.defaults)
         quoted_by = self._choose_volatility_or_price(task)
         self._leave_vendors_yield(quoted_by)
         self._find_market()
-        self._apply_roots()
+        apply_roots(layout, self.defaults, has_own_calendar)
         required = [name for name, field in model_fields.items() if field.is_required()]
         required = [name for name in required if name not in ("volatility", "price")] + [quoted_by]
         if not layout.has("style") and self.defaults.get("style", "").lower() != "perpetual":
@@ -217,47 +213,6 @@ class Table:
         if not isinstance(stamp, date):
             return stamp
         return NEW_YORK.local(stamp) if has_calendar(self.defaults) else NEW_YORK.day_of(stamp)
-
-    def _choose_calendar(self) -> None:
-        """Whole days cannot tell an option that settles at the open from one that settles at the close."""
-        layout = self._layout
-        names = names_in(layout.roots or layout.named_underlyings)
-        at_open = [name for name in names if name in INDEX_ROOTS and INDEX_ROOTS[name].settles_at_open]
-        is_dated = layout.has("expiry") and Sample(layout.column("expiry")).holds_dates if at_open else False
-        if is_dated and "calendar" not in self.defaults and not layout.has("calendar"):
-            self.defaults["calendar"] = "XNYS"
-
-    def _apply_roots(self) -> None:
-        layout, defaults = self._layout, self.defaults
-        if INDEX_ROOTS.keys().isdisjoint(names_in(layout.roots or layout.named_underlyings)):
-            return
-        cells, size = layout.cells(["expiry", "style"]), len(self.sheet)
-        expiries = cells.distinct.get("expiry") or Distinct([None], np.zeros(size, np.int64))
-        if not layout.has("expiry") and isinstance(defaults.get("expiry"), str):
-            expiries = Distinct([parse_time(defaults["expiry"])], expiries.codes)
-        terms = index_terms(layout, expiries)
-        assert terms is not None
-        own_styles, stated = terms.each("style"), np.full(size, str(defaults.get("style", "")).strip().lower(), object)
-        if "style" in cells.distinct:
-            stated = np.where(cells.is_filled("style", size), cells.distinct["style"].each(str, object), stated)
-        message = "the style that was given is not that of this index's options, and was used; leave it out for theirs"
-        differs = np.char.lower(stated.astype(str)) != own_styles
-        self.sheet.warn_rows((own_styles != "") & (stated != "") & differs, Caution("style_differs", message))
-        if (is_open := (stated == "") & (own_styles != "")).any():
-            styles = pa.chunked_array([pa.array(np.where(is_open, own_styles, stated), pa.string())])
-            layout.derive("style", styles, "the root")
-        if not layout.has("cost_of_carry") and not layout.has("dividend_yield") and terms.each("is_on_futures").any():
-            is_future = terms.each("is_on_futures").astype(bool) & (defaults.get("cost_of_carry") is None)
-            message = "these options are on a future for each expiry; give that as the spot, with cost_of_carry 0"
-            self.sheet.warn_rows(is_future, Caution("on_futures", message))
-        if not has_calendar(defaults):
-            warn_of_whole_days(layout, terms)
-        elif terms.each("settles_at_open").any():
-            ends = settled(terms, expiries).each(lambda end: end.isoformat() if isinstance(end, date) else None, object)
-            column = pa.chunked_array([pa.array(ends, pa.string())])
-            if layout.has("expiry"):
-                column = pc.coalesce(column, layout.column("expiry").cast(pa.string()))
-            layout.derive("expiry", column, layout.source("expiry") if layout.has("expiry") else "the root")
 
     def _choose_years_if_undated(self) -> None:
         """Of an expiry given twice, the date, unless there is no day to count it from."""

@@ -113,7 +113,7 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
     if on_index and has_calendar({"calendar": "XNYS"} | defaults):
         expiry = settled(on_index, expiry)
     elif on_index:
-        warn_of_whole_days(layout, on_index)
+        warn_of_whole_days(layout, on_index, expiry)
 
     def repeats(among: Rows) -> int:
         contracts = np.stack([is_call, strike, expiry.codes], axis=1)[among & is_sound]
@@ -190,7 +190,7 @@ def _find_columns(layout: Layout, given: dict[str, Any]) -> None:
         layout.drop_settled_mark()
     layout.blank_missing_quotes()
     layout.find_spot()
-    recognition.choose_by_hint("valuation_date", "last_trade", "underlying", "root")
+    recognition.choose_by_hint("valuation_date", "last_trade", "underlying", "root", "style")
     if layout.is_open("expiry") and "expiry" not in given and (expiry := layout.from_title("expiry")):
         given["expiry"] = NEW_YORK.day_of(expiry)
     is_undated = not (layout.has("valuation_date") or "valuation_date" in given or "valuation_date" in layout.title)

@@ -41,8 +41,8 @@ _FRIDAY = 4
 
 
 def ticker(cell: Any) -> str:
-    """Without the marks that vendors put round an index, as in `^SPX` and `$SPX.X`."""
-    name = unicodedata.normalize("NFKC", str(cell)).strip().upper()
+    """Without the marks that vendors put round an index, as in `^SPX`, `$SPX.X` and `SPX Index`."""
+    name = unicodedata.normalize("NFKC", str(cell)).strip().upper().removesuffix(" INDEX").removesuffix(" US EQUITY")
     return name[1:].removesuffix(".X") if name.startswith(("$", "^", "_", ".")) else name
 
 

@@ -1,5 +1,6 @@
 """Holds the type, strike, expiry and underlying that were read to what symbols and descriptions say."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 
@@ -14,8 +15,9 @@ from pricing.tables.cells.numbers import flags
 from pricing.tables.cells.roots import INDEX_ROOTS, is_adjusted, ticker_key, underlying_of
 from pricing.tables.cells.symbols import Symbols
 from pricing.tables.checks.reading import Finding, Reading
+from pricing.tables.recognition.headers import HINTS, hint_word
 from pricing.tables.recognition.layout import names_in
-from pricing.tables.sheet import Column
+from pricing.tables.sheet import Column, is_text, plain
 
 # A symbol gives a strike to three decimals, and a column may round it to two.
 _STRIKE_ROUNDING = 0.0051
@@ -23,6 +25,7 @@ _STRIKE_ROUNDING = 0.0051
 _YEARS_SLACK, _YEARS_SHARE = 5 / 365, 0.05
 _EPOCH = date(1970, 1, 1).toordinal()
 _SATURDAY = 6
+_DESCRIPTION = re.compile(r"(?i)(?=.*\d).*\b(call|put)\b")
 
 
 def against_symbols(reading: Reading) -> Iterator[Finding]:
@@ -30,8 +33,12 @@ def against_symbols(reading: Reading) -> Iterator[Finding]:
     if layout.strikes_sides is not None:
         differs = _signs(layout.strikes_sides) == -reading.sign
         yield _disagreement(reading, "type", f"the letter in {reading.source('strike')}", differs, "")
+    if not layout.spelled_contracts:
+        yield from _against_descriptions(reading)
     for header, (cells, symbols) in layout.spelled_contracts.items():
         witness = f"the symbol in {quoted(header)}"
+        # Under another header, a desk may keep the option that this one hedges or was rolled from.
+        is_own = "symbol" in layout.chosen or hint_word(header) in HINTS["symbol"]
         strikes = symbols.strike.to_numpy()
         differences = {
             "type": _signs(symbols.type) == -reading.sign,
@@ -40,10 +47,25 @@ def against_symbols(reading: Reading) -> Iterator[Finding]:
         }
         for field, differs in differences.items():
             mend = f", or take it from the symbols with --column {field}= and no default"
-            yield _disagreement(reading, field, witness, differs, mend)
+            mend = mend if is_own else ", or if those are other options, ignore them with --column symbol="
+            finding = _disagreement(reading, field, witness, differs, mend)
+            yield finding._replace(is_certain=is_own or not reading.is_own(field))
         years = (_days(symbols.expiry) - reading.today) / 365
         is_far = np.abs(reading.number("expiry") - years) > _YEARS_SLACK + _YEARS_SHARE * years
         yield _disagreement(reading, "expiry", witness, is_far, " and valuation_date")._replace(is_certain=False)
+
+
+def _against_descriptions(reading: Reading) -> Iterator[Finding]:
+    """One that spells no known symbol may still name the side."""
+    layout, recognition = reading.layout, reading.layout.recognition
+    for index in recognition.unread():
+        if recognition.words[index] not in HINTS["symbol"] or not is_text(cells := plain(layout.sheet.columns[index])):
+            continue
+        if recognition.samples[index].mostly(lambda cell: _DESCRIPTION.match(cell[:200])):
+            call, put = (flags(pc.match_substring_regex(cells, rf"(?i)\b{side}\b")) for side in ("call", "put"))
+            differs, witness = 1.0 * put - call == reading.sign, f"the words in {quoted(layout.header(index))}"
+            finding = _disagreement(reading, "type", witness, differs, ", or add a column of calls and puts")
+            yield finding._replace(is_certain=not reading.is_own("type"))
 
 
 def _disagreement(reading: Reading, field: str, witness: str, differs: np.ndarray, mend: str) -> Finding:
@@ -78,20 +100,23 @@ def _is_another_day(reading: Reading, cells: Column, symbols: Symbols) -> np.nda
 
 def adjusted_contracts(reading: Reading) -> Iterator[Finding]:
     """The roots of options on futures end in digits of their own."""
-    if (roots := reading.layout.roots) and not reading.is_on_futures:
+    layout = reading.layout
+    if (roots := layout.roots or (layout.is_quotes and layout.named_underlyings)) and not reading.is_on_futures:
         is_changed = roots.each(is_adjusted, np.bool_)
         message = (
-            f"is of an adjusted contract ({listed(names_in(roots, is_changed), 3)}), which does not deliver the plain "
-            "underlying; price it without its symbol, on the worth of what it delivers"
+            f"{'is' if layout.roots else 'may be'} of an adjusted contract ({listed(names_in(roots, is_changed), 3)}), "
+            "which does not deliver the plain underlying; price it without its symbol, on the worth of what it delivers"
         )
-        yield Finding("adjusted_contract", "symbol", message, True, is_changed)
+        # Outside the US, a stock's own ticker may end in a digit.
+        yield Finding("adjusted_contract", "symbol", message, bool(layout.roots), is_changed)
 
 
 def underlyings(reading: Reading) -> Iterator[Finding]:
     layout = reading.layout
     if layout.named_underlyings and layout.roots:
-        pairs = np.unique(np.stack([layout.named_underlyings.codes, layout.roots.codes])[:, reading.rows], axis=1)
-        for name, root in ((layout.named_underlyings.values[i], layout.roots.values[j]) for i, j in pairs.T.tolist()):
+        named, roots = layout.named_underlyings, layout.roots
+        for pair in np.unique((named.codes.astype(np.int64) * len(roots.values) + roots.codes)[reading.rows]).tolist():
+            name, root = named.values[pair // len(roots.values)], roots.values[pair % len(roots.values)]
             if name and root and not (reading.is_on_futures or _is_root_of(root, name)):
                 message = f"options on {quoted(name)} have the root {quoted(root)}; check that they are its own"
                 yield Finding("underlying_differs", "underlying", message)

@@ -18,12 +18,16 @@ from pricing.tables.checks.reading import Finding, Prices, Reading
 from pricing.tables.recognition.headers import HINTS, squeezed
 from pricing.tables.sheet import UNREADABLE, plain
 
-_VOLATILITY = re.compile(r"(mark|mid|vendor)?(iv|impl(ied)?vol(atility)?)(mean|mid|yahoo|pct)?|volatility|sigma")
+_VOLATILITY = re.compile(
+    r"(mark|mid|ask|vendor)?(ivm?|imp(l|lied)?vol(atility)?)(mean|mid|yahoo|pct)?|volatility|sigma"
+)
 _DELTA = re.compile(r"delta")
 _MOST_COMPARED, _MOSTLY = 300, 0.75
 # Honest vendors differ from us through their own rates and dividends by this factor of volatility, and by this much
 # of delta. One that takes calendar days for trading days differs by the larger factor, allowed once the date is sure.
 _HONEST_FACTOR, _HONEST_FACTOR_OF_CLOCKS, _HONEST_DELTA = 1.12, 1.35, 0.12
+# A desk's own volatility is a view, which may be this far from the market's.
+_HONEST_FACTOR_OF_VIEWS = 2.0
 # Below this a vendor's volatility is a placeholder. Within these years its clock counts for too much.
 _LEAST_VOLATILITY, _LEAST_YEARS = 0.02, 4.5 / 365
 # Further from the money than this many standard deviations, a tick moves a volatility by points.
@@ -40,7 +44,7 @@ def against_vendor(reading: Reading, is_date_sure: bool) -> Iterator[Finding]:
         return
     prices, layout = reading.prices, reading.layout
     with np.errstate(all="ignore"):
-        places, volatility, delta = _our_figures(prices)
+        places, volatility, delta = _our_figures(prices, *(own[reading.quoted_rows] for own in reading.carry))
     rows = reading.quoted_rows[places]
     causes = "check the prices' units, the spot and valuation_date"
     if volatility_at is not None:
@@ -48,10 +52,13 @@ def against_vendor(reading: Reading, is_date_sure: bool) -> Iterator[Finding]:
         theirs /= 100 if _median(theirs) > 4 else 1
         distance = np.abs(np.log(prices.strike / prices.spot)[places]) / np.sqrt(prices.years[places])
         is_fair = (theirs > _LEAST_VOLATILITY) & (distance < _NEAR_THE_MONEY * theirs)
+        honest = _HONEST_FACTOR_OF_CLOCKS if is_date_sure or reading.has_dividends else _HONEST_FACTOR
+        if not prices.is_market and layout.recognition.words[volatility_at] in ("volatility", "sigma"):
+            honest = _HONEST_FACTOR_OF_VIEWS
         for own in _whole_and_nearest(prices.years[places], is_fair & np.isfinite(volatility)):
             ours, vendors = _median(volatility[own]), _median(theirs[own])
             factor = _median(volatility[own] / theirs[own])
-            if max(factor, 1 / factor) > (_HONEST_FACTOR_OF_CLOCKS if is_date_sure else _HONEST_FACTOR):
+            if max(factor, 1 / factor) > honest:
                 message = (
                     f"the prices in {prices.source('price')} give volatilities of about {ours:.0%} where "
                     f"{quoted(layout.header(volatility_at))} has {vendors:.0%}; {causes}"
@@ -80,9 +87,9 @@ def _whole_and_nearest(years: Array, is_fair: np.ndarray) -> Iterator[np.ndarray
             yield is_first
 
 
-def _our_figures(prices: Prices) -> tuple[Indices, Array, Array]:
-    """For some options out of the money: volatility and the size of delta, as Europeans with no interest."""
-    prices = prices._replace(spot=prices.forwards())
+def _our_figures(prices: Prices, rate: Array, growth: Array) -> tuple[Indices, Array, Array]:
+    """For some options out of the money: volatility and the size of delta, as Europeans on the forward."""
+    prices = prices._replace(spot=prices._replace(spot=prices.spot * np.exp(growth * prices.years)).forwards())
     is_outside = (prices.sign * (prices.spot - prices.strike) <= 0) & (prices.bid > 0)
     is_outside &= (prices.ask < 2 * prices.bid) & (prices.years > _LEAST_YEARS)
     # Carry moves a volatility by more the later the expiry.
@@ -91,7 +98,8 @@ def _our_figures(prices: Prices) -> tuple[Indices, Array, Array]:
     places = places[:: 1 + len(places) // _MOST_COMPARED]
     sign, spot, strike, years = (own[places] for own in (prices.sign, prices.spot, prices.strike, prices.years))
     none: np.ndarray = np.zeros(len(places))
-    columns = Columns(sign > 0, none > 0, spot, strike, years, none, none, none + 0.3, prices.mid[places], none, none)
+    at_expiry = prices.mid[places] * np.exp(rate[places] * years)
+    columns = Columns(sign > 0, none > 0, spot, strike, years, none, none, none + 0.3, at_expiry, none, none)
     volatility = evaluate_columns(VOLATILITY, columns, [PLAIN_MARKET]).figures["volatility"]
     deviation = volatility * np.sqrt(years)
     scores = sign * (np.log(spot / strike) / deviation + deviation / 2)
@@ -101,7 +109,9 @@ def _our_figures(prices: Prices) -> tuple[Indices, Array, Array]:
 def counts_to_expiry(reading: Reading) -> list[tuple[int, tuple[float, ...]]]:
     """The unread columns of days and then of years, each with the days that its unit may stand for."""
     recognition = reading.layout.recognition
-    days = [index for index in recognition.unread() if recognition.words[index] in HINTS["days"]]
+    # In a desk's book, bare `days` are as likely those that it has held the option.
+    words = [word for word in HINTS["days"] if word != "days" or reading.layout.is_quotes]
+    days = [index for index in recognition.unread() if recognition.words[index] in words]
     years = [index for index in recognition.years if index != recognition.chosen.get("expiry")]
     return [*((index, (1.0,)) for index in days), *((index, _DAYS_PER_YEAR) for index in years)]
 

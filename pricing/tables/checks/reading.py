@@ -118,6 +118,17 @@ class Reading:
     def is_on_futures(self) -> bool:
         return self._defaults.get("cost_of_carry") is not None or self.is_own("cost_of_carry")
 
+    @property
+    def has_dividends(self) -> bool:
+        return bool(self._defaults.get("dividends")) or self.layout.has("dividends")
+
+    @property
+    def carry(self) -> tuple[Array, Array]:
+        """The rate, and how fast the forward grows. A curve counts as zero."""
+        rate, paid, growth = map(self.number, ("rate", "dividend_yield", "cost_of_carry"))
+        rate = np.nan_to_num(rate)
+        return rate, np.where(np.isnan(growth), rate - np.nan_to_num(paid), growth)
+
     def number(self, field: str) -> Array:
         return self._cells.number(field, self._defaults.get(field), self._size)
 

@@ -14,7 +14,7 @@ from pricing.tables.recognition.headers import role_of, side_of
 from pricing.tables.sheet import Column, Sheet, check_size, text_column
 
 # What an enclosing object may say for the quotes within it. Its rate, volatility and prices are the vendor's own.
-_INHERITED = ("spot", "valuation_date", "expiry", "type")
+_INHERITED = ("underlying", "spot", "valuation_date", "expiry", "strike", "type")
 _MOST_DEPTH = 12
 Row = dict[str, Any]
 
@@ -45,9 +45,11 @@ def _quotes(node: Any, inherited: Row, depth: int) -> Iterator[Row]:
     elif isinstance(node, dict):
         own = _flat(node)
         roles = {_role(name) for name in own}
-        if roles & {"bid", "ask", "price"} and ("strike" in roles or any(map(is_symbol, own.values()))):
-            yield own | {name: value for name, value in inherited.items() if _role(name) not in roles}
-            return
+        if roles & {"bid", "ask", "price"}:
+            row = own | {name: value for name, value in inherited.items() if _role(name) not in roles}
+            if "strike" in roles or any(map(is_symbol, row.values())) or {"strike", "type"} <= {*map(_role, row)}:
+                yield row
+                return
         shared = {name: value for name, value in own.items() if _role(name) in _INHERITED}
         roles = set(map(_role, shared))
         shared |= {name: value for name, value in inherited.items() if _role(name) not in roles}
@@ -66,8 +68,10 @@ def _flat(node: dict[str, Any]) -> Row:
 
 
 def _said_by(key: str) -> Row:
-    """A key such as `calls`, `putExpDateMap` or `2027-03-19:5`."""
-    if side := side_of(key):
+    """A key such as `calls`, `CE`, `putExpDateMap`, `2027-03-19:5` or an option's symbol."""
+    if is_symbol(key):
+        return {"option_symbol": key}
+    if side := side_of(key) or side_of(f"{key} side"):
         return {"type": side[0]}
     try:
         return {"expiry": read_date(key.partition(":")[0], None).isoformat()} if not key.isdigit() else {}

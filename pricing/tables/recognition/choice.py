@@ -17,7 +17,7 @@ QUOTE_ROLES = ("bid", "ask", "symbol", "underlying", "root", "last_trade")
 """What a column may be beside a field of the request."""
 TYPE_WORDS = (*TYPE_NAMES, "calls", "puts")
 _VENDORS_FIGURE = re.compile(r"^(open(int|interest)|oi|volume|delta|iv|impl(ied)?vol(atility)?|lastprice|lastsale)$")
-_TICKER = re.compile(r"\s*[$^_./]?[A-Za-z][\w./ -]{0,11}\s*")
+_TICKER = re.compile(r"\s*[$^_./]?[A-Za-z][\w./ -]{0,11}(?i: equity| index)?\s*")
 # Tried after every name in `HINTS`.
 _LOOSE_HINTS = {
     "spot": re.compile(

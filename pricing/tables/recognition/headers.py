@@ -35,6 +35,7 @@ FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in [name
 # What downloads call things, best first. Each is read only where its values fit and nothing above names the field.
 _HINTS = {
     "type": "contracttype putcallind putcallindicator callputflag optionright optionkind optputcall kind side flag",
+    "style": "exercisestyle",
     "strike": "strikeprice strikes strikepx optstrikepx",
     "expiry": "expirationdate expiredate expdate exdate expirdate expirydt exp expires expire "
     "lasttradedateorcontractmonth expirationtime expireunix expirationtimestamp optexpiredt",

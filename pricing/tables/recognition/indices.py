@@ -66,8 +66,9 @@ def _open(day: date) -> Any:
     return NEW_YORK.local(NEW_YORK.open_of(day))
 
 
-def warn_of_whole_days(layout: Layout, terms: IndexTerms) -> None:
-    if (at_open := terms.each("settles_at_open").astype(bool)).any():
+def warn_of_whole_days(layout: Layout, terms: IndexTerms, expiries: Distinct) -> None:
+    is_day = expiries.each(lambda expiry: type(expiry) is date, np.bool_)
+    if (at_open := terms.each("settles_at_open").astype(bool) & is_day).any():
         message = (
             f"{listed(names_in(terms.roots, at_open))} settles at the open, but with no calendar it was priced to the "
             "end of its day; set calendar to XNYS"

@@ -17,12 +17,13 @@ from pricing.errors import InvalidRequest, listed, quoted
 from pricing.numerics import Array
 from pricing.results import Caution
 from pricing.tables.cells.columns import Cells, Distinct, in_microseconds
-from pricing.tables.cells.dates import date_order, read_date, read_stamp
+from pricing.tables.cells.dates import date_order, read_stamp
 from pricing.tables.cells.numbers import flags
 from pricing.tables.cells.roots import INDEX_ROOTS, ticker, underlying_of
 from pricing.tables.cells.samples import NO_VALUE, Sample
 from pricing.tables.cells.symbols import Symbols, read_symbols
 from pricing.tables.recognition.choice import Recognition, settle
+from pricing.tables.recognition.date_order import shown_order
 from pricing.tables.recognition.headers import HINTS, RATE_FIELDS, loosely, role_of, says_percent
 from pricing.tables.recognition.notes import without_notes
 from pricing.tables.recognition.sides import Blocks, find_blocks, stacked, with_whole_header
@@ -182,7 +183,10 @@ class Layout:
             if "days" in self.chosen:
                 self.chosen["expiry"] = self.chosen.pop("days")
         if self.is_quotes:
-            self.options = self.options.model_copy(update={"date_order": self._date_order()})
+            expiries = self.column("expiry") if self.has("expiry") else None
+            spelled = self.symbols.expiry if {"symbol", "expiry"} <= self.chosen.keys() else None
+            order = self.options.date_order or shown_order(recognition, expiries, spelled)
+            self.options = self.options.model_copy(update={"date_order": order})
         if "symbol" in self.chosen and self.derived:
             self._fault_other_symbols()
         for field in _CONTRACT:
@@ -226,6 +230,8 @@ class Layout:
     def spelled_contracts(self) -> dict[str, tuple[Column, Symbols]]:
         """By header, the cells of each column of symbols or descriptions and what they say, whether used or not."""
         indices = sorted(self.recognition.symbol_columns, key=lambda index: index != self.chosen.get("symbol"))
+        named = [own for own in indices if self.recognition.words[own] in HINTS["symbol"]]
+        indices = [own for own in indices if own in named or own == self.chosen.get("symbol") or not named]
         found = {}
         for index in indices[:2]:
             column = plain(self.sheet.columns[index])
@@ -262,48 +268,6 @@ class Layout:
             return Distinct.of(column).read(ticker)
         except UNREADABLE:
             raise InvalidRequest(f"columns.{role}", "names a column that is not text") from None
-
-    def _date_order(self) -> str | None:
-        """Any of the file's dates may show it, or a symbol may give the same day as the expiry column."""
-        samples = self.recognition.samples
-        roles = ("expiry", "valuation_date", "last_trade")
-        dated = [sample for name, sample in zip(self.sheet.names, samples, strict=False) if role_of(name) in roles]
-        order = self.options.date_order or date_order(cell for sample in dated for cell in sample.cells)
-        return order or self._order_by_symbols() or self._order_by_expiries()
-
-    def _order_by_expiries(self) -> str | None:
-        """The one order, if any, in which no option is quoted after it has expired."""
-        samples = zip(self.sheet.names, self.recognition.samples, strict=False)
-        spelled = next((own.by_row for name, own in samples if role_of(name) == "valuation_date"), None)
-        if spelled is None or not self.has("expiry"):
-            return None
-        orders = []
-        for order in ("mdy", "dmy"):
-            quoted_on, expiries = (
-                Distinct(cells, np.arange(0)).read(partial(read_stamp, order=order)).values
-                for cells in (spelled, Sample(self.column("expiry")).by_row)
-            )
-            pairs = [
-                pair for pair in zip(quoted_on, expiries, strict=True) if all(isinstance(own, date) for own in pair)
-            ]
-            if pairs and all(NEW_YORK.day_of(today) <= NEW_YORK.day_of(expiry) for today, expiry in pairs):
-                orders.append(order)
-        return orders[0] if len(orders) == 1 else None
-
-    def _order_by_symbols(self) -> str | None:
-        if not {"symbol", "expiry"} <= self.chosen.keys():
-            return None
-        samples = self.recognition.samples
-        spelled, days = samples[self.chosen["expiry"]].by_row, Sample(self.symbols.expiry).by_row
-        agreements = {}
-        for order in ("mdy", "dmy"):
-            read = Distinct(spelled, np.arange(0)).read(partial(read_date, order=order)).values
-            # Symbols once gave the Saturday after the last trading day.
-            agreements[order] = sum(
-                type(own) is date and day is not None and abs((own - day).days) <= 1
-                for own, day in zip(read, days, strict=True)
-            )
-        return max(agreements, key=agreements.__getitem__) if len(set(agreements.values())) > 1 else None
 
     def _fault_other_symbols(self) -> None:
         is_filled = flags(pc.not_equal(pc.utf8_trim_whitespace(self.column("symbol").cast(pa.string())), ""))
@@ -481,8 +445,9 @@ class Layout:
             raise InvalidRequest(field, f"in the title, {fact}; or give {field} as a default")
         if fact is not None:
             self._sources[field] = "the title"
-            if rest := self.title.pop(f"after_{field}", None):
-                self.warn("unread_text", f"in the title, {quoted(rest)} follows the time of {field} and was not read")
+            if rest := self.title.pop(f"beside_{field}", None):
+                message = f"in the title, {quoted(rest)} was not read; if it is part of {field}, give that as a default"
+                self.warn("unread_text", message)
         return fact
 
     def read_as(self, fields: Iterable[str]) -> dict[str, str]:

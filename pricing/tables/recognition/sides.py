@@ -54,7 +54,7 @@ def with_whole_header(sheet: Sheet) -> Sheet:
 
 
 def _bare_sides(cells: list[str]) -> tuple[str, ...]:
-    return tuple(side[0] for cell in cells if (side := side_of(cell)) and not side[1])
+    return tuple(side[0] for cell in cells if (side := side_of(cell)) and side[1].lower() in ("", "option", "options"))
 
 
 def find_blocks(sheet: Sheet) -> Blocks | None:
@@ -149,7 +149,9 @@ def _sides_by_prices(sheet: Sheet, stacks: list[Stack], quote: Stack) -> tuple[s
         np.array([list(map(rough_number, Sample(sheet.columns[index]).by_row)) for index in columns], float)
         for columns in (own_strikes, quote.columns)
     )
-    if len(prices) == 2 and np.array_equal(strikes[0], strikes[1], equal_nan=True):
+    expiries = [stack.columns for stack in stacks if role_of(stack.name) in ("expiry", "days")]
+    is_one_expiry = all(sheet.columns[own[0]].equals(sheet.columns[own[-1]]) for own in expiries)
+    if len(prices) == 2 and is_one_expiry and np.array_equal(strikes[0], strikes[1], equal_nan=True):
         # Whatever the expiry, a call less its put falls. The checks of the reading find two blocks of one side.
         prices = prices - prices[::-1]
     slopes = list(map(_trend, strikes, prices))

@@ -15,6 +15,7 @@ _STAMP = re.compile(
     rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d))(?:{CLOCK}|\b)",
     re.ASCII,
 )
+_LONE_CLOCK = re.compile(rf"\b{CLOCK}", re.ASCII)
 _OF_A_TIME = re.compile(r"^[+−–-]\d|^\W*(at )?\d\d?[.h:]?\d\d\b|\d:\d\d|\b(gmt|utc)\b")
 _EXPIRY_LABEL = re.compile(r"\b(exp|expiry|expir\w+|maturity)\b[^\d]{0,10}$")
 _OTHER_LABEL = re.compile(r"\b(earnings|div|dividend|ex)\b[^\d]{0,12}$")
@@ -29,7 +30,7 @@ _MOST_LINES = 100
 def read_title(lines: list[list[str]], order: str | None) -> dict[str, Any]:
     """Those of `spot`, `underlying`, `valuation_date` and `expiry` that it states. A date may be the error it gave.
 
-    `after_valuation_date` and `after_expiry` hold words that followed a whole time, and were not read.
+    `beside_valuation_date` and `beside_expiry` hold what was not read: words after a time, or a time on its own.
     """
     lines = [[cell.strip()[:200] for cell in cells[:50]] for cells in lines[:_MOST_LINES]]
     lines = [cells for cells in lines if any(cells)]
@@ -49,10 +50,14 @@ def read_title(lines: list[list[str]], order: str | None) -> dict[str, Any]:
                 is_of_the_time = rest and (_OF_A_TIME.search(rest) or (match["hour"] and not match["zone"]))
                 is_of_the_time = is_of_the_time and not _STAMP.search(rest)
                 if field not in spelled and match["hour"] and rest and not (is_of_the_time or _STAMP.search(rest)):
-                    facts[f"after_{field}"] = rest
+                    facts[f"beside_{field}"] = rest
                 spelled.setdefault(field, []).append(f"{match[0]} {rest}" if is_of_the_time else match[0])
     order = order or date_order(text for texts in spelled.values() for text in texts)
     facts |= {field: _stamp(texts, order) for field, texts in spelled.items()}
+    if type(facts.get("valuation_date")) is date:
+        clocks = (_LONE_CLOCK.search(_STAMP.sub("", " ".join(cells).lower())) for cells in lines)
+        if clock := next(filter(None, clocks), None):
+            facts["beside_valuation_date"] = clock[0].strip(", ")
     if spot := next((number for number in map(rough_number, _spots(lines)) if number and number > 0), None):
         facts["spot"] = spot
     return facts
