@@ -168,7 +168,7 @@ def _usual(needs: Needs) -> Engine:
 def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
     for name in _AUTO:
         if not _objection(METHODS[name], needs) and not (
-            name == ExplicitGrid.name and _is_for_careful_grid(needs, settings)
+            name == ExplicitGrid.name and _is_for_finite_difference(needs, settings)
         ):
             break
     else:
@@ -183,7 +183,7 @@ def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
     return configure(name, settings)
 
 
-def _is_for_careful_grid(needs: Needs, settings: Mapping[str, Any] | None) -> bool:
+def _is_for_finite_difference(needs: Needs, settings: Mapping[str, Any] | None) -> bool:
     """A flat band is found to more digits there, and a fixed grid exists only there."""
     return not needs.features or (isinstance(settings, Mapping) and not settings.keys() <= {"accuracy"})
 

@@ -26,6 +26,7 @@ MOST_KERNEL_ROWS = 96
 """Of weights on each side of a convolution's centre."""
 _WEIGHT_ROWS = 2 * MOST_KERNEL_ROWS
 _KERNEL_REACH = 6.2
+"""In standard deviations. The normal tails beyond it weigh 6e-10."""
 
 
 @inlined
@@ -58,9 +59,9 @@ def convolve(grid: Grid, timeline: Timeline, period: Memory, later: float, earli
         a = b = c = d = splat(0.0)
         for j in range(-taps, taps, 4):
             at = row * WIDTH + j
-            a = fma(load_at(grid.gaps, at), weights[centre + j], a)
-            b = fma(load_at(grid.gaps, at + 1), weights[centre + j + 1], b)
-            c = fma(load_at(grid.gaps, at + 2), weights[centre + j + 2], c)
-            d = fma(load_at(grid.gaps, at + 3), weights[centre + j + 3], d)
+            a = fma(load_at(grid.time_values, at), weights[centre + j], a)
+            b = fma(load_at(grid.time_values, at + 1), weights[centre + j + 1], b)
+            c = fma(load_at(grid.time_values, at + 2), weights[centre + j + 2], c)
+            d = fma(load_at(grid.time_values, at + 3), weights[centre + j + 3], d)
         store(grid.spare, row, fma((a + b) + (c + d), scale, fma(load(grid.nodes, row), slope, level)))
-    return Grid(grid.spare, grid.gaps, grid.nodes, grid.origin, h, first, end)
+    return Grid(grid.spare, grid.time_values, grid.nodes, grid.origin, h, first, end)

@@ -24,7 +24,9 @@ from pricing.numerics import Indices
 # More years than any expiry, so that one sorted array holds every market's dates, market after market.
 _YEARS_PER_MARKET = 2.0 * RANGES["expiry"].high
 # At `standard`, in seconds: for a roll-back, for each dividend in it, and for its time steps at unit difficulty.
+# These and the factors below are tuned.
 _BASE, _PER_DIVIDEND, _STEPS = 1.0e-6, 1.6e-6, 5e-5
+_INTEREST_POWER = 0.6
 _BY_ACCURACY = {"fast": 0.65, "standard": 1.0, "high": 3.0}
 _ROLL_BACKS = {Question(): 2.2, Question(is_implied=True): 3.2, Question(order=1): 9.0, Question(order=2): 11.0}
 
@@ -93,5 +95,5 @@ def is_usual(outline: Outline) -> Any:
 def seconds_for(outline: Outline, question: Question, accuracy: str) -> Any:
     """Of one core. Time steps grow with the interest that exercise earns over the life."""
     interest = outline.is_american * (outline.earned > 0) * abs(outline.earned) * outline.expiry
-    each = _BASE + _PER_DIVIDEND * outline.dividends + _STEPS * interest**0.6
+    each = _BASE + _PER_DIVIDEND * outline.dividends + _STEPS * interest**_INTEREST_POWER
     return each * _ROLL_BACKS[question] * _BY_ACCURACY[accuracy]

@@ -51,7 +51,7 @@ class ExplicitGrid(Engine[GridBoundary]):
     accuracy: str = setting("standard", "Worst error on spot 100: fast 1e-3, standard 1e-4, high 1e-5.", ACCURACY)
 
     @property
-    def _careful(self) -> FiniteDifference:
+    def _fallback(self) -> FiniteDifference:
         return FiniteDifference(self.accuracy)
 
     def price(self, contract: Contract, boundary: GridBoundary) -> Estimate:
@@ -61,7 +61,7 @@ class ExplicitGrid(Engine[GridBoundary]):
         out[figures.CRITICAL_PRICE], out[figures.SECOND_CRITICAL_PRICE] = near * contract.strike, far * contract.strike
         if filled := self._filled(contract, jobs.PRICE_ON_BOUNDARY, out):
             return Estimate(filled[figures.PRICE], filled[figures.EUROPEAN_PRICE])
-        return self._careful.price(contract, boundary)._replace(details={"solved_by": FiniteDifference.name})
+        return self._fallback.price(contract, boundary)._replace(details={"solved_by": FiniteDifference.name})
 
     def solve(self, contract: Contract) -> GridBoundary:
         return GridBoundary(contract, ACCURACIES[self.accuracy], self._region_today)
@@ -84,17 +84,17 @@ class ExplicitGrid(Engine[GridBoundary]):
         return GridPricer(markets, self.accuracy)
 
     def bumped_pricer(self, contract: Contract, boundary: GridBoundary, price: float) -> Callable[[Contract], Estimate]:
-        """For a user's own steps: this engine's price, plus the changes that the careful grid finds."""
-        return self._careful.bumped_pricer(contract, boundary, price)
+        """For a user's own steps: this engine's price, plus the changes that `finite_difference` finds."""
+        return self._fallback.bumped_pricer(contract, boundary, price)
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
-        return self._careful.steps_for_greeks(contract)
+        return self._fallback.steps_for_greeks(contract)
 
     def boundary_details(self, details: Mapping[str, Any], strike: float) -> dict[str, Any]:
-        return self._careful.boundary_details(details, strike)
+        return self._fallback.boundary_details(details, strike)
 
     def work(self, contract: Contract) -> float:
-        return self._work(contract, Question()) or self._careful.work(contract)
+        return self._work(contract, Question()) or self._fallback.work(contract)
 
     def greeks_work(self, contract: Contract, order: int) -> float | None:
         return self._work(contract, Question(order=order))
@@ -105,9 +105,9 @@ class ExplicitGrid(Engine[GridBoundary]):
     def boundary_work(self, contract: Contract, points: int) -> float:
         each = self._work(contract, Question())
         if each is None:
-            return self._careful.boundary_work(contract, points)
-        # The moment before a call's ex-date is left to the careful grid.
-        before_ex_dates = self._careful.work(contract) / 3 * len(contract.dividends) * (contract.type == "call")
+            return self._fallback.boundary_work(contract, points)
+        # The moment before a call's ex-date is left to `finite_difference`.
+        before_ex_dates = self._fallback.work(contract) / 3 * len(contract.dividends) * (contract.type == "call")
         return (1 + points + 2 * len(contract.dividends)) * each + before_ex_dates
 
     def _work(self, contract: Contract, question: Question) -> float | None:

@@ -26,17 +26,23 @@ from pricing.engines.explicit_grid.timeline import (
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory
 
+# The steps and their limits are all tuned.
 _SPOT_STEP = 2e-3
 """In standard deviations up to the first date."""
-_TIME_STEP = 1e-3
-"""As a share of the time for which today's forwards hold."""
+_TIME_STEP, _MOST_STEADY_YEARS = 1e-3, 0.1
+"""As a share of the time for which today's forwards hold, and the most of that time that counts."""
 _VOLATILITY_STEP, _VOLGA_STEP = 4e-3, 0.025
 """As shares of the volatility. A second difference needs the larger one to rise above the grid's ripple."""
-_RATE_STEP = 1e-4
+_RATE_STEP, _LEAST_RATE_STEP, _MOST_SHARE_OF_RATE = 1e-4, 5e-5, 0.01
+"""Where little interest is earned, the boundary moves in proportion to the rate itself, so the step does too."""
+_LONGER_WITH_DATES, _MOST_LONGER_FOR_VOLGA = 2.5, 1.6
+"""A boundary that ex-dates leave behind ripples most, and longer steps average that out."""
 _SHARPENING = 3.0
-"""The error of time steps ripples as an edge crosses nodes. It is slight, but its slope needs this much less."""
+"""The error of time steps ripples as a boundary crosses nodes. It is slight, but its slope needs this much less."""
 _STANDARD = TOLERANCES["standard"] / _SHARPENING
-_MOST_SHRINKS, _MOST_BEND = 3, 0.012
+_MOST_SHRINKS, _SHRINK = 3, 0.2
+_MOST_BEND, _BEND_NOISE = 0.012, 0.1
+"""A bump shrinks while its second difference passes these shares of its first one and of the tolerance."""
 
 
 class _Bump(NamedTuple):
@@ -78,7 +84,10 @@ def greeks_of(
     r, q = today[CASH_DECAY] * variance_rate, today[STOCK_DECAY] * variance_rate
     steady = first_date if period_at(timeline, 0)[LAST_SEGMENT] == 0.0 else today[WIDTH + START]
     X, sign, escrow = spot_of(timeline, option), timeline.sign, 1.0 - timeline.cash_today
-    dS, dt = X * _SPOT_STEP * min(math.sqrt(first_date), 1.0), _TIME_STEP * min(steady / variance_rate, 0.1)
+    dS, dt = (
+        X * _SPOT_STEP * min(math.sqrt(first_date), 1.0),
+        _TIME_STEP * min(steady / variance_rate, _MOST_STEADY_YEARS),
+    )
     up, down = _change(centre.local, sign, X, dS, 0.0), _change(centre.local, sign, X, -dS, 0.0)
 
     theta = charm = 0.0
@@ -92,11 +101,11 @@ def greeks_of(
         charm += side * growth * rise / (4.0 * dS * dt)
 
     volatility = math.sqrt(timeline.variance / option.expiry)
-    # An edge that ex-dates leave behind ripples most, and longer steps average that out. But where little interest is
-    # earned, the edge moves in proportion to the rate itself.
-    longer = (tolerance / _STANDARD) ** (1 / 3) * (2.5 if centre.work and timeline.period_count > 1 else 1.0)
-    rate_step = min(max(longer, 1.0) * _RATE_STEP, max(0.01 * abs(r), 0.5 * _RATE_STEP))
-    volga_step = _VOLGA_STEP * min(max(longer, 1.0), 1.6)
+    longer = (tolerance / _STANDARD) ** (1 / 3) * (
+        _LONGER_WITH_DATES if centre.work and timeline.period_count > 1 else 1.0
+    )
+    rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
+    volga_step = _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
     wilder, calmer, share = _pair(
         events, timeline, option, centre.price, _Bump(0.0, 0.0, _VOLATILITY_STEP), tolerance, memory
     )
@@ -139,8 +148,8 @@ def _pair(
 ) -> tuple[Solved, Solved, float]:
     """The option with a share of the bump added and taken off, and that share.
 
-    The share shrinks if it would cross an edge, or if the pair bends too much about `price` for a first difference.
-    A spot so near the edge that the least share crosses it gets the held values' smooth continuation.
+    The share shrinks if it would cross a boundary, or if the pair bends too much about `price` for a first difference.
+    A spot so near the boundary that the least share crosses it gets the held values' smooth continuation.
     """
     share, up, down = 1.0, UNSOLVED, UNSOLVED
     for tries_left in range(_MOST_SHRINKS, -1, -1):
@@ -151,9 +160,9 @@ def _pair(
                 break
         else:
             bend = abs(up.price - 2.0 * price + down.price)
-            if not (tries_left and bend > _MOST_BEND * abs(up.price - down.price) + 0.1 * tolerance):
+            if not (tries_left and bend > _MOST_BEND * abs(up.price - down.price) + _BEND_NOISE * tolerance):
                 break
-        share *= 0.2
+        share *= _SHRINK
     is_lost = (up.is_exercised and up.local.second == 0.0) or (down.is_exercised and down.local.second == 0.0)
     return up, down, math.nan if is_lost else share
 

@@ -1,4 +1,4 @@
-"""The gap on evenly spaced nodes, and what can be read from it."""
+"""The time value on evenly spaced nodes, and what can be read from it."""
 
 import math
 from typing import NamedTuple
@@ -8,19 +8,22 @@ from pricing.numerics.simd import WIDTH, Memory, fma, from_row, load, some, stor
 from pricing.numerics.simd_math import LANE, exp
 
 GRID_ROWS = 512
+"""The most in one grid. A contract that needs more goes to `finite_difference`."""
 SPARE_ROWS = 2
 """Kept free on both sides of a grid, for the stencils that overhang it."""
 GRIDS_ROWS = 3 * GRID_ROWS
-"""The memory of one roll-back: two sets of gaps, which take turns, and the nodes."""
-NO_EDGE = -1
+"""The memory of one roll-back: two sets of time values, which take turns, and the nodes."""
+NO_NODE = -1
+_ONE_SIDED_NODES = 5
+"""Of a polynomial beside a boundary, where a high degree would magnify the scheme's error. Tuned."""
 
 
 class Grid(NamedTuple):
     """Node i lies at x = origin + i·h. Nodes rise, eight to a row of memory; rows `first` to `end` − 1 are in use."""
 
-    gaps: Memory
+    time_values: Memory
     spare: Memory
-    """Where the next grid's gaps will go."""
+    """Where the next grid's time values will go."""
     nodes: Memory
     """X."""
     origin: float
@@ -30,9 +33,9 @@ class Grid(NamedTuple):
 
 
 class Local(NamedTuple):
-    """The gap and its first three derivatives in x, at one point."""
+    """The time value and its first three derivatives in x, at one point."""
 
-    gap: float
+    time_value: float
     first: float
     second: float
     third: float
@@ -50,7 +53,7 @@ def is_empty(grid: Grid) -> bool:
 
 @inlined
 def with_rows(grid: Grid, first: int, end: int) -> Grid:
-    return Grid(grid.gaps, grid.spare, grid.nodes, grid.origin, grid.h, first, end)
+    return Grid(grid.time_values, grid.spare, grid.nodes, grid.origin, grid.h, first, end)
 
 
 @inlined
@@ -66,7 +69,7 @@ def next_grid(old: Grid, low: float, high: float, h: float, anchor: float, margi
     lowest = anchor + h * math.floor((low - anchor) / h)
     first, rows = SPARE_ROWS + margin, (high - lowest) / (WIDTH * h)
     end = first + int(rows) + 1 if rows + 2 * first + 1 < GRID_ROWS else first
-    return Grid(old.spare, old.gaps, old.nodes, lowest - first * WIDTH * h, h, first, end)
+    return Grid(old.spare, old.time_values, old.nodes, lowest - first * WIDTH * h, h, first, end)
 
 
 @inlined
@@ -80,8 +83,8 @@ def fill_nodes(grid: Grid) -> None:
 
 @inlined
 def end_lines(grid: Grid) -> tuple[float, float, float, float]:
-    """The gap beyond the lowest node and beyond the highest, each as level + slope·X."""
-    G, X, low, high = grid.gaps, grid.nodes, grid.first * WIDTH, grid.end * WIDTH - 1
+    """The time value beyond the lowest node and beyond the highest, each as level + slope·X."""
+    G, X, low, high = grid.time_values, grid.nodes, grid.first * WIDTH, grid.end * WIDTH - 1
     low_slope, high_slope = (
         (G[low + 1] - G[low]) / (X[low + 1] - X[low]),
         (G[high] - G[high - 1]) / (X[high] - X[high - 1]),
@@ -91,7 +94,7 @@ def end_lines(grid: Grid) -> tuple[float, float, float, float]:
 
 @subroutine
 def extend(grid: Grid, first: int, end: int) -> None:
-    """Fills the rows from `first` to `end` that are not in use, with the gap taken as linear in X."""
+    """Fills the rows from `first` to `end` that are not in use, with the time value taken as linear in X."""
     low_level, low_slope, high_level, high_slope = end_lines(grid)
     row_ratio = grid.nodes[(grid.first + 1) * WIDTH - 1] / grid.nodes[grid.first * WIDTH]
     row_ratio *= grid.nodes[grid.first * WIDTH + 1] / grid.nodes[grid.first * WIDTH]
@@ -99,38 +102,41 @@ def extend(grid: Grid, first: int, end: int) -> None:
     for row in range(grid.first - 1, first - 1, -1):
         X = X * inverse
         store(grid.nodes, row, X)
-        store(grid.gaps, row, fma(X, low_slope, low_level))
+        store(grid.time_values, row, fma(X, low_slope, low_level))
     X = load(grid.nodes, grid.end - 1)
     for row in range(grid.end, end):
         X = X * row_ratio
         store(grid.nodes, row, X)
-        store(grid.gaps, row, fma(X, high_slope, high_level))
+        store(grid.time_values, row, fma(X, high_slope, high_level))
 
 
 @inlined
 def last_held(grid: Grid, inward: int, cash: float, stock: float) -> int:
     """The node before the first at which G + cash + stock·X is not positive, going up (1) or down (−1).
 
-    NO_EDGE if there is none. The search stays four nodes clear of the ends, so it may give a node that fails too.
+    NO_NODE if there is none. The search stays four nodes clear of the ends, so it may give a node that fails too.
     """
     first, end = grid.first, grid.end
     for count in range(end - first):
         row = first + count if inward > 0 else end - 1 - count
-        if some(fma(load(grid.nodes, row), stock, load(grid.gaps, row) + cash) <= 0.0):
+        if some(fma(load(grid.nodes, row), stock, load(grid.time_values, row) + cash) <= 0.0):
             for place in range(WIDTH):
                 i = row * WIDTH + (place if inward > 0 else WIDTH - 1 - place)
-                if first * WIDTH + 4 <= i < end * WIDTH - 4 and grid.gaps[i] + cash + stock * grid.nodes[i] <= 0.0:
+                if (
+                    first * WIDTH + 4 <= i < end * WIDTH - 4
+                    and grid.time_values[i] + cash + stock * grid.nodes[i] <= 0.0
+                ):
                     return i - inward
-    return NO_EDGE
+    return NO_NODE
 
 
 @subroutine
-def local_gap(grid: Grid, x: float, is_american: bool) -> Local:
+def time_value_near(grid: Grid, x: float, is_american: bool) -> Local:
     """By a polynomial through the nearest held nodes.
 
-    Just inside the exercise region it continues the held values smoothly, as bumps beside an edge need.
+    Just inside the exercise region it continues the held values smoothly, as bumps beside a boundary need.
     """
-    G, position = grid.gaps, (x - grid.origin) / grid.h
+    G, position = grid.time_values, (x - grid.origin) / grid.h
     below = math.floor(position)
     start, count = below - 3, 8
     if is_american:
@@ -146,9 +152,10 @@ def local_gap(grid: Grid, x: float, is_american: bool) -> Local:
         while high < min(nearest + 7, grid.end * WIDTH - 1) and G[high + 1] > 0.0:
             high += 1
         if low > start - 1 or high < start + count:
-            # The node next to an edge carries most of the scheme's error, and a high degree would magnify it.
-            low, high = low + (high - low > 5 and low > start - 1), high - (high - low > 5 and high < start + count)
-            count = min(5, high - low + 1)
+            # The node next to a boundary carries most of the scheme's error, so it is left out if there are enough.
+            has_spare = high - low > _ONE_SIDED_NODES
+            low, high = low + (has_spare and low > start - 1), high - (has_spare and high < start + count)
+            count = min(_ONE_SIDED_NODES, high - low + 1)
             start = min(max(round(position) - 2, low), high - count + 1)
     return _through(G, start, count, position - start, grid.h)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, Purpose
 from pricing.engines.explicit_grid.critical_price import is_in_region, region_today
-from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, closed_form, solve, spot_of
+from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, closed_form, solve, spot_of
 from pricing.engines.explicit_grid.timeline import (
     CASH,
     CASH_AFTER,
@@ -35,11 +35,25 @@ from pricing.numerics.simd import Memory, from_row
 
 _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
-_LADDER = 1.3
+# The rest are tuned.
+_DIP = 0.5
+"""Narrower than the test in `analytics.volatility_scan.may_fall`, so a quote left for this reason gets its scan."""
+_LADDER, _LOWEST_RUNG = 1.3, 0.1
+"""Where the price may fall: the ratio between the volatilities tried, and the least, as a share of the one found."""
 _ROUGH, _ROUGH_STEP = 50.0, 0.015
 """The first search has this many times the tolerance, and ends at a step of this share of the volatility."""
 _LEAST_TIME_VALUE = 5e-8
-"""As a share of the spot. Away from an edge, less than this is lost in the tails that the grids leave out."""
+"""As a share of the spot. Away from a boundary, less than this is lost in the tails that the grids leave out."""
+_ROUGH_ERRORS = 30.0
+"""The rough search needs a time value of this many of its own tolerances."""
+_NEAR_CEILING, _BOUND_ERROR = 0.9, 1e-6
+"""A quote above this share of its ceiling is left; one this little below its floor may be a grid's own price."""
+_LAST_STEP, _LEAST_ACROSS, _OVERSHOOT = 0.1, 0.2, 0.5
+"""The final secant: its step over the tolerance's fourth root, its least share of that, and how far it extrapolates."""
+_INSIDE_DOMAIN, _LEAST_STOCK = 0.98, 0.01
+"""Shares: of the domain's largest volatility that is tried, and of the spot that a first guess keeps."""
+_FIRST_GUESS, _LEAST_GUESS, _MOST_GROWTH, _SETTLED = 0.6, 0.05, 3.0, 1e-3
+"""For a quote at the payoff: σ√T over the log moneyness, the least σ, its largest rise, and its last relative step."""
 
 
 class Implied(NamedTuple):
@@ -76,19 +90,19 @@ def implied_volatility(
     lowest, rounding = max(best.value, 0.0), ROUNDING * max(price, 1.0 if sign < 0.0 else X)
     may_exercise_now = period_at(timeline, 0)[MAY_EXERCISE] > 0.0
     is_payoff = may_exercise_now and lowest <= sign * (X - timeline.cash_today)
-    is_at_edge = is_payoff and lowest > 0.0
+    is_at_boundary = is_payoff and lowest > 0.0
     # A put is short the chance that dividends take the whole spot. If that is nearer than the strike, its price dips
     # below the value without volatility before it rises.
-    may_dip = sign < 0.0 and (1.0 + paid) * paid > 0.5 * X * X
-    if (may_dip and price < lowest + 2.0 * tolerance * X) or price > 0.9 * (1.0 if sign < 0.0 else X):
+    may_fall = sign < 0.0 and (1.0 + paid) * paid > _DIP * X * X
+    if (may_fall and price < lowest + 2.0 * tolerance * X) or price > _NEAR_CEILING * (1.0 if sign < 0.0 else X):
         return _LEFT
-    if price < lowest - (rounding if is_payoff or lowest == 0.0 else 1e-6):
+    if price < lowest - (rounding if is_payoff or lowest == 0.0 else _BOUND_ERROR):
         return Implied(BELOW_BOUND, lowest, math.nan)
 
-    if is_at_edge and price <= lowest + rounding:
+    if is_at_boundary and price <= lowest + rounding:
         return _largest_in_region(events, option, stated, tolerance, timeline_memory, memory)
     status, least = FOUND, lowest + _LEAST_TIME_VALUE * X
-    if not is_at_edge:
+    if not is_at_boundary:
         if lowest == 0.0 and price < least:
             worthless = begin(_similar_european(timeline, X, 0.0, 0.0, rounding, option.expiry))
             return Implied(NOT_UNIQUE, worthless.volatility, math.nan) if price <= rounding else _LEFT
@@ -105,23 +119,23 @@ def implied_volatility(
         quote, sigma = (sooner, other) if other < sigma else (quote, sigma)
     unit = bumped(option, 0.0, 0.0, 1.0 / stated - 1.0)
     # Rough grids come near the answer for a fraction of the work, unless the time value is lost in their error.
-    if price - lowest > 30.0 * _ROUGH * tolerance * X:
+    if price - lowest > _ROUGH_ERRORS * _ROUGH * tolerance * X:
         rough = _searched(events, unit, quote, sigma, _ROUGH * tolerance, False, timeline_memory, memory)[0]
         sigma = rough if rough > 0.0 else sigma
     sigma, vega = _searched(events, unit, quote, sigma, tolerance, True, timeline_memory, memory)
-    if may_dip and not _fits_only(events, unit, price, sigma, tolerance, timeline_memory, memory):
+    if may_fall and not _is_only_root(events, unit, price, sigma, tolerance, timeline_memory, memory):
         return _LEFT
     return Implied(status, sigma, vega) if sigma > 0.0 else _LEFT
 
 
 @subroutine
-def _fits_only(
+def _is_only_root(
     events: Memory, unit: Option, price: float, found: float, tolerance: float, timeline_memory: Memory, memory: Memory
 ) -> bool:
     """Whether a ladder of volatilities gives less than `price` below `found`, and more above it."""
     for ratio in (1.0 / _LADDER, _LADDER):
         sigma = found * ratio
-        while 0.1 * found < sigma < _most_volatility(unit):
+        while _LOWEST_RUNG * found < sigma < _most_volatility(unit):
             there = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), AMERICAN, tolerance, timeline_memory, memory)
             if (there - price) * (ratio - 1.0) <= 0.0:
                 return False
@@ -141,7 +155,7 @@ def _searched(
     memory: Memory,
 ) -> tuple[float, float]:
     """From `sigma` on, for an option whose volatility to expiry is 1: the volatility and, if final, vega; or NaN."""
-    most, closeness = _most_volatility(unit), 0.1 * tolerance**0.25 if is_final else _ROUGH_STEP
+    most, closeness = _most_volatility(unit), _LAST_STEP * tolerance**0.25 if is_final else _ROUGH_STEP
     search = Search(SEARCHING, sigma, math.nan, 0.0, math.inf, 0, (math.nan, math.nan, math.nan, math.nan))
     for _ in range(_MOST_TRIALS):
         if search.volatility > most > search.low:
@@ -156,14 +170,14 @@ def _searched(
             if not is_final:
                 return search.volatility, math.nan
             # A last price on the same grids, across the answer, gives it and its vega by a central difference.
-            across = math.copysign(max(2.0 * abs(step), 0.2 * closeness * sigma), step)
+            across = math.copysign(max(2.0 * abs(step), _LEAST_ACROSS * closeness * sigma), step)
             there = _price(
                 events, bumped(unit, 0.0, 0.0, sigma + across - 1.0), BUMPED, tolerance, timeline_memory, memory
             )
             root, wanted = math.sqrt(here - quote.lowest), math.sqrt(quote.price - quote.lowest)
             slope = (math.sqrt(there - quote.lowest) - root) / across
             change = (wanted - root) / slope
-            if slope > 0.0 and -0.5 < change / across < 1.5:
+            if slope > 0.0 and -_OVERSHOOT < change / across < 1.0 + _OVERSHOOT:
                 return sigma + change, 2.0 * wanted * slope
         if search.status != SEARCHING:
             break
@@ -184,7 +198,7 @@ def _price(
 
 @inlined
 def _most_volatility(option: Option) -> float:
-    return min(0.98 * MOST_TOTAL_VOLATILITY / math.sqrt(option.expiry), _MOST_VOLATILITY)
+    return min(_INSIDE_DOMAIN * MOST_TOTAL_VOLATILITY / math.sqrt(option.expiry), _MOST_VOLATILITY)
 
 
 @inlined
@@ -220,7 +234,7 @@ def _similar_european(
     for index in range(timeline.period_count):
         late += period_at(timeline, index)[SHIFT] * period_at(timeline, index)[END] / timeline.variance
     last = period_at(timeline, timeline.period_count - 1)
-    stock = last[STOCK_AFTER] * max(X - timeline.total_shift + late, 0.01 * X)
+    stock = last[STOCK_AFTER] * max(X - timeline.total_shift + late, _LEAST_STOCK * X)
     cash = last[CASH_AFTER] + last[STOCK_AFTER] * late
     receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)
     return Quote(price, lowest, math.inf, rounding, receive, pay, years)
@@ -234,10 +248,10 @@ def _largest_in_region(
     spot, most = option.spot / option.strike, _most_volatility(option)
     distance = abs(math.log(spot))
     low, high, last_sigma, last_miss = 0.0, math.inf, 0.0, -distance
-    sigma = min(max(0.6 * distance / math.sqrt(option.expiry), 0.05), most)
+    sigma = min(max(_FIRST_GUESS * distance / math.sqrt(option.expiry), _LEAST_GUESS), most)
     for _ in range(_MOST_TRIALS):
         timeline = lay_out(events, bumped(option, 0.0, 0.0, sigma / stated - 1.0), timeline_memory)
-        region = region_today(timeline, EDGE_TOLERANCE * math.sqrt(tolerance), memory)
+        region = region_today(timeline, CRITICAL_PRICE_TOLERANCE * math.sqrt(tolerance), memory)
         if not region.is_settled:
             break
         low, high = (sigma, high) if is_in_region(region, option.sign, spot, 0.0) else (low, sigma)
@@ -247,7 +261,7 @@ def _largest_in_region(
         trial = sigma - miss * (sigma - last_sigma) / (miss - last_miss)
         if not low <= trial <= high:
             trial = 2.0 * low if math.isinf(high) else 0.5 * (low + high)
-        if abs(trial - sigma) < 1e-3 * sigma:
+        if abs(trial - sigma) < _SETTLED * sigma:
             return Implied(NOT_UNIQUE, min(trial, most), math.nan)
-        sigma, last_sigma, last_miss = min(trial, 3.0 * sigma, most), sigma, miss
+        sigma, last_sigma, last_miss = min(trial, _MOST_GROWTH * sigma, most), sigma, miss
     return _LEFT

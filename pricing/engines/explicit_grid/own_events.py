@@ -11,6 +11,7 @@ from pricing.numerics import Array, Indices
 from pricing.numerics.simd import WIDTH
 
 _ROWS_AT_ONCE = 2048
+"""Tuned."""
 
 
 class OwnEvents:

@@ -1,4 +1,4 @@
-"""The gap just before expiry, where a roll-back begins."""
+"""The time value just before expiry, where a roll-back begins."""
 
 import math
 from typing import NamedTuple
@@ -60,7 +60,7 @@ def sample_payoff(grid: Grid, payoff: Payoff) -> None:
     for row in range(grid.first, grid.end):
         X = load(grid.nodes, row)
         value = at_least(payoff.sign * fma(at_least(X - payoff.shift, 0.0), payoff.stock, -payoff.cash), 0.0)
-        store(grid.gaps, row, value - payoff.sign * fma(X, payoff.stock_before, -payoff.cash_before))
+        store(grid.time_values, row, value - payoff.sign * fma(X, payoff.stock_before, -payoff.cash_before))
 
 
 @subroutine

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pricing.engines.explicit_grid.aim import EUROPEAN, Aim, Purpose
-from pricing.engines.explicit_grid.grid import Local, is_empty, local_gap
+from pricing.engines.explicit_grid.grid import Local, is_empty, time_value_near
 from pricing.engines.explicit_grid.resolution import resolution_for
 from pricing.engines.explicit_grid.rollback import roll_back
 from pricing.engines.explicit_grid.timeline import (
@@ -24,11 +24,16 @@ from pricing.numerics.simd import Memory
 TOLERANCES = {"fast": 1e-5, "standard": 1e-6, "high": 1.5e-8}
 """The error that grids are chosen for, as a share of the spot. `high` promises 1e-7, but errors of a lower order than
 the choice supposes begin to show there."""
-EDGE_TOLERANCE = 0.3
-"""Times the square root of that: the aim for a critical price's error, as a share of itself."""
+CRITICAL_PRICE_TOLERANCE = 0.3
+"""Times the square root of that: the aim for a critical price's error, as a share of itself. Tuned."""
 MOST_DIVIDENDS = 0.5
 """As a share of the spot."""
 _MOST_WIPED = 0.02
+"""As a share of the spot: the largest `_wiped_out` that a put may have. Tuned."""
+_LEAST_SPOT, _MOST_SPOT = 1e-3, 1e3
+"""On strike 1. Beyond them `finite_difference` answers."""
+_MOST_REFINEMENT = 64.0
+"""Six halvings of the grid, for a spot beside a boundary. Tuned."""
 
 
 class Solved(NamedTuple):
@@ -53,23 +58,25 @@ def spot_of(timeline: Timeline, option: Option) -> float:
 @subroutine
 def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float, memory: Memory) -> Solved:
     X = spot_of(timeline, option)
-    if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and 1e-3 < X < 1e3):
+    if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and _LEAST_SPOT < X < _MOST_SPOT):
         return UNSOLVED
     if timeline.sign < 0.0 and timeline.total_shift > _MOST_WIPED * X and _wiped_out(timeline, X) > _MOST_WIPED * X:
         return UNSOLVED
     x, resolution = math.log(X), resolution_for(tolerance * X, math.sqrt(timeline.variance * X * max(X, 1.0)))
-    finest = math.sqrt(timeline.variance) / resolution.step_density / 64.0
+    finest = math.sqrt(timeline.variance) / resolution.step_density / _MOST_REFINEMENT
     rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
     grid = rolled.grid
     if is_empty(grid):
         return UNSOLVED
-    local = local_gap(grid, x, rolled.has_stepped)
+    local = time_value_near(grid, x, rolled.has_stepped)
     below = math.floor((x - grid.origin) / grid.h)
     is_exercised = False
-    if rolled.has_stepped and min(grid.gaps[below], grid.gaps[below + 1]) <= 0.0:
-        # Past the edge the continued gap rises again, the wrong way.
-        is_exercised = local.gap <= 0.0 or local.first * (grid.gaps[below + 1] - grid.gaps[below]) <= 0.0
-    price = local.gap + timeline.sign * (X - timeline.cash_today)
+    if rolled.has_stepped and min(grid.time_values[below], grid.time_values[below + 1]) <= 0.0:
+        # Past the boundary the continued time value rises again, the wrong way.
+        is_exercised = (
+            local.time_value <= 0.0 or local.first * (grid.time_values[below + 1] - grid.time_values[below]) <= 0.0
+        )
+    price = local.time_value + timeline.sign * (X - timeline.cash_today)
     return Solved(price, local, rolled.may_be_exercised, is_exercised, rolled.work)
 
 

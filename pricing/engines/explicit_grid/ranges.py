@@ -25,6 +25,10 @@ from pricing.numerics.simd import Memory, from_row
 
 MARGIN = 4.0
 """Nodes kept beyond the range, for interpolation."""
+_FLOOR_SHARE, _FLOOR_DEVIATIONS = 0.3, 2.0
+"""After a dividend, the range ends at this share of it, less so many of the next period's deviations. Tuned."""
+_INTEREST_SHARE, _DEEPEST_FLOOR = 0.4, 2e-3
+"""A put's goes on down to this share of the interest on the strike, but not below this share of that end. Tuned."""
 
 
 @subroutine
@@ -44,14 +48,14 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
             highest = math.exp(high) - shift
             if highest <= 0.0:
                 return index + 1
-            # Below this the gap is straight: the next dividend takes the spot, and a put that can be exercised is.
+            # Below this G is straight: the next dividend takes the spot, and a put that can be exercised is.
             following = period_at(timeline, index + 1)
-            least = 0.3 * min(shift, highest, following[SHIFT] if following[SHIFT] > 0.0 else 1.0)
-            least *= math.exp(-2.0 * math.sqrt(following[END] - end))
+            least = _FLOOR_SHARE * min(shift, highest, following[SHIFT] if following[SHIFT] > 0.0 else 1.0)
+            least *= math.exp(-_FLOOR_DEVIATIONS * math.sqrt(following[END] - end))
             if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0:
                 # Where a rate to come is negative, that may happen at any spot, however low.
                 interest = period[CASH_AFTER] - following[CASH_BEFORE] if _earns_from(timeline, following) else 0.0
-                least = min(least, max(0.4 * interest, 2e-3 * least))
+                least = min(least, max(_INTEREST_SHARE * interest, _DEEPEST_FLOOR * least))
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
     return timeline.period_count

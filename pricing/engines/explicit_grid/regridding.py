@@ -1,10 +1,10 @@
-"""Changes of grid between dates: coarser once a sharp feature has diffused, and finer around an edge near today."""
+"""Changes of grid between dates: coarser once a sharp feature has diffused, and finer around a boundary near today."""
 
 import math
 
-from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, NEAR_EDGE, Aim, Purpose
-from pricing.engines.explicit_grid.dividend_jump import NO_JUMP, NOT_AN_EDGE, edge_of, interpolate
-from pricing.engines.explicit_grid.grid import NO_EDGE, Grid, is_empty, last_held, next_grid
+from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, NEAR_BOUNDARY, Aim, Purpose
+from pricing.engines.explicit_grid.dividend_jump import NO_BOUNDARY, NO_JUMP, boundary_of, interpolate
+from pricing.engines.explicit_grid.grid import NO_NODE, Grid, is_empty, last_held, next_grid
 from pricing.engines.explicit_grid.ranges import MARGIN, range_at
 from pricing.engines.explicit_grid.stepping import step_back
 from pricing.engines.explicit_grid.timeline import (
@@ -21,39 +21,43 @@ from pricing.engines.explicit_grid.timeline import (
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, at_least, load, store
 
-# So many steps before today the grid may be halved: for a price, and for a critical price.
-_LAST_STEPS, _LAST_STEPS_TO_EDGE = 18, 9
+# So many steps before today the grid may be halved: for a price, and for a critical price. Tuned.
+_LAST_STEPS, _LAST_STEPS_TO_BOUNDARY = 18, 9
+_NEAR_TODAY = 6.0
+"""In h². The ripple of a period that starts later has diffused by today. Tuned."""
+_BESIDE_BOUNDARY = 14.0
+"""In f·h². As G = f·y², a smaller time value lies within four nodes of the boundary. Tuned."""
 
 
 @subroutine
 def regridded(
     grid: Grid, timeline: Timeline, period: Memory, v: float, h: float, margin: int, is_stepping: bool, reach: float
 ) -> Grid:
-    """The same gap with spacing `h`. A node goes on the edge, so that bumps do not move it across the cell."""
-    inward, edge = int(timeline.sign), NOT_AN_EDGE
+    """The same time value with spacing `h`. A node goes on the boundary, so that bumps keep its place in the cell."""
+    inward, boundary = int(timeline.sign), NO_BOUNDARY
     if is_stepping:
         level, slope = flow_at(timeline, period, v)
-        edge = edge_of(grid, inward, level, slope)
+        boundary = boundary_of(grid, inward, level, slope)
     low, high = range_at(timeline, period, v, reach)
-    anchor = math.log(edge.node if edge.node > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE])
+    anchor = math.log(boundary.node if boundary.node > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE])
     new = next_grid(grid, low - MARGIN * h, high + MARGIN * h, h, anchor, margin)
     if not is_empty(new):
-        interpolate(grid, new, NO_JUMP, edge, inward)
+        interpolate(grid, new, NO_JUMP, boundary, inward)
     if is_stepping:
         for row in range(new.first, new.end):
-            store(new.gaps, row, at_least(load(new.gaps, row), 0.0))
+            store(new.time_values, row, at_least(load(new.time_values, row), 0.0))
     return new
 
 
 @subroutine
 def step_to_start(grid: Grid, timeline: Timeline, period: Memory, steps: int, aim: Aim, reach: float) -> Grid:
-    """The steps' error ripples within a few nodes of an edge. That averages out unless today's values are read there,
-    in which case the last steps are taken on a grid of half the spacing, and so on.
+    """The steps' error ripples within a few nodes of a boundary. That averages out unless today's values are read
+    there, in which case the last steps are taken on a grid of half the spacing, and so on.
     """
     start, refinements = start_of(timeline, period), 0
     while not is_empty(grid):
-        h, most = grid.h, _LAST_STEPS if aim.purpose < NEAR_EDGE else _LAST_STEPS_TO_EDGE
-        last = min(steps, most) if start < 6.0 * h * h else 0
+        h, most = grid.h, _LAST_STEPS if aim.purpose < NEAR_BOUNDARY else _LAST_STEPS_TO_BOUNDARY
+        last = min(steps, most) if start < _NEAR_TODAY * h * h else 0
         if steps > last:
             grid = step_back(grid, timeline, period, start + steps * h * h / 3.0, steps - last, reach)
         if last == 0:
@@ -62,9 +66,9 @@ def step_to_start(grid: Grid, timeline: Timeline, period: Memory, steps: int, ai
         if aim.purpose == BUMPED:
             refines = refinements < period[REFINEMENTS]
         elif aim.purpose == AMERICAN:
-            refines = h > aim.finest and _is_beside_edge(grid, timeline, period, v)
+            refines = h > aim.finest and _is_beside_boundary(grid, timeline, period, v)
         else:
-            refines = h > aim.finest and start == 0.0 and _narrow_to_edge(grid, timeline, period, v, aim.purpose)
+            refines = h > aim.finest and start == 0.0 and _narrow_to_boundary(grid, timeline, period, v, aim.purpose)
         if not refines:
             grid = step_back(grid, timeline, period, v, last, reach)
             break
@@ -78,28 +82,28 @@ def step_to_start(grid: Grid, timeline: Timeline, period: Memory, steps: int, ai
 
 
 @inlined
-def _is_beside_edge(grid: Grid, timeline: Timeline, period: Memory, v: float) -> bool:
+def _is_beside_boundary(grid: Grid, timeline: Timeline, period: Memory, v: float) -> bool:
     """Whether a node near the spots that matter is held, but within about three nodes of being exercised."""
     cash, stock = factors_at(timeline, period, start_of(timeline, period))
     cash_then, stock_then = factors_at(timeline, period, v)
-    scale = timeline.sign * 14.0 * grid.h * grid.h / (v - start_of(timeline, period))
+    scale = timeline.sign * _BESIDE_BOUNDARY * grid.h * grid.h / (v - start_of(timeline, period))
     first = max(math.floor((period[LOW_AT_START] - grid.origin) / grid.h) - 2, grid.first * WIDTH)
     last = min(math.floor((period[HIGH_AT_START] - grid.origin) / grid.h) + 3, grid.end * WIDTH - 1)
     for i in range(first, last + 1):
-        if 0.0 < grid.gaps[i] < scale * (cash_then - cash + (stock - stock_then) * grid.nodes[i]):
+        if 0.0 < grid.time_values[i] < scale * (cash_then - cash + (stock - stock_then) * grid.nodes[i]):
             return True
     return False
 
 
 @inlined
-def _narrow_to_edge(grid: Grid, timeline: Timeline, period: Memory, v: float, purpose: Purpose) -> bool:
-    """Narrows today's range to where the edge can be by then. False if exercise cannot pay on this grid."""
+def _narrow_to_boundary(grid: Grid, timeline: Timeline, period: Memory, v: float, purpose: Purpose) -> bool:
+    """Narrows today's range to where the boundary can be by then. False if exercise cannot pay on this grid."""
     sign = timeline.sign
     cash, stock = factors_at(timeline, period, v)
-    inward = int(sign) if purpose == NEAR_EDGE else -int(sign)
-    # Without diffusion the flow would bring the edge here; diffusion pushes it back by a few nodes at most.
+    inward = int(sign) if purpose == NEAR_BOUNDARY else -int(sign)
+    # Without diffusion the flow would bring the boundary here; diffusion pushes it back by a few nodes at most.
     held = last_held(grid, inward, sign * (1.0 - cash), sign * (stock - 1.0))
-    if held == NO_EDGE:
+    if held == NO_NODE:
         return False
     outer, inner = grid.origin + (held - inward) * grid.h, grid.origin + (held + 4 * inward) * grid.h
     period[LOW_AT_START], period[HIGH_AT_START] = min(outer, inner), max(outer, inner)

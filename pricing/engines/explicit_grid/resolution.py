@@ -1,4 +1,4 @@
-"""Chooses each period's grid and time steps from the gap at its end, so that work goes where exercise is likely."""
+"""Chooses each period's grid and steps from the time value at its end, so that work goes where exercise is likely."""
 
 import math
 from typing import NamedTuple
@@ -29,15 +29,34 @@ from pricing.numerics.simd import WIDTH, Memory, at_least, fma, from_row, larges
 from pricing.numerics.simd_math import LANE, exp, log
 
 _WIDEST_SPACING = 0.22
+"""In x. Tuned."""
 _STEP_ERROR = 0.05
-"""Of time steps, in units of f·h²·P². `benchmarks/listed_sweep.py` shows the room that these choices leave."""
+"""Of time steps, in units of f·h²·P². Tuned."""
 _LEAD_VARIANCE = 2.0
 """In squares of the spacing that follows, which can then sample anything that the date left."""
-_UNREST_ERROR = 4.0
-_EDGE_TRAVEL = 3.2
-"""How far an edge may retreat into the money within a period, in its standard deviations."""
+_FLOW_JUMP_ERROR = 4.0
+"""The further error of time steps where f jumps by its own size, as a multiple of the usual one. Tuned."""
+_BOUNDARY_TRAVEL = 3.2
+"""How far a boundary may retreat into the money within a period, in its standard deviations. Tuned."""
 _LEAST_RATE = 0.025
-"""A smaller flow is resolved as if it were this: its error is less, but that of rho is not."""
+"""A smaller flow is resolved as if it were this: its error is less, but that of rho is not. Tuned."""
+_TAIL_ALLOWANCE, _LEAST_SQUARED_REACH = 4.0, 12.0
+"""A normal tail falls to the tolerance at a squared reach of 2·log(time value / tolerance), less this. Tuned."""
+_DENSITY, _STEP_DENSITY, _KINK_DENSITY = 0.85, 0.28, 0.6
+_LEAST_DENSITY, _LEAST_STEP_DENSITY, _LEAST_KINK_DENSITY = 3.0, 4.0, 2.0
+"""The scales and floors of `Resolution`'s densities. Tuned."""
+_LONGER, _SHORTER = 1.05, 0.95
+"""Margins on the variance in which the flow uses up a time value, both on the side of more steps. Tuned."""
+_NEGLIGIBLE_PREMIUM = 0.1
+"""As a share of the tolerance. A period in which exercise earns less takes no time steps. Tuned."""
+_MOST_WINDOWS = 50.0
+"""A window of exercise is resolved as if no more than this many fitted into the variance since today. Tuned."""
+_LEAD_BELOW, _LEAST_AFTER_LEAD = 0.6, 3.0
+"""A lead needs a spacing below this share of the period's h, and this many h² left after it. Tuned."""
+_LEAST_CONVOLUTION = 1.05
+"""In h². Just above the variance from which `convolve` is exact."""
+_TINY = 1e-200
+"""Stands for a time value of zero in a divisor."""
 
 
 class Resolution(NamedTuple):
@@ -60,10 +79,10 @@ class Risk(NamedTuple):
     """For this long before the period's end, nobody exercises."""
     flow: float
     """The largest f at which exercise may happen, weighted by the chance of getting there."""
-    edge_flow: float
-    """The same within reach of the edge, where the errors are made."""
+    boundary_flow: float
+    """The same within reach of the boundary, where the errors are made."""
     drift: float
-    """The fastest that discounting moves an edge, in x for each unit of v."""
+    """The fastest that discounting moves a boundary, in x for each unit of v."""
 
 
 class Stage(NamedTuple):
@@ -82,53 +101,62 @@ NO_RISK = Risk(math.inf, 0.0, 0.0, 0.0)
 def resolution_for(tolerance: float, time_value: float) -> Resolution:
     """Each error is the time value near the strike times a power of h, or times the weight of a tail."""
     size = time_value / tolerance
-    root, reach = math.sqrt(math.sqrt(size)), math.sqrt(max(2.0 * math.log(size) - 4.0, 12.0))
-    density = max(0.85 * math.sqrt(root), 3.0)
-    return Resolution(tolerance, reach, density, max(0.28 * root, 4.0), max(0.6 * density, 2.0))
+    root = math.sqrt(math.sqrt(size))
+    reach = math.sqrt(max(2.0 * math.log(size) - _TAIL_ALLOWANCE, _LEAST_SQUARED_REACH))
+    density = max(_DENSITY * math.sqrt(root), _LEAST_DENSITY)
+    step_density = max(_STEP_DENSITY * root, _LEAST_STEP_DENSITY)
+    return Resolution(tolerance, reach, density, step_density, max(_KINK_DENSITY * density, _LEAST_KINK_DENSITY))
 
 
 @subroutine
 def risk_of_exercise(
     old: Grid, jump: Jump, timeline: Timeline, period: Memory, low: float, high: float, paid: float
 ) -> Risk:
-    """From the gap just after the period's end, for today's x from `low` to `high` and shifts of `paid` so far.
+    """From the time value just after the period's end, for today's x from `low` to `high` and shifts of `paid` so far.
 
-    Diffusion only raises a convex gap, so no node is exercised until the flow alone has used up its gap.
+    Diffusion only raises a convex time value, so no node is exercised until the flow alone has used up its time value.
     """
     span, per_deviation = period[END] - start_of(timeline, period), 1.0 / math.sqrt(period[END])
     low, high, sign = low - 0.5 * period[END], high - 0.5 * period[END], timeline.sign
-    pace, flow, edge_flow, drift, unrest = splat(0.0), splat(0.0), splat(0.0), 0.0, 0.0
+    use_rate, flow, boundary_flow, drift, flow_jump = splat(0.0), splat(0.0), splat(0.0), 0.0, 0.0
     is_convex = period[SHIFT] <= 0.0 or period[LOW_AT_END] > math.log(period[SHIFT])
     for index in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
         segment = from_row(timeline.segments, index)
         level, slope = -sign * segment[CASH] * segment[CASH_DECAY], sign * segment[STOCK] * segment[STOCK_DECAY]
         drift = max(drift, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
         if index > period[FIRST_SEGMENT]:
-            unrest = max(unrest, _change_of_flow(from_row(segment, -1), segment))
+            flow_jump = max(flow_jump, _change_of_flow(from_row(segment, -1), segment))
         if level <= 0.0 and slope <= 0.0:
             continue
-        least_flow, deepest_edge = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2, math.inf
+        least_flow, deepest_boundary = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2, math.inf
         for count in range(old.end - old.first):
             row = old.first + count if sign > 0.0 else old.end - 1 - count
             X = load(old.nodes, row)
-            gap = at_least(fma(X, jump.slope, load(old.gaps, row) + jump.level), 1e-200)
+            time_value = at_least(fma(X, jump.slope, load(old.time_values, row) + jump.level), _TINY)
             f = fma(X + jump.shift, slope, level)
             if not is_convex:
                 # These nodes also stand for the spots that the dividend takes whole, which have none on this grid.
                 is_low = period[SHIFT] > X
-                gap, f = where(is_low, 1e-200, gap), where(is_low, at_least(f, level), f)
-            is_at_risk = f * (1.05 * span) > gap
+                time_value, f = where(is_low, _TINY, time_value), where(is_low, at_least(f, level), f)
+            is_at_risk = f * (_LONGER * span) > time_value
             if some(is_at_risk):
                 x = fma(load(LANE, 0) + row * WIDTH, old.h, old.origin)
                 distance = at_least(low - (log(X + paid) if paid > 0.0 else x), x - high)
                 z = at_least(distance - old.h, 0.0) * per_deviation
                 weighted = where(is_at_risk, at_least(f, least_flow) * exp(-0.5 * z * z), 0.0)
-                if deepest_edge == math.inf:
-                    deepest_edge = -largest(where(is_at_risk, -sign * x, -math.inf)) + _EDGE_TRAVEL * math.sqrt(span)
-                flow, pace = at_least(flow, weighted), at_least(pace, f / gap)
-                edge_flow = at_least(edge_flow, where(sign * x <= deepest_edge, weighted, 0.0))
-    # A step in f, from any of the curves, sets the edge moving afresh.
-    return Risk(0.95 / largest(pace), largest(flow), largest(edge_flow) * (1.0 + _UNREST_ERROR * unrest**2), drift)
+                if deepest_boundary == math.inf:
+                    deepest_boundary = -largest(where(is_at_risk, -sign * x, -math.inf)) + _BOUNDARY_TRAVEL * math.sqrt(
+                        span
+                    )
+                flow, use_rate = at_least(flow, weighted), at_least(use_rate, f / time_value)
+                boundary_flow = at_least(boundary_flow, where(sign * x <= deepest_boundary, weighted, 0.0))
+    # A step in f, from any of the curves, sets the boundary moving afresh.
+    return Risk(
+        _SHORTER / largest(use_rate),
+        largest(flow),
+        largest(boundary_flow) * (1.0 + _FLOW_JUMP_ERROR * flow_jump**2),
+        drift,
+    )
 
 
 @inlined
@@ -141,32 +169,32 @@ def _change_of_flow(before: Memory, after: Memory) -> float:
 
 @subroutine
 def plan_period(
-    span: float, end: float, risk: Risk, has_kink: bool, takeover: float, is_read: bool, resolution: Resolution
+    span: float, end: float, risk: Risk, has_kink: bool, widest: float, is_read: bool, resolution: Resolution
 ) -> tuple[Stage, Stage]:
     """For a period of variance `span` that ends at v = `end`: a short lead, which is usually empty, and the rest.
 
-    `takeover` is the widest spacing that can take over the gap at the date. If it is much finer than the period
+    `widest` is the widest spacing that can take over the time value at the date. If it is much finer than the period
     needs, it serves only for the lead, until what was sharp has diffused. `is_read` is false where the period
-    matters only through its effect on an edge in an earlier one.
+    matters only through its effect on a boundary in an earlier one.
     """
     root, at_risk = math.sqrt(end), span - risk.safe_variance
     h = min(
         _WIDEST_SPACING, root / resolution.density, math.sqrt(span) / (resolution.kink_density if has_kink else 1.0)
     )
-    if not risk.flow * at_risk > 0.1 * resolution.tolerance:
+    if not risk.flow * at_risk > _NEGLIGIBLE_PREMIUM * resolution.tolerance:
         at_risk = 0.0
     else:
-        # The steps' error is about f·h²·P², where P = h/scale says how fast the edge crosses the nodes.
-        window = math.sqrt(end * max(at_risk, end / 50.0))
+        # The steps' error is about f·h²·P², where P = h/scale says how fast the boundary crosses the nodes.
+        window = math.sqrt(end * max(at_risk, end / _MOST_WINDOWS))
         per_scale_squared = 1.0 / end + 1.0 / window + (2.0 * risk.drift) ** 2 * at_risk / end + 1.0
-        h = min(h, math.sqrt(math.sqrt(resolution.tolerance / (_STEP_ERROR * risk.edge_flow * per_scale_squared))))
+        h = min(h, math.sqrt(math.sqrt(resolution.tolerance / (_STEP_ERROR * risk.boundary_flow * per_scale_squared))))
         h = min(h, root / resolution.step_density) if is_read else h
     lead = _LEAD_VARIANCE * h * h
-    if takeover > 0.6 * h or span < lead + 3.0 * h * h:
-        return NO_STAGE, _stage(span, at_risk, min(h, takeover))
-    steps = math.ceil(3.0 * lead / (takeover * takeover)) if at_risk > span - lead else 0
-    lead = steps * takeover * takeover / 3.0 if steps else lead
-    return Stage(takeover, lead, steps), _stage(span - lead, at_risk, h)
+    if widest > _LEAD_BELOW * h or span < lead + _LEAST_AFTER_LEAD * h * h:
+        return NO_STAGE, _stage(span, at_risk, min(h, widest))
+    steps = math.ceil(3.0 * lead / (widest * widest)) if at_risk > span - lead else 0
+    lead = steps * widest * widest / 3.0 if steps else lead
+    return Stage(widest, lead, steps), _stage(span - lead, at_risk, h)
 
 
 @inlined
@@ -174,7 +202,7 @@ def _stage(variance: float, at_risk: float, h: float) -> Stage:
     if at_risk == 0.0:
         return Stage(h, variance, 0)
     steps = math.ceil(3.0 * at_risk / (h * h)) + 1
-    if variance - steps * h * h / 3.0 > 1.05 * h * h:
+    if variance - steps * h * h / 3.0 > _LEAST_CONVOLUTION * h * h:
         return Stage(h, variance, steps)
     # What is left is too short for a convolution.
     steps = math.ceil(3.0 * variance / (h * h))

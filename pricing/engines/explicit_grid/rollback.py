@@ -1,22 +1,24 @@
-"""Rolls the gap back from expiry to today, period by period."""
+"""Rolls the time value back from expiry to today, period by period."""
 
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.aim import BUMPED, EUROPEAN, NEAR_EDGE, Aim
+from pricing.engines.explicit_grid.aim import BUMPED, EUROPEAN, NEAR_BOUNDARY, Aim
 from pricing.engines.explicit_grid.convolution import MOST_KERNEL_ROWS, convolve, kernel_rows
 from pricing.engines.explicit_grid.dividend_jump import (
+    NO_BOUNDARY,
     NO_JUMP,
-    NOT_AN_EDGE,
-    edge_of,
+    Boundary,
+    Jump,
+    boundary_of,
     finish_jump,
     interpolate,
     jump_at,
     kink_of,
 )
 from pricing.engines.explicit_grid.grid import Grid, end_lines, first_grid, is_empty, next_grid, with_rows
-from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_edges
-from pricing.engines.explicit_grid.payoff import correct_payoff, payoff_at, sample_payoff, strike_of
+from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_boundaries
+from pricing.engines.explicit_grid.payoff import Payoff, correct_payoff, payoff_at, sample_payoff, strike_of
 from pricing.engines.explicit_grid.ranges import MARGIN, mark_ranges
 from pricing.engines.explicit_grid.regridding import regridded, step_to_start
 from pricing.engines.explicit_grid.resolution import (
@@ -51,6 +53,12 @@ from pricing.numerics.simd import WIDTH, Memory
 
 _MOST_ROW_STEPS = 4_000_000
 """About 20 ms."""
+_SKETCH_CELLS = 4 * WIDTH - 2
+"""Four rows, less room to put a node on the strike."""
+_WIDENING_AT_BOUNDARY = 1.15
+"""Of h across a date. Interpolation keeps the mass beside a boundary unless the new grid is coarser. Tuned."""
+_WIDENING_AT_KINK, _NARROWING_AT_KINK = 1.5, 0.5
+"""Where a date leaves a kink: times the spacing after time steps, and times the smoothing's deviation. Tuned."""
 
 
 class Rolled(NamedTuple):
@@ -59,96 +67,161 @@ class Rolled(NamedTuple):
     may_be_exercised: bool
     """Otherwise the value is the European one."""
     has_stepped: bool
-    """In the first period, so that gaps of zero mean exercise."""
+    """In the first period, so that time values of zero mean exercise."""
     work: int
     """Time steps times rows."""
 
 
+class _Date(NamedTuple):
+    """What a period's last date leaves behind. It decides where a node must lie, and how fine the grid must be."""
+
+    jump: Jump
+    boundary: Boundary
+    kink: float
+    """X′ at which exercise just before the date begins to pay, or NaN."""
+    anchor: float
+    """The x that gets a node."""
+    widest: float
+    """The widest spacing that can take over the time value."""
+    has_kink: bool
+    """Of any kind."""
+    may_pay: bool
+    """Whether exercise just before the date can."""
+
+
 @subroutine
 def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memory) -> Rolled:
-    sign, inward, reach, grid = timeline.sign, int(timeline.sign), resolution.reach, first_grid(memory)
-    is_american = aim.purpose != EUROPEAN
-    last = mark_ranges(timeline, aim.low, aim.high, reach, is_american) - 1
+    is_american, grid = aim.purpose != EUROPEAN, first_grid(memory)
+    last = mark_ranges(timeline, aim.low, aim.high, resolution.reach, is_american) - 1
     period = period_at(timeline, last)
-    payoff = payoff_at(timeline, last, is_american and period[MAY_EXERCISE] > 0.0)
-    may_be_exercised = (payoff.cash, payoff.stock, payoff.shift) != (
-        period[CASH_AFTER],
-        period[STOCK_AFTER],
-        period[SHIFT],
-    )
-    # The variance that has smoothed the gap since its last kink or edge.
-    smoothing, has_stepped, work = math.inf, False, 0
+    may_exercise = is_american and period[MAY_EXERCISE] > 0.0
+    payoff = payoff_at(timeline, last, may_exercise)
+    date = _expiry(period, payoff)
+    if may_exercise and aim.purpose != BUMPED:
+        grid = _sketch_payoff(grid, period, payoff, date.anchor)
+    # `smoothing` is the variance since the last kink or boundary.
+    smoothing, may_be_exercised, has_stepped, work = math.inf, False, False, 0
     for index in range(last, -1, -1):
         period = period_at(timeline, index)
-        start, end, low, high = start_of(timeline, period), period[END], period[LOW_AT_END], period[HIGH_AT_END]
-        may_exercise = is_american and period[MAY_EXERCISE] > 0.0
-
-        # What the date leaves behind decides where a node must lie, and how fine the grid must be to take it over.
-        jump, edge, kink, anchor, takeover = NO_JUMP, NOT_AN_EDGE, math.nan, strike_of(payoff), math.inf
+        low, high, may_exercise = period[LOW_AT_END], period[HIGH_AT_END], is_american and period[MAY_EXERCISE] > 0.0
         if index < last:
-            jump, takeover = jump_at(period, sign), math.sqrt(smoothing)
-            level, slope = flow_at(timeline, period_at(timeline, index + 1), end)
-            if may_exercise and (jump.level < 0.0 or jump.slope < 0.0):
-                may_be_exercised, kink = True, kink_of(grid, jump, inward)
-            if kink > 0.0:
-                takeover = 1.5 * grid.h if has_stepped else 0.5 * takeover
-                edge = edge_of(grid, inward, level, slope) if has_stepped else edge
-            elif has_stepped:
-                # Interpolation keeps the mass beside an edge unless the new grid is the coarser.
-                takeover = 1.15 * grid.h
-                correct_edges(grid, level, slope, jump.level if may_exercise else math.inf, jump.slope)
-            anchor = kink + jump.shift if kink > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE]
-        anchor = math.log(anchor) if anchor < math.inf else low
-        has_kink = index == last or has_stepped or kink > 0.0 or (period[SHIFT] > 0.0 and low < math.log(period[SHIFT]))
-        smoothing = end - start + (0.0 if has_kink else smoothing)
-
-        if aim.purpose == BUMPED:
-            lead, main = recalled(timeline, period)
-        else:
-            risk = NO_RISK
-            if may_exercise:
-                if index == last:
-                    grid = next_grid(grid, low, high, (high - low) / (4 * WIDTH - 2), anchor, 0)
-                    sample_payoff(grid, payoff)
-                paid = period[PAID] - (period[SHIFT] if index == last else 0.0)
-                risk = risk_of_exercise(grid, jump, timeline, period, aim.low, aim.high, paid)
-            is_read = index == 0 or bool(aim.purpose < NEAR_EDGE)
-            if index == 0 and aim.purpose >= NEAR_EDGE and risk.flow > 0.0:
-                # However little exercise earns today, its edge is what is sought.
-                risk = Risk(risk.safe_variance, math.inf, risk.edge_flow, risk.drift)
-            lead, main = plan_period(end - start, end, risk, has_kink, takeover, is_read, resolution)
-            record(timeline, period, lead, main)
+            date = _prepare_date(grid, timeline, index, may_exercise, has_stepped, smoothing)
+        smoothing = period[END] - start_of(timeline, period) + (0.0 if date.has_kink else smoothing)
+        lead, main = _plan(grid, timeline, index, index == last, may_exercise, date, aim, resolution)
 
         first = lead if lead.variance > 0.0 else main
         margin = _convolution_rows(first)
-        new = next_grid(grid, low - MARGIN * first.h, high + MARGIN * first.h, first.h, anchor, margin)
+        new = next_grid(grid, low - MARGIN * first.h, high + MARGIN * first.h, first.h, date.anchor, margin)
         work += int((high - low) / WIDTH * (lead.steps / first.h + main.steps / main.h))
         if is_empty(new) or max(margin, _convolution_rows(main)) > MOST_KERNEL_ROWS or work > _MOST_ROW_STEPS:
             return Rolled(with_rows(new, 0, 0), False, False, work)
-        first_steps = NO_STEPS if margin else FirstSteps(first.steps, *flow_at(timeline, period, end))
+        first_steps = NO_STEPS if margin else FirstSteps(first.steps, *flow_at(timeline, period, period[END]))
         if index == last:
             sample_payoff(new, payoff)
             correct_payoff(new, payoff, first_steps)
         else:
-            slope_at_zero = end_lines(grid)[1]
-            interpolate(grid, new, jump, edge, inward)
-            finish_jump(new, jump, kink, slope_at_zero, inward, may_exercise, first_steps)
+            _cross_date(grid, new, date, int(timeline.sign), may_exercise, first_steps)
 
-        grid, v = new, end - lead.variance
-        if lead.variance > 0.0:
-            if lead.steps:
-                grid = step_back(grid, timeline, period, end, lead.steps, reach)
-            else:
-                grid = convolve(grid, timeline, period, end, v, reach)
-            grid = regridded(grid, timeline, period, v, main.h, _convolution_rows(main), lead.steps > 0, reach)
-        if _convolution_rows(main) and not is_empty(grid):
-            grid = convolve(grid, timeline, period, v, start + main.steps * main.h * main.h / 3.0, reach)
-        has_stepped = main.steps > 0
-        if has_stepped and not is_empty(grid):
-            may_be_exercised, grid = True, step_to_start(grid, timeline, period, main.steps, aim, reach)
+        grid, has_stepped = _cross_period(new, timeline, period, lead, main, aim, resolution.reach), main.steps > 0
+        may_be_exercised = may_be_exercised or date.may_pay or has_stepped
         if is_empty(grid):
             break
     return Rolled(grid, may_be_exercised, has_stepped, work)
+
+
+@inlined
+def _expiry(period: Memory, payoff: Payoff) -> _Date:
+    may_pay = (payoff.cash, payoff.stock, payoff.shift) != (period[CASH_AFTER], period[STOCK_AFTER], period[SHIFT])
+    return _Date(NO_JUMP, NO_BOUNDARY, math.nan, _anchor(period, strike_of(payoff)), math.inf, True, may_pay)
+
+
+@inlined
+def _anchor(period: Memory, X: float) -> float:
+    return math.log(X) if math.isfinite(X) else period[LOW_AT_END]
+
+
+@inlined
+def _sketch_payoff(grid: Grid, period: Memory, payoff: Payoff, anchor: float) -> Grid:
+    """On a few rows, for the last period's plan, which has no later grid to read."""
+    low, high = period[LOW_AT_END], period[HIGH_AT_END]
+    grid = next_grid(grid, low, high, (high - low) / _SKETCH_CELLS, anchor, 0)
+    sample_payoff(grid, payoff)
+    return grid
+
+
+@inlined
+def _prepare_date(
+    grid: Grid, timeline: Timeline, index: int, may_exercise: bool, has_stepped: bool, smoothing: float
+) -> _Date:
+    """From the grid just after the date, which is corrected in place where the date ends exercise."""
+    period, inward = period_at(timeline, index), int(timeline.sign)
+    jump, boundary, widest = jump_at(period, timeline.sign), NO_BOUNDARY, math.sqrt(smoothing)
+    level, slope = flow_at(timeline, period_at(timeline, index + 1), period[END])
+    may_pay = may_exercise and (jump.level < 0.0 or jump.slope < 0.0)
+    kink = kink_of(grid, jump, inward) if may_pay else math.nan
+    if kink > 0.0 and has_stepped:
+        widest, boundary = _WIDENING_AT_KINK * grid.h, boundary_of(grid, inward, level, slope)
+    elif kink > 0.0:
+        widest *= _NARROWING_AT_KINK
+    elif has_stepped:
+        widest = _WIDENING_AT_BOUNDARY * grid.h
+        correct_boundaries(grid, level, slope, jump.level if may_exercise else math.inf, jump.slope)
+    anchor = _anchor(period, kink + jump.shift if kink > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE])
+    may_wipe_out = jump.shift > 0.0 and period[LOW_AT_END] < math.log(jump.shift)
+    return _Date(jump, boundary, kink, anchor, widest, has_stepped or kink > 0.0 or may_wipe_out, may_pay)
+
+
+@inlined
+def _plan(
+    grid: Grid,
+    timeline: Timeline,
+    index: int,
+    is_last: bool,
+    may_exercise: bool,
+    date: _Date,
+    aim: Aim,
+    resolution: Resolution,
+) -> tuple[Stage, Stage]:
+    """The period's lead and main stages: chosen and recorded, or for a bump recalled."""
+    period, risk = period_at(timeline, index), NO_RISK
+    if aim.purpose == BUMPED:
+        return recalled(timeline, period)
+    if may_exercise:
+        paid = period[PAID] - (period[SHIFT] if is_last else 0.0)
+        risk = risk_of_exercise(grid, date.jump, timeline, period, aim.low, aim.high, paid)
+    if index == 0 and aim.purpose >= NEAR_BOUNDARY and risk.flow > 0.0:
+        # However little exercise earns today, its boundary is what is sought.
+        risk = Risk(risk.safe_variance, math.inf, risk.boundary_flow, risk.drift)
+    span, is_read = period[END] - start_of(timeline, period), index == 0 or bool(aim.purpose < NEAR_BOUNDARY)
+    lead, main = plan_period(span, period[END], risk, date.has_kink, date.widest, is_read, resolution)
+    record(timeline, period, lead, main)
+    return lead, main
+
+
+@inlined
+def _cross_date(old: Grid, new: Grid, date: _Date, inward: int, may_exercise: bool, steps: FirstSteps) -> None:
+    slope_at_zero = end_lines(old)[1]
+    interpolate(old, new, date.jump, date.boundary, inward)
+    finish_jump(new, date.jump, date.kink, slope_at_zero, inward, may_exercise, steps)
+
+
+@inlined
+def _cross_period(
+    grid: Grid, timeline: Timeline, period: Memory, lead: Stage, main: Stage, aim: Aim, reach: float
+) -> Grid:
+    end, v = period[END], period[END] - lead.variance
+    if lead.variance > 0.0:
+        if lead.steps:
+            grid = step_back(grid, timeline, period, end, lead.steps, reach)
+        else:
+            grid = convolve(grid, timeline, period, end, v, reach)
+        grid = regridded(grid, timeline, period, v, main.h, _convolution_rows(main), lead.steps > 0, reach)
+    if _convolution_rows(main) and not is_empty(grid):
+        earlier = start_of(timeline, period) + main.steps * main.h * main.h / 3.0
+        grid = convolve(grid, timeline, period, v, earlier, reach)
+    if main.steps and not is_empty(grid):
+        grid = step_to_start(grid, timeline, period, main.steps, aim, reach)
+    return grid
 
 
 @inlined

@@ -37,7 +37,7 @@ from pricing.engines.explicit_grid.critical_price import Region, is_in_region, r
 from pricing.engines.explicit_grid.greeks import Greeks, greeks_of
 from pricing.engines.explicit_grid.grid import GRIDS_ROWS
 from pricing.engines.explicit_grid.implied import implied_volatility
-from pricing.engines.explicit_grid.price import EDGE_TOLERANCE, UNSOLVED, Solved, european_price, solve
+from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, UNSOLVED, Solved, european_price, solve
 from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, lay_out
 from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
 from pricing.model.ranges import ROUNDING
@@ -117,7 +117,7 @@ def fill_rows(
 @inlined
 def _region(timeline: Timeline, option: Option, tolerance: float, memory: Memory) -> Region:
     """In money."""
-    near, far, is_settled = region_today(timeline, EDGE_TOLERANCE * math.sqrt(tolerance), memory)
+    near, far, is_settled = region_today(timeline, CRITICAL_PRICE_TOLERANCE * math.sqrt(tolerance), memory)
     return Region(near * option.strike, far * option.strike, is_settled)
 
 

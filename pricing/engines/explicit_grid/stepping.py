@@ -3,8 +3,8 @@
 A step is G ← max(down·G₋ + middle·G + up·G₊ − F + ghost/6, 0), where F is what exercise earns over it. The weights
 keep 1 and X exact and match the density's fourth moment.
 
-Beside an edge G = A·y², with A = 3F and y in cells, so the last held node lies √(G/A) cells from the edge. Its
-exercised neighbour holds 0 where the parabola would give ghost = (√A − √G)². Adding that back makes a resting edge
+Beside a boundary G = A·y², with A = 3F and y in cells, so the last held node lies √(G/A) cells from the boundary. Its
+exercised neighbour holds 0 where the parabola would give ghost = (√A − √G)². Adding that back makes a resting boundary
 exact wherever it lies between nodes, and leaves a moving one an error that cancels over each cell it crosses. The
 drift of x and the slope of A bend the parabola; to first order in h that adds (A − G)·tilt to the ghost, with
 tilt = ±h·(1 − 2·A_x/A)/6, + for a put.
@@ -48,6 +48,9 @@ from pricing.numerics.simd import (
 GHOST_FLOOR = 0.002
 """The ghost's slope is infinite at G = 0, so it is held level below this share of A, where it leaves no bias."""
 _STEPS_PER_SURVEY = 20
+"""Between choices of the rows that may be exercised. Tuned."""
+_SURVEY_DEPTH, _SURVEY_DEPTH_PER_STEP = 1.1, 0.37
+"""In units of A. A ghost acts below A and each step takes off A/3; these are a tenth more."""
 
 
 class _Step(NamedTuple):
@@ -61,8 +64,8 @@ class _Step(NamedTuple):
 
 @subroutine
 def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: int, reach: float) -> Grid:
-    """From `v`, in place. Every few steps the rows are surveyed, so that only those near an edge pay for it."""
-    G, X, h, sign = grid.gaps, grid.nodes, grid.h, timeline.sign
+    """From `v`, in place. Every few steps the rows are surveyed, so that only those near a boundary pay for it."""
+    G, X, h, sign = grid.time_values, grid.nodes, grid.h, timeline.sign
     dv, half_ratio = h * h / 3.0, math.exp(0.5 * h)
     mesh_ratio = 1.0 / (6.0 + h * h * (0.25 + h * h / 320.0))
     up, down = mesh_ratio / half_ratio, mesh_ratio * half_ratio
@@ -91,7 +94,7 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
         count = max(int(min(float(min(count, steps)), (v - segment_start) / dv)), 1)
         level, slope = 3.0 * sign * (cash - next_cash), 3.0 * sign * (next_stock - stock)
         first_at_risk, end_at_risk = _survey(grid, level, slope, count, -sign * h / 3.0)
-        # Rows that are exercised throughout stay so until an edge reaches them.
+        # Rows that are exercised throughout stay so until a boundary reaches them.
         while below == 0.0 and first + 1 < end_at_risk and _is_idle(grid, first, level, slope, 1):
             first += 1
         while above == 0.0 and end - 1 > max(first_at_risk, first) and _is_idle(grid, end - 1, level, slope, -1):
@@ -127,9 +130,9 @@ def step_back(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: i
 @inlined
 def _survey(grid: Grid, level: float, slope: float, count: int, tilt_scale: float) -> tuple[int, int]:
     """The rows that may be exercised within `count` steps. Their tilts go to the grid's spare memory."""
-    first, end, share = grid.end, grid.end, 1.1 + 0.37 * count
+    first, end, share = grid.end, grid.end, _SURVEY_DEPTH + _SURVEY_DEPTH_PER_STEP * count
     for row in range(grid.first, grid.end):
-        if some(load(grid.gaps, row) <= fma(load(grid.nodes, row), share * slope, share * level)):
+        if some(load(grid.time_values, row) <= fma(load(grid.nodes, row), share * slope, share * level)):
             first, end = min(first, row), row + 1
     for row in range(first, end):
         A = at_least(fma(load(grid.nodes, row), slope, level), 1e-100)
@@ -140,21 +143,23 @@ def _survey(grid: Grid, level: float, slope: float, count: int, tilt_scale: floa
 @inlined
 def _is_idle(grid: Grid, row: int, level: float, slope: float, outward: int) -> bool:
     """Whether the row and the node beyond it are exercised, with a flow that keeps them so."""
-    neighbour = grid.gaps[(row + 1) * WIDTH if outward > 0 else row * WIDTH - 1]
-    return neighbour == 0.0 and every((load(grid.gaps, row) == 0.0) & (fma(load(grid.nodes, row), slope, level) > 0.0))
+    neighbour = grid.time_values[(row + 1) * WIDTH if outward > 0 else row * WIDTH - 1]
+    return neighbour == 0.0 and every(
+        (load(grid.time_values, row) == 0.0) & (fma(load(grid.nodes, row), slope, level) > 0.0)
+    )
 
 
 @inlined
 def _hold(grid: Grid, step: _Step, first: int, end: int, previous: Lanes, current: Lanes) -> tuple[Lanes, Lanes]:
-    """`previous` and `current` are the old gaps of the row before `first` and of `first`; it returns those at `end`."""
+    """`previous` and `current` are the old G of the row before `first` and of `first`; it returns those at `end`."""
     level, slope = step.level * (-1.0 / 3.0), step.slope * (-1.0 / 3.0)
     for row in range(first, end):
-        following = load(grid.gaps, row + 1)
+        following = load(grid.time_values, row + 1)
         new = fma(current, step.middle, fma(load(grid.nodes, row), slope, level))
         new = fma(
             right_neighbours(current, following), step.up, fma(left_neighbours(previous, current), step.down, new)
         )
-        store(grid.gaps, row, new)
+        store(grid.time_values, row, new)
         previous, current = current, following
     return previous, current
 
@@ -164,17 +169,17 @@ def _hold_or_exercise(
     grid: Grid, step: _Step, first: int, end: int, previous: Lanes, current: Lanes
 ) -> tuple[Lanes, Lanes]:
     for row in range(first, end):
-        following = load(grid.gaps, row + 1)
+        following = load(grid.time_values, row + 1)
         left, right = left_neighbours(previous, current), right_neighbours(current, following)
         A = fma(load(grid.nodes, row), step.slope, step.level)
         new = fma(right, step.up, fma(left, step.down, fma(A, -1.0 / 3.0, current * step.middle)))
-        # This passes the ghost beside a smooth-fit edge, and is not positive where both neighbours are held.
+        # This passes the ghost beside a smooth-pasting boundary, and is not positive where both neighbours are held.
         limit = fma(at_most(left, right), -4.0, fma(current, -2.0, left + right))
         if some((current < A) & (limit > 0.0)):
             A = at_least(A, 0.0)
             held = at_most(at_least(current, GHOST_FLOOR * A), A)
             ghost = fma(sqrt(A * held), -2.0, fma(A - held, load(grid.spare, row), A + held))
             new = fma(at_most(ghost, at_least(limit, 0.0)), 1.0 / 6.0, new)
-        store(grid.gaps, row, at_least(new, 0.0))
+        store(grid.time_values, row, at_least(new, 0.0))
         previous, current = current, following
     return previous, current

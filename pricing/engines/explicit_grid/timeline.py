@@ -31,14 +31,19 @@ _ROWS_PER_PERIOD = 3
 _NO_DIVIDEND = Dividend(0.0, 0.0)
 
 MOST_SEGMENTS = 128
+"""The tables have a fixed size, so that they fit on the stack."""
 TIMELINE_ROWS = (1 + _ROWS_PER_PERIOD) * MOST_SEGMENTS + 1
 
-# The domain on which the resolution has been checked. Beyond it the careful grid answers.
+# The domain on which the resolution has been checked. Beyond it `finite_difference` answers.
 LEAST_TOTAL_VOLATILITY, MOST_TOTAL_VOLATILITY = 3e-4, 2.6
 MOST_DRIFT = 8.0
 """Carry over the whole life, at the pace of any one segment, in standard deviations."""
 MOST_DISCOUNTING = 1.5
 """Any forward rate or yield times the expiry."""
+_MOST_ESCROW = 0.5
+"""As a share of the discounted strike."""
+_LEAST_CARRY = 1e-6
+"""So that a segment without variance has an infinite drift, even where rate and yield are equal."""
 
 
 class Option(NamedTuple):
@@ -153,7 +158,7 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         segment = from_row(segments, k)
         segment[START], segment[CASH], segment[STOCK], segment[SIGMA] = v, cash, stock, sigma
         segment[CASH_DECAY], segment[STOCK_DECAY] = r * years_per_variance, q * years_per_variance
-        fastest_drift = max(fastest_drift, (abs(r - q) + 1e-6) * years_per_variance)
+        fastest_drift = max(fastest_drift, (abs(r - q) + _LEAST_CARRY) * years_per_variance)
         fastest_rate = max(fastest_rate, abs(r), abs(q))
         v += sigma * sigma * (end - time)
         cash *= math.exp(-r * (end - time))
@@ -194,6 +199,6 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         and LEAST_TOTAL_VOLATILITY <= root <= MOST_TOTAL_VOLATILITY
         and fastest_drift * root <= MOST_DRIFT
         and fastest_rate * option.expiry <= MOST_DISCOUNTING
-        and escrow < 0.5 * cash
+        and escrow < _MOST_ESCROW * cash
     )
     return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain)

@@ -1,4 +1,4 @@
-"""Held to closed forms, quadrature, the integral equation, a plain tree and the careful grid."""
+"""Held to closed forms, quadrature, the integral equation, a plain tree and `finite_difference`."""
 
 import math
 
@@ -13,7 +13,7 @@ from benchmarks.market import market_book, rows_of
 from benchmarks.plain_tree import tree_price
 from pricing.analytics.boundary_cache import BOUNDARIES
 
-CAREFUL = {"method": "finite_difference", "settings": {"accuracy": "high"}}
+REFERENCE = {"method": "finite_difference", "settings": {"accuracy": "high"}}
 RATES = [(0.1, 0.03), (0.5, 0.04), (2.0, 0.045)]
 QUARTERLY = [(0.1 + 0.25 * n, 0.45) for n in range(8)]
 PUT = {"type": "put", "spot": 100.0, "strike": 105.0, "expiry": 1.0, "volatility": 0.25, "rate": RATES}
@@ -27,7 +27,7 @@ def quick(function, **terms):
     return answer
 
 
-def same_edges(ours, theirs, share):
+def same_critical_prices(ours, theirs, share):
     return np.array(ours, float) == pytest.approx(np.array(theirs, float), rel=share, nan_ok=True)
 
 
@@ -43,7 +43,7 @@ def test_flat_contracts_match_the_integral_equation(accuracy, tolerance):
         answer = quick(pricing.price, **row, method="explicit_grid", settings={"accuracy": accuracy})
         exact = pricing.price(**row, method="spectral", settings={"accuracy": "high"})
         assert answer.price == pytest.approx(exact.price, abs=tolerance * row["spot"] / 100)
-        assert same_edges([answer.critical_price], [exact.critical_price], 0.8 * math.sqrt(tolerance / 100))
+        assert same_critical_prices([answer.critical_price], [exact.critical_price], 0.8 * math.sqrt(tolerance / 100))
 
 
 @pytest.mark.parametrize(("accuracy", "tolerance"), [("standard", 1e-4), ("high", 1e-5)])
@@ -62,13 +62,26 @@ def test_a_call_with_one_dividend_matches_quadrature(ex_date, amount, accuracy, 
     assert [answer.price, answer.european_price] == pytest.approx(exact, abs=tolerance)
 
 
+@pytest.mark.parametrize(
+    ("date", "amount", "changes"), [(0.25, 0.0, {"earliest_exercise": 0.25}), (0.1, 1.0, {"dividends": [(0.1, 1.0)]})]
+)
+def test_a_put_exercised_only_after_a_date_is_the_mean_of_flat_puts_then(date, amount, changes):
+    """The dividend exceeds the interest until it. Without `correct_boundaries`, both prices miss by over 1e-4."""
+    flat = {"type": "put", "strike": 115.0, "rate": 0.08, "volatility": 0.2}
+    z = np.linspace(-8, 8, 4001)
+    spots = 100 * np.exp((0.08 - 0.2**2 / 2) * date + 0.2 * math.sqrt(date) * z) - amount
+    then = pricing.price(**flat, spot=spots, expiry=1 - date, method="spectral", settings={"accuracy": "high"}).price
+    exact = math.exp(-0.08 * date) * np.average(then, weights=norm.pdf(z))
+    assert quick(pricing.price, **flat, spot=100.0, expiry=1.0, **changes).price == pytest.approx(exact, abs=5e-5)
+
+
 @pytest.mark.parametrize("terms", LISTED)
-def test_listed_contracts_match_the_careful_grid(terms):
-    answer, careful = pricing.price(**terms), pricing.price(**terms, **CAREFUL)
+def test_listed_contracts_match_finite_difference(terms):
+    answer, reference = pricing.price(**terms), pricing.price(**terms, **REFERENCE)
     assert "solved_by" not in answer.details
-    assert [answer.price, answer.european_price] == pytest.approx([careful.price, careful.european_price], abs=1e-4)
-    assert same_edges([answer.critical_price], [careful.critical_price], 1e-3)
-    assert answer.exercise_now == careful.exercise_now
+    assert [answer.price, answer.european_price] == pytest.approx([reference.price, reference.european_price], abs=1e-4)
+    assert same_critical_prices([answer.critical_price], [reference.critical_price], 1e-3)
+    assert answer.exercise_now == reference.exercise_now
 
 
 @pytest.mark.parametrize(
@@ -86,31 +99,31 @@ def test_listed_contracts_match_the_careful_grid(terms):
 def test_each_term_matches_a_plain_tree(changes):
     terms = PUT | {"dividends": [(time, amount, 0.0) for time, amount in QUARTERLY]} | changes
     assert quick(pricing.price, **terms).price == pytest.approx(tree_price(terms), abs=2e-3)
-    assert pricing.price(**terms).price == pytest.approx(pricing.price(**terms, **CAREFUL).price, abs=1e-4)
+    assert pricing.price(**terms).price == pytest.approx(pricing.price(**terms, **REFERENCE).price, abs=1e-4)
 
 
 def test_a_put_that_dividends_may_wipe_out_earns_interest_on_a_spot_of_zero():
     """The yield is so high that it is exercised only below the dividend. The premium is small, but ten tolerances."""
     terms = PUT | {"strike": 52.0, "expiry": 2.5, "volatility": 0.92, "rate": 0.004, "dividend_yield": 0.3}
     terms["dividends"] = [(0.14 + 0.25 * n, 0.63) for n in range(10)]
-    assert quick(pricing.price, **terms).price == pytest.approx(pricing.price(**terms, **CAREFUL).price, abs=1e-4)
+    assert quick(pricing.price, **terms).price == pytest.approx(pricing.price(**terms, **REFERENCE).price, abs=1e-4)
 
 
-def test_a_band_before_an_ex_date_shows_both_edges():
+def test_a_band_before_an_ex_date_shows_both_boundaries():
     """The interest on the strike falls just short of the dividend, and a negative yield makes up the rest."""
     terms = PUT | {"strike": 100.0, "rate": 0.04, "dividend_yield": -0.02, "dividends": [(0.1, 0.45)]}
-    answer, careful = quick(pricing.price, **terms), pricing.price(**terms, **CAREFUL)
-    edges = [[one.critical_price, one.details["second_critical_price"]] for one in (answer, careful)]
-    assert edges[0] == pytest.approx(edges[1], rel=1e-3)
-    assert quick(pricing.price, **terms | {"spot": sum(edges[1]) / 2}).exercise_now
+    answer, reference = quick(pricing.price, **terms), pricing.price(**terms, **REFERENCE)
+    boundaries = [[one.critical_price, one.details["second_critical_price"]] for one in (answer, reference)]
+    assert boundaries[0] == pytest.approx(boundaries[1], rel=1e-3)
+    assert quick(pricing.price, **terms | {"spot": sum(boundaries[1]) / 2}).exercise_now
 
 
 def test_the_price_is_the_payoff_in_the_exercise_region_and_only_there():
     terms = PUT | {"dividends": [(0.6, 0.3)]}
-    edge = pricing.price(**terms).critical_price
-    spots = edge * (1 + np.array([-0.05, -1e-3, -1e-7, 1e-7, 1e-4, 1e-3, 0.05]))
+    boundary = pricing.price(**terms).critical_price
+    spots = boundary * (1 + np.array([-0.05, -1e-3, -1e-7, 1e-7, 1e-4, 1e-3, 0.05]))
     answer = quick(pricing.price, **terms | {"spot": spots})
-    assert answer.exercise_now.tolist() == (answer.price == 105.0 - spots).tolist() == (spots < edge).tolist()
+    assert answer.exercise_now.tolist() == (answer.price == 105.0 - spots).tolist() == (spots < boundary).tolist()
 
 
 def test_rows_equal_their_single_contracts():
@@ -129,23 +142,23 @@ def test_rows_equal_their_single_contracts():
 
 
 @pytest.mark.parametrize("terms", LISTED[:12])
-def test_implied_volatility_inverts_the_careful_price(terms):
-    careful = pricing.greeks(**terms, method="finite_difference")
+def test_implied_volatility_inverts_the_finite_difference_price(terms):
+    reference = pricing.greeks(**terms, method="finite_difference")
     market = {name: value for name, value in terms.items() if name != "volatility"}
-    if careful.vega > 0.5:
-        answer = pricing.implied_volatility(**market, price=pricing.price(**terms, **CAREFUL).price)
-        assert answer.volatility == pytest.approx(terms["volatility"], abs=1e-5 + 1e-4 / careful.vega)
-        assert answer.vega == pytest.approx(careful.vega, rel=3e-3)
+    if reference.vega > 0.5:
+        answer = pricing.implied_volatility(**market, price=pricing.price(**terms, **REFERENCE).price)
+        assert answer.volatility == pytest.approx(terms["volatility"], abs=1e-5 + 1e-4 / reference.vega)
+        assert answer.vega == pytest.approx(reference.vega, rel=3e-3)
     else:
-        assert pricing.greeks(**terms).vega == pytest.approx(careful.vega, abs=3e-3)
+        assert pricing.greeks(**terms).vega == pytest.approx(reference.vega, abs=3e-3)
 
 
 def test_quotes_without_a_volatility_are_refused_with_their_figure():
     market = {"type": "put", "spot": 70.0, "strike": 100.0, "expiry": 1.0, "rate": 0.05, "dividends": [(0.9, 0.5)]}
     with pytest.raises(pricing.VolatilityNotUnique) as refusal:
         pricing.implied_volatility(**market, price=30.0)
-    edge = pricing.price(**market, volatility=refusal.value.facts["largest_volatility"], **CAREFUL).critical_price
-    assert edge == pytest.approx(70.0, rel=1e-3)
+    boundary = pricing.price(**market, volatility=refusal.value.facts["largest_volatility"], **REFERENCE).critical_price
+    assert boundary == pytest.approx(70.0, rel=1e-3)
     with pytest.raises(pricing.PriceOutOfBounds) as refusal:
         pricing.implied_volatility(**market | {"dividends": [(0.1, 5.0)]}, price=31.0)
     assert refusal.value.facts["bound"] == pytest.approx((100 + 5) * math.exp(-0.05 * 0.1) - 70, abs=1e-12)
@@ -154,7 +167,7 @@ def test_quotes_without_a_volatility_are_refused_with_their_figure():
 @pytest.mark.parametrize(
     "changes", [{"volatility": 0.001}, {"dividends": [(0.5, 70.0)]}, {"volatility": [(0.5, 0.2), (2.0, 0.1)]}]
 )
-def test_what_it_cannot_vouch_for_goes_to_the_careful_grid(changes):
+def test_what_it_cannot_vouch_for_goes_to_finite_difference(changes):
     answer = pricing.price(**PUT | changes)
     assert answer.details["solved_by"] == "finite_difference"
     assert answer.price == pricing.price(**PUT | changes, method="finite_difference").price
@@ -173,8 +186,8 @@ def test_a_tick_is_a_cache_hit():
     assert pricing.boundary(**without_spot, times_to_expiry=[1.0]).cache.hit
 
 
-def test_the_boundary_matches_the_careful_one_on_both_sides_of_each_ex_date():
+def test_the_boundary_matches_finite_difference_on_both_sides_of_each_ex_date():
     for kind in ("put", "call"):
         terms = PUT | {"type": kind, "expiry": 0.5, "dividend_yield": 0.02, "dividends": [(0.3, 0.8)]}
-        ours, careful = (pricing.boundary(**terms, points=8, **how).critical_prices for how in ({}, CAREFUL))
-        assert same_edges(ours, careful, 1e-3)
+        ours, reference = (pricing.boundary(**terms, points=8, **how).critical_prices for how in ({}, REFERENCE))
+        assert same_critical_prices(ours, reference, 1e-3)
