@@ -11,7 +11,7 @@ from pricing.analytics.boundary_cache import BoundarySource
 from pricing.analytics.price import bounded_price, cache_use
 from pricing.engines import degenerate, registry
 from pricing.engines.base import Engine
-from pricing.engines.policy import pde, timeline_pde
+from pricing.engines.policy import pde
 from pricing.engines.policy.course import course_of
 from pricing.engines.policy.rules import Rule, boundary_knots, rule_of_boundary, rule_of_points
 from pricing.engines.policy.simulation import SECONDS_PER_PATH_STEP, simulated
@@ -115,7 +115,7 @@ def policy_work(
 ) -> float:
     """Rough seconds of one core for `policy_value`. Refuses the same arguments, and compiles nothing."""
     points, simulation = _checked_request(contract, engine, boundary, evaluator, paths, time_step, seed)
-    limit, dates = degenerate.limit_of(contract), len(contract.exercise_times)
+    limit = degenerate.limit_of(contract)
     if limit == "at_expiry":
         return 1e-4
     work = 1e-3 if limit else registry.reference_engine(contract).work(contract)
@@ -126,11 +126,7 @@ def policy_work(
         return work
     if simulation:
         return work + SECONDS_PER_PATH_STEP * _path_steps(contract, points, simulation)
-    if not _is_plain(contract):
-        return work + timeline_pde.timeline_work(contract, _knots(contract, points))
-    if points and not dates:
-        return work + pde.pde_work(course_of(contract, rule_of_points(contract, *points)))
-    return work + 0.04 + (min(0.02 * dates, 1.0) + 3e-3 * dates)
+    return work + pde.pde_work(contract, _knots(contract, points), points and rule_of_points(contract, *points))
 
 
 def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, european: float) -> _Outcome:
@@ -143,15 +139,10 @@ def _followed(contract: Contract, rule: Rule, simulation: _Simulation | None, eu
     if simulation:
         steps = np.arange(1, simulation.least_steps) / simulation.least_steps
         return _simulated_outcome(timeline_of(contract, rule, steps), strike, simulation, european)
-    solution = pde.solve(course) if _is_plain(contract) else timeline_pde.solve(contract, rule)
+    solution = pde.solve(contract, rule)
     # The payoff is never negative, so a sum below zero is the grid's error.
     value = max(european + strike * solution.premium, 0.0)
     return _Outcome(value, 0.0, {"error_estimate": strike * solution.error}, solution.warnings)
-
-
-def _is_plain(contract: Contract) -> bool:
-    """Whether there are no dividends and the volatility is flat, as a `Course` assumes."""
-    return not contract.dividends and contract.market.volatilities.is_flat
 
 
 def _simulated_outcome(timeline: Timeline, strike: float, simulation: _Simulation, european: float) -> _Outcome:

@@ -20,6 +20,7 @@ from pricing.engines.base import Engine, Estimate, Steps
 from pricing.engines.degenerate import limit_of
 from pricing.engines.policy import pde
 from pricing.engines.policy.course import Course, course_of
+from pricing.engines.policy.mesh import runs_of
 from pricing.engines.policy.rules import rule_of_boundary
 from pricing.engines.settings import count, setting
 from pricing.errors import UnsupportedContract
@@ -97,7 +98,7 @@ class Series(Engine[SeriesBoundary]):
         course = _course(contract, boundary)
         if course.stops_at_once:
             return Estimate(contract.intrinsic_value, None, boundary.details, boundary.warnings)
-        solution = pde.solve(course)
+        solution = pde.solve_course(course, runs_of(course))
         warnings = boundary.warnings + solution.warnings
         return Estimate(_price(contract, solution.premium), None, boundary.details, warnings)
 
@@ -105,13 +106,15 @@ class Series(Engine[SeriesBoundary]):
         self, contract: Contract, boundary: SeriesBoundary, price: float
     ) -> Callable[[Contract], Estimate]:
         """Neighbours keep this contract's grid, and its formula, which would jump as the rate passes the yield."""
-        centre = pde.solve(_course(contract, boundary))
+        held = _course(contract, boundary)
+        runs = runs_of(held)
+        centre = pde.solve_course(held, runs)
 
         def neighbour(moved: Contract) -> Estimate:
             course = _course(moved, SeriesBoundary(moved, self.terms, boundary.regime))
             if course.stops_at_once:
                 return Estimate(moved.intrinsic_value)
-            return Estimate(_price(moved, pde.premium_like(centre, course)))
+            return Estimate(_price(moved, pde.premium_like(centre, runs, course)))
 
         return neighbour
 

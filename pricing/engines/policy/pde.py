@@ -1,4 +1,8 @@
-"""A policy's value from the Black–Scholes equation, with the payoff imposed on the policy's boundary."""
+"""A policy's value from the Black–Scholes equation, with the payoff imposed on the policy's boundary.
+
+Nodes that move with the boundary (`mesh`, `stepping`) are many times quicker, but cannot take dividends or a
+volatility curve. Those go on fixed nodes (`fixed_grid`). Both are refined and judged here.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,13 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.engines.policy.course import Course
+from pricing.engines.policy.course import Course, course_of
+from pricing.engines.policy.fixed_grid import coarsest, premium_on, usual_steps
 from pricing.engines.policy.mesh import REACH, Run, edges_in_z, node_steps, runs_of
+from pricing.engines.policy.rules import Rule
 from pricing.engines.policy.stepping import Grid, Moment, carried, gain, interpolated, march
 from pricing.errors import NotConverged, TooMuchWork
+from pricing.model.contract import Contract
+from pricing.numerics import Array
 from pricing.results import Caution
 
-SECONDS_PER_NODE_STEP = 2e-8
+_SECONDS_PER_NODE_STEP, _USUAL_NODES = 3e-8, 300
 
 _FIRST_ANSWER = 2
 # Limits on work: refinement of an answer stops at the first, and no answer at all is sought past the second.
@@ -28,29 +36,32 @@ class Solution(NamedTuple):
     error: float
     """How far the last refinement moved it."""
     warnings: tuple[Caution, ...]
-    runs: list[Run]
     level: int
+    """The finest used."""
 
 
-class Refined(NamedTuple):
-    """The first three fields of `Solution`, and the finest level used."""
-
-    premium: float
-    error: float
-    warnings: tuple[Caution, ...]
-    level: int
-
-
-def solve(course: Course) -> Solution:
-    """The course must not stop at once."""
-    runs = runs_of(course)
-    scale = math.exp(course.log_discounts.max())
-    premium, error, warnings, level = refined(partial(_premium, course, runs), partial(node_steps, runs), scale)
-    return Solution(premium, error, warnings, runs, level)
+def solve(contract: Contract, rule: Rule) -> Solution:
+    """The rule must not stop at once."""
+    if _is_plain(contract):
+        course = course_of(contract, rule)
+        return solve_course(course, runs_of(course))
+    timeline, nodes = coarsest(contract, rule)
+    first = 2 * len(timeline.times) * (nodes.below + nodes.above)
+    return _refined(partial(premium_on, timeline, nodes), lambda level: 4**level * first, timeline.log_discounts)
 
 
-def refined(premium_at: Callable[[int], float], node_steps_at: Callable[[int], int], scale: float) -> Refined:
-    """Halves both steps, level by level, until two successive extrapolations agree within a share of `scale`."""
+def solve_course(course: Course, runs: list[Run]) -> Solution:
+    return _refined(partial(_premium, course, runs), partial(node_steps, runs), course.log_discounts)
+
+
+def _is_plain(contract: Contract) -> bool:
+    """Whether there are no dividends and the volatility is flat, as a `Course` assumes."""
+    return not contract.dividends and contract.market.volatilities.is_flat
+
+
+def _refined(premium_at: Callable[[int], float], node_steps_at: Callable[[int], int], log_discounts: Array) -> Solution:
+    """Halves both steps, level by level, until two successive extrapolations agree."""
+    scale = math.exp(log_discounts.max())
     if node_steps_at(_FIRST_ANSWER) > _MOST_NODE_STEPS:
         raise TooMuchWork("boundary", "is too jagged for the PDE; smooth it, or use evaluator 'monte_carlo'")
     premiums = [premium_at(level) for level in range(_FIRST_ANSWER + 1)]
@@ -66,20 +77,24 @@ def refined(premium_at: Callable[[int], float], node_steps_at: Callable[[int], i
     if not error <= _USELESS * scale:
         raise NotConverged("evaluator", message)
     warnings = (Caution("reduced_accuracy", message),) if error > _DOUBTFUL * scale else ()
-    return Refined(premium, error, warnings, len(premiums) - 1)
+    return Solution(premium, error, warnings, len(premiums) - 1)
 
 
-def premium_like(held: Solution, course: Course) -> float:
-    """The premium of a course with the same knots as the one solved, on the same steps and nodes."""
-    return _extrapolated(*(_premium(course, held.runs, level) for level in (held.level - 1, held.level)))
+def premium_like(held: Solution, runs: list[Run], course: Course) -> float:
+    """The premium of a course with the same knots as the one solved on `runs`, on the same steps and nodes."""
+    return _extrapolated(*(_premium(course, runs, level) for level in (held.level - 1, held.level)))
 
 
-def pde_work(course: Course) -> float:
-    """Rough seconds. A boundary with jumps usually takes all the refinement allowed."""
-    runs = runs_of(course)
+def pde_work(contract: Contract, knots: int, own_rule: Rule | None) -> float:
+    """Rough seconds for a rule with this many knots. One with jumps usually takes all the refinement allowed."""
+    if not _is_plain(contract):
+        return 0.1 + _SECONDS_PER_NODE_STEP * 2 * 4**_FIRST_ANSWER * _USUAL_NODES * usual_steps(contract, knots)
+    if (dates := len(contract.exercise_times)) or own_rule is None:
+        return 0.04 + (min(0.02 * dates, 1.0) + 3e-3 * dates)
+    runs = runs_of(course_of(contract, own_rule))
     first = node_steps(runs, _FIRST_ANSWER)
     likely = max(first, _REFINING_NODE_STEPS / 2) if len(runs) > 4 else first
-    return 1.5 * SECONDS_PER_NODE_STEP * likely + 6e-4 * len(runs)
+    return _SECONDS_PER_NODE_STEP * likely + 6e-4 * len(runs)
 
 
 def _extrapolated(coarse: float, fine: float) -> float:
