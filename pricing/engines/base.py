@@ -97,6 +97,8 @@ class Engine(ABC, Generic[BoundaryType]):
     has_boundary: ClassVar[bool] = False
     prices_from_boundary: ClassVar[bool] = True
     """False spares bumped and trial prices the solving of a boundary that they would not read."""
+    seconds_per_price: ClassVar[float] = 2e-5
+    """For `work`, where neither the contract nor the settings matter. The default suits a formula."""
 
     @abstractmethod
     def price(self, contract: Contract, boundary: BoundaryType) -> Estimate:
@@ -105,9 +107,9 @@ class Engine(ABC, Generic[BoundaryType]):
         It is None for a European, and for an engine without both `has_boundary` and `prices_from_boundary`.
         """
 
-    @abstractmethod
     def work(self, contract: Contract) -> float:
         """Rough seconds of one core for an uncached price with today's critical price, from the inputs alone."""
+        return self.seconds_per_price
 
     def in_columns(self, markets: Sequence[Market]) -> ColumnPricer | None:
         """What prices a book's rows on these shared markets. None leaves each row to the single-contract path."""

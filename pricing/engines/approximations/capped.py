@@ -52,6 +52,7 @@ class Bounds(NamedTuple):
 @dataclass(frozen=True)
 class CappedOption(Approximation):
     reference = "Broadie and Detemple (1996), with the regression constants quoted by the Premia library"
+    seconds_per_price = 2e-4
 
     @abstractmethod
     def regression(self, bounds: Bounds, boundary: SolvedBoundary) -> float:
@@ -80,9 +81,6 @@ class CappedOption(Approximation):
     def steps_for_greeks(self, contract: Contract) -> Steps:
         """Wider than usual: the regression reads the best barrier, which a search finds to only eight digits."""
         return Steps(5 * super().steps_for_greeks(contract).log_spot, 1e-3)
-
-    def work(self, contract: Contract) -> float:
-        return 2e-4
 
     def _estimate(self, contract: Contract, boundary: SolvedBoundary, bounds: Bounds, regresses: bool) -> Estimate:
         strike = contract.as_put().strike

@@ -20,6 +20,7 @@ class Chesney(Approximation):
         "A true lower bound, but a loose one: `omberg` frees the end and is far closer."
     )
     reference = "Chesney (1989)"
+    seconds_per_price = 4e-5
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([pasting_start(0.0, expiry, r, q, sigma)])
@@ -33,6 +34,3 @@ class Chesney(Approximation):
             return ()
         message = "here the true boundary does not end at the strike, so the price may be far too low"
         return (Caution("outside_valid_range", message),)
-
-    def work(self, contract: Contract) -> float:
-        return 4e-5

@@ -52,9 +52,6 @@ class Johnson(Approximation):
         message = "johnson's critical price only serves its regression, and is often tens of percent from the true one"
         return (Caution("rough_boundary", message),)
 
-    def work(self, contract: Contract) -> float:
-        return 2e-5
-
 
 def _cautions(expiry: float, r: float, sigma: float, is_deep: bool) -> tuple[Caution, ...]:
     if r * expiry <= 0.125 and sigma**2 * expiry <= 0.25 and r <= 2 * sigma**2 and not is_deep:

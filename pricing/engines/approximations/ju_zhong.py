@@ -53,6 +53,3 @@ class JuZhong(Engine[SolvedBoundary]):
         if highest_chi > 0.5 and premium > _VISIBLE:
             warnings = (*warnings, _LARGE_CORRECTION)
         return Estimate(price_with_premium(contract, log_edge, lambda x: premium), warnings=warnings)
-
-    def work(self, contract: Contract) -> float:
-        return 2e-5

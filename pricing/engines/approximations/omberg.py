@@ -20,6 +20,7 @@ class Omberg(Approximation):
     )
     reference = "Omberg (1987)"
     prices_from_boundary = False
+    seconds_per_price = 7e-4
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         return np.array([lowest_pasting_start(expiry, r, q, sigma)])
@@ -27,9 +28,6 @@ class Omberg(Approximation):
     def price(self, contract: Contract, boundary: object) -> Estimate:
         _, x, terms = unit_put(contract)
         return barrier_estimate(contract, best_end(x, *terms))
-
-    def work(self, contract: Contract) -> float:
-        return 7e-4
 
     def boundary_work(self, contract: Contract, points: int) -> float:
         return 1e-4 * (1 + points)

@@ -37,6 +37,3 @@ class Quadratic(Engine[SolvedBoundary]):
         premium, gamma, log_edge = boundary.solution.tolist()
         price = price_with_premium(contract, log_edge, lambda x: premium * math.exp(gamma * (x - log_edge)))
         return Estimate(price, warnings=boundary.warnings)
-
-    def work(self, contract: Contract) -> float:
-        return 2e-5

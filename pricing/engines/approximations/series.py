@@ -71,6 +71,7 @@ class Series(Engine[SeriesBoundary]):
     reference = "Mallier (2002); Evans, Kuske and Keller (2002)"
     negative_rates = True
     has_boundary = True
+    seconds_per_price = 0.03
 
     terms: int = setting(
         MOST_TERMS,
@@ -120,9 +121,6 @@ class Series(Engine[SeriesBoundary]):
 
     def steps_for_greeks(self, contract: Contract) -> Steps:
         return Steps(2.5 * super().steps_for_greeks(contract).log_spot, 1e-4)
-
-    def work(self, contract: Contract) -> float:
-        return 0.03
 
     def boundary_work(self, contract: Contract, points: int) -> float:
         return 3e-3 + 1e-6 * points

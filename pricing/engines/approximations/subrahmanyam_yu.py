@@ -26,6 +26,7 @@ class SubrahmanyamYu(Approximation):
     )
     reference = "Huang, Subrahmanyam and Yu (1996)"
     negative_rates = True
+    seconds_per_price = 5e-5
 
     def solve_put(self, expiry: float, r: float, q: float, sigma: float) -> Array:
         boundaries = [stepped_edges(steps, expiry, r, q, sigma) for steps in _PLACES]
@@ -42,6 +43,3 @@ class SubrahmanyamYu(Approximation):
 
     def boundary_cautions(self, contract: Contract) -> tuple[Caution, ...]:
         return coarse_step_cautions(contract, len(_PLACES))
-
-    def work(self, contract: Contract) -> float:
-        return 5e-5

@@ -50,6 +50,7 @@ class BlackScholes(Engine[ExerciseBoundary]):
     yield_curves = True
     volatility_curves = True
     negative_rates = True
+    seconds_per_price = 1e-6
 
     def price(self, contract: Contract, boundary: object) -> Estimate:
         price = european_put(*contract.as_put())
@@ -65,9 +66,6 @@ class BlackScholes(Engine[ExerciseBoundary]):
 
     def in_columns(self, markets: Sequence[Market]) -> ClosedFormPricer:
         return ClosedFormPricer(markets)
-
-    def work(self, contract: Contract) -> float:
-        return 1e-6
 
     def greeks_work(self, contract: Contract, order: int) -> float:
         return _SECONDS_BY_ORDER[2 if order == 2 else 1] + _SECONDS_PER_KNOT * len(contract.market.knots)

@@ -36,6 +36,7 @@ class Perpetual(Engine[LevelBoundary]):
     two_boundaries = True
     has_boundary = True
     prices_from_boundary = False
+    seconds_per_price = 1e-5
 
     def price(self, contract: Contract, boundary: object) -> Estimate:
         put = contract.as_put()
@@ -57,9 +58,6 @@ class Perpetual(Engine[LevelBoundary]):
 
     def solve(self, contract: Contract) -> LevelBoundary:
         return LevelBoundary(contract)
-
-    def work(self, contract: Contract) -> float:
-        return 1e-5
 
     def boundary_work(self, contract: Contract, points: int) -> float:
         return 1e-5
