@@ -37,7 +37,8 @@ _MOST_VOLATILITY = RANGES["volatility"].high
 _MOST_TRIALS = 30
 # The rest are tuned.
 _DIP = 0.5
-"""Narrower than the test in `analytics.volatility_scan.may_fall`, so a quote left for this reason gets its scan."""
+"""The margin in the test of whether the price may fall. `analytics.volatility_scan.may_fall` needs a wider one, as it
+sees the dividends without their carry."""
 _LADDER, _LOWEST_RUNG = 1.3, 0.1
 """Where the price may fall: the ratio between the volatilities tried, and the least, as a share of the one found."""
 _ROUGH, _ROUGH_STEP = 50.0, 0.015
@@ -132,7 +133,10 @@ def implied_volatility(
 def _is_only_root(
     events: Memory, unit: Option, price: float, found: float, tolerance: float, timeline_memory: Memory, memory: Memory
 ) -> bool:
-    """Whether a ladder of volatilities gives less than `price` below `found`, and more above it."""
+    """Whether a ladder of volatilities gives less than `price` below `found`, and more above it.
+
+    The general scan would tell too, but takes seconds: its volatilities go far beyond this grid's domain.
+    """
     for ratio in (1.0 / _LADDER, _LADDER):
         sigma = found * ratio
         while _LOWEST_RUNG * found < sigma < _most_volatility(unit):
