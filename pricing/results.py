@@ -1,8 +1,11 @@
 """What the library answers. `Value` is a float for one contract and an array for many."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from datetime import date
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
 
 Value = TypeVar("Value")
 Units = Literal["raw", "desk"]
@@ -17,11 +20,43 @@ class Caution(NamedTuple):
     message: str
 
 
+def worded(cautions: Iterable[Caution]) -> str:
+    """For a table's cell."""
+    return " | ".join(f"{code}: {message}" for code, message in cautions)
+
+
 class CacheUse(NamedTuple):
     """The parameter hash of the exercise boundary, and whether the cache held it."""
 
     key: str
     hit: bool
+
+
+class Table(NamedTuple):
+    arrow: Any
+    index: Any = None
+    """That of the pandas frame which it answers, with an entry for each row."""
+
+
+class Tabular:
+    """An answer that can be had as the table that the service would send."""
+
+    __slots__ = ()
+
+    def to_arrow(self) -> Any:
+        return self._as_table().arrow
+
+    def to_pandas(self) -> Any:
+        """Needs pandas. The index of a frame that was given is kept."""
+        arrow, index = self._as_table()
+        frame = arrow.to_pandas()
+        if index is not None:
+            frame = frame.drop(columns=[name for name in index.names if name in frame]).set_axis(index)
+        return frame
+
+    def _as_table(self) -> Table:
+        table: Table = self.table  # type: ignore[attr-defined]
+        return table
 
 
 @dataclass(slots=True, kw_only=True)
@@ -34,7 +69,34 @@ class Answer:
 
 
 @dataclass(slots=True, kw_only=True)
-class Valuation(Answer, Generic[Value]):
+class Figures(Answer, Tabular):
+    """Of one contract, of arrays or of a table's rows."""
+
+    table: Table | None = field(default=None, compare=False, repr=False)
+
+    def _as_table(self) -> Table:
+        """Without a table as input, it has the figures alone, a row for each element."""
+        if self.table:
+            return self.table
+        import pyarrow as pa
+
+        others = {"units", "bumps", *(own.name for own in fields(Figures))}
+        figures = {own.name: getattr(self, own.name) for own in fields(self) if own.name not in others}
+        asked = [own.name for own in fields(self) if own.metadata == ON_REQUEST and figures[own.name] is None]
+        columns = {name: np.ravel(np.nan if own is None else own) for name, own in figures.items() if name not in asked}
+        rows, is_many = range(max(map(len, columns.values()))), "refusals" in self.details
+        warnings, errors = (self.details["warnings"], self.details["refusals"]) if is_many else ({0: self.warnings}, {})
+        texts = {
+            "method": [None if row in errors else self.method for row in rows],
+            "warnings": [worded(warnings.get(row, ())) or None for row in rows],
+            "error": [f"{errors[row].code}: {errors[row]}" if row in errors else None for row in rows],
+        }
+        arrays = {name: pa.array(own, from_pandas=True) for name, own in columns.items()}
+        return Table(pa.table(arrays | {name: pa.array(own, pa.string()) for name, own in texts.items()}))
+
+
+@dataclass(slots=True, kw_only=True)
+class Valuation(Figures, Generic[Value]):
     price: Value
     european_price: Value
     early_exercise_premium: Value
@@ -46,7 +108,7 @@ class Valuation(Answer, Generic[Value]):
 
 
 @dataclass(slots=True, kw_only=True)
-class Greeks(Answer, Generic[Value]):
+class Greeks(Figures, Generic[Value]):
     price: Value
     delta: Value
     gamma: Value
@@ -77,7 +139,7 @@ class Boundary(Answer):
 
 
 @dataclass(slots=True, kw_only=True)
-class ImpliedVolatility(Answer, Generic[Value]):
+class ImpliedVolatility(Figures, Generic[Value]):
     volatility: Value
     vega: Value
 
@@ -129,10 +191,13 @@ class ChainExpiry:
     exercise_puts_from: float | None
     market: dict[str, Any]
     """With a quote's type, strike and volatility, the arguments of `price` that give its model price."""
+    expiry_date: date | None = None
+    """Where it came as one."""
+    root: str | None = None
 
 
 @dataclass(slots=True, kw_only=True)
-class Chain:
+class Chain(Tabular):
     spot: float
     implied_spot: float
     """The one that every figure uses; but options on futures use their expiry's `forward`."""
@@ -146,3 +211,8 @@ class Chain:
     """By index, for each quote that has any."""
     quote_errors: dict[int, Any]
     """A `PricingError` for each quote that has no model price or no Greeks."""
+    underlying: str | None = None
+    valuation_date: date | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    """For a table: each field's column, or how it was worked out."""
+    table: Table | None = field(default=None, compare=False, repr=False)

@@ -12,6 +12,7 @@ from pricing.results import Units
 class AnswerWarning(BaseModel):
     code: str = Field(description="Stable, for programs.")
     message: str = Field(description="For people.")
+    time: str | None = Field(None, description="Only with `market_closed`: the valuation time that was used.")
 
 
 class Answer(BaseModel):

@@ -1,48 +1,95 @@
-"""The library's front door. Times are years; rates, yields and volatility are decimals per year."""
+"""The library's front door. Rates, yields and volatility are decimals per year.
 
-from collections.abc import ItemsView, Iterator, KeysView, Mapping, Sequence, ValuesView
-from typing import Any, Literal, Required, TypedDict, Unpack
+A time is years, a duration, ISO text, a `date`, a `datetime` with its zone, or a NumPy or pandas date. A table is a
+path, a pandas or polars frame, or anything with Arrow's stream interface. Keywords are then its defaults and reading
+options.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
 from pricing.analytics import compare as comparison
 from pricing.analytics import policy_value as policy
 from pricing.analytics.boundary import trace
+from pricing.api.arguments import InYears, in_years, times_left
 from pricing.batch import broadcast
-from pricing.batch.chunks import thread_pool
-from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY
-from pricing.chains.analysis import ChainJob, ChainMarket, ChainRequest, FitName
-from pricing.chains.quotes import quotes_of
+from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Task
 from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest, suggestion
 from pricing.model.contract import Contract
-from pricing.model.market_validation import Points, listed
 from pricing.model.validation import make_contract, spot_for_boundary
-from pricing.results import Boundary, Chain, Comparison, Greeks, ImpliedVolatility, PolicyValue, Units, Valuation
+from pricing.results import (
+    Answer,
+    Boundary,
+    Chain,
+    Comparison,
+    Greeks,
+    ImpliedVolatility,
+    PolicyValue,
+    Units,
+    Valuation,
+)
 
 OnError = Literal["raise", "nan"]
+Time = Any
+Points = Any
+"""(time, level) tuples, or mappings as in JSON."""
 
 
-class Terms(TypedDict, total=False):
-    """A contract without its volatility. `price`, `greeks` and `implied_volatility` take arrays where shown."""
-
-    type: Required[ArrayLike]
-    style: ArrayLike
+class MarketTerms(TypedDict, total=False):
     spot: ArrayLike
-    strike: Required[ArrayLike]
-    expiry: ArrayLike | None
-    rate: Required[ArrayLike | Points]
-    """A zero curve is a list of (time, rate) tuples."""
+    rate: ArrayLike | Points
     dividend_yield: ArrayLike | Points | None
     cost_of_carry: ArrayLike | None
     dividends: Points | None
-    """(ex-date, amount) or (ex-date, amount, proportion) tuples."""
+    """(ex-date, amount) or (ex-date, amount, proportion)."""
     dividend_model: str
-    exercise_times: Sequence[float] | None
-    earliest_exercise: float | None
-    method: str
+    valuation_date: Time
+    calendar: str | None
+    day_count: str
+    style: ArrayLike
     settings: Mapping[str, Any] | None
+
+
+class Terms(MarketTerms, total=False):
+    """A contract without its volatility. `price`, `greeks` and `implied_volatility` take arrays where shown."""
+
+    type: ArrayLike
+    strike: ArrayLike
+    expiry: ArrayLike | Time
+    exercise_times: Sequence[Time] | None
+    earliest_exercise: Time
+    method: str
+
+
+class ReadingOptions(TypedDict, total=False):
+    columns: Mapping[str, str | None]
+    date_order: Literal["dmy", "mdy"]
+    decimal_mark: Literal["point", "comma"]
+    encoding: str
+    sheet: str
+
+
+class BookTerms(Terms, ReadingOptions, total=False):
+    pass
+
+
+class ChainTerms(MarketTerms, ReadingOptions, total=False):
+    type: ArrayLike
+    strike: ArrayLike
+    expiry: ArrayLike | Time
+    bid: ArrayLike
+    ask: ArrayLike
+    """NaN marks a missing bid or ask."""
+    underlying: str
+    fit: Literal["spot_and_carry", "carry", "none"]
+    last_chance: float | None
+    """The years until today's last chance to exercise. With no date, it is an ex-date within a day, or else now."""
+    units: Units
+    order: int
 
 
 _DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {
@@ -50,84 +97,97 @@ _DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {
     "dividend_model": "spot",
     "method": "auto",
 }
-_LISTS = ("volatility", "volatility_shape", "rate", "dividend_yield", "dividends", "exercise_times")
 
 
 def price(
-    *, volatility: ArrayLike | Points, on_error: OnError = "raise", threads: int | None = None, **terms: Unpack[Terms]
+    table: Any = None,
+    /,
+    *,
+    volatility: ArrayLike | Points | None = None,
+    on_error: OnError | None = None,
+    threads: int | None = None,
+    **terms: Unpack[BookTerms],
 ) -> Valuation[Any]:
     """The price, its parts and today's critical price.
 
-    With arrays the figures are arrays, computed on `threads` threads (by default every core). A refused element
-    raises, or with `on_error="nan"` gives NaN and its error in `details["refusals"]`, by flat index.
+    With arrays or a table the figures are arrays, computed on `threads` threads (by default every core). A refused
+    element of an array raises, and a table's row gives NaN, with its error in `details["refusals"]` by flat index.
+    `on_error` chooses either for both.
     """
-    return broadcast.answer(PRICE, _filled(terms, volatility=volatility), on_error, threads)
+    return _answer(PRICE, table, terms, {"volatility": volatility}, on_error, threads)
 
 
 def greeks(
+    table: Any = None,
+    /,
     *,
     volatility: ArrayLike | Points | None = None,
     price: ArrayLike | None = None,
     volatility_shape: Points | None = None,
-    order: Literal[1, 2] = 1,
-    units: Units = "raw",
+    order: Literal[1, 2] | None = None,
+    units: Units | None = None,
     bumps: Mapping[str, float] | None = None,
-    on_error: OnError = "raise",
+    on_error: OnError | None = None,
     threads: int | None = None,
-    **terms: Unpack[Terms],
+    **terms: Unpack[BookTerms],
 ) -> Greeks[Any]:
-    """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Arrays as in `price`.
+    """Central differences: per 1.00 and per year, or in `desk` units per point and per day. Otherwise as `price`.
 
     A quoted `price` stands in place of `volatility`, which is then implied and returned. `order` 2 adds vanna,
     volga and charm.
     """
-    stated = {"volatility": volatility, "price": price, "volatility_shape": volatility_shape}
-    return broadcast.answer(
-        ALL_GREEKS, _filled(terms, **stated, order=order, units=units, bumps=bumps), on_error, threads
-    )
+    own = {"volatility": volatility, "price": price, "volatility_shape": volatility_shape, "bumps": bumps}
+    if table is None:
+        order, units = 1 if order is None else order, "raw" if units is None else units
+    return _answer(ALL_GREEKS, table, terms, own | {"order": order, "units": units}, on_error, threads)
 
 
 def implied_volatility(
+    table: Any = None,
+    /,
     *,
-    price: ArrayLike,
+    price: ArrayLike | None = None,
     volatility_shape: Points | None = None,
-    on_error: OnError = "raise",
+    on_error: OnError | None = None,
     threads: int | None = None,
-    **terms: Unpack[Terms],
+    **terms: Unpack[BookTerms],
 ) -> ImpliedVolatility[Any]:
-    """The volatility to expiry at which the method gives `price`, and vega there. Arrays as in `price`.
+    """The volatility to expiry at which the method gives `price`, and vega there. Otherwise as `price`.
 
     `volatility_shape` is a volatility curve, which is scaled by one factor to fit.
     """
-    stated = _filled(terms, price=price, volatility_shape=volatility_shape)
-    return broadcast.answer(VOLATILITY, stated, on_error, threads)
+    if table is None and price is None:
+        raise InvalidRequest("price", "is required, unless a table is given")
+    return _answer(VOLATILITY, table, terms, {"price": price, "volatility_shape": volatility_shape}, on_error, threads)
 
 
 def boundary(
     *,
-    volatility: float | Points,
-    times_to_expiry: Sequence[float] | None = None,
+    volatility: float | Points = None,
+    times_to_expiry: Sequence[Time] | None = None,
     points: int | None = None,
     **terms: Unpack[Terms],
 ) -> Boundary:
     """Critical prices against time to expiry. They do not depend on `spot`, which may be left out."""
-    spot = spot_for_boundary(terms.get("spot"))
-    return trace(
-        *_stated(terms, volatility=volatility, spot=spot), _rereadable("times_to_expiry", times_to_expiry), points
-    )
+    contract, engine, stated = _stated(terms, volatility=volatility, spot=spot_for_boundary(terms.get("spot")))
+    if times_to_expiry is not None:
+        times_to_expiry = times_left(times_to_expiry, "times_to_expiry", contract.expiry, stated.clock)
+    return _warned(trace(contract, engine, times_to_expiry, points), stated)
 
 
-def compare(*, volatility: float | Points, methods: Sequence[str] | None = None, **terms: Unpack[Terms]) -> Comparison:
+def compare(
+    *, volatility: float | Points = None, methods: Sequence[str] | None = None, **terms: Unpack[Terms]
+) -> Comparison:
     """Each method's price, error and time. `method` and `settings` set one of them; the rest use defaults."""
-    contract, engine = _stated(terms, volatility=volatility)
+    contract, engine, stated = _stated(terms, volatility=volatility)
     is_chosen = terms.get("method", "auto") != "auto" or bool(terms.get("settings"))
-    return comparison.compare(contract, methods, engine if is_chosen else None)
+    return _warned(comparison.compare(contract, methods, engine if is_chosen else None), stated)
 
 
 def policy_value(
     *,
-    volatility: float | Points,
-    boundary: tuple[Sequence[float], Sequence[float | None]] | None = None,
+    volatility: float | Points = None,
+    boundary: tuple[Sequence[Time], Sequence[float | None]] | None = None,
     evaluator: str = "pde",
     paths: int | None = None,
     time_step: float | None = None,
@@ -135,70 +195,56 @@ def policy_value(
     **terms: Unpack[Terms],
 ) -> PolicyValue:
     """What following the method's boundary earns, or `boundary`: times to expiry and critical prices."""
-    contract, engine = _stated(terms, volatility=volatility)
-    return policy.policy_value(
+    contract, engine, stated = _stated(terms, volatility=volatility)
+    if isinstance(boundary, tuple | list) and len(boundary) == 2:
+        boundary = times_left(boundary[0], "boundary.times_to_expiry", contract.expiry, stated.clock), boundary[1]
+    answer = policy.policy_value(
         contract, engine, boundary=boundary, evaluator=evaluator, paths=paths, time_step=time_step, seed=seed
     )
+    return _warned(answer, stated)
 
 
-def chain(
-    *,
-    type: ArrayLike,
-    strike: ArrayLike,
-    expiry: ArrayLike,
-    bid: ArrayLike,
-    ask: ArrayLike,
-    spot: float,
-    rate: float | Points,
-    dividend_yield: float | Points | None = None,
-    cost_of_carry: float | None = None,
-    dividends: Points | None = None,
-    dividend_model: str = "spot",
-    style: Literal["american", "european"] = "american",
-    fit: FitName = "spot_and_carry",
-    last_chance: float | None = None,
-    units: Units = "raw",
-    order: int = 1,
-    settings: Mapping[str, Any] | None = None,
-    threads: int | None = None,
-) -> Chain:
-    """The carry, volatilities, Greeks and exercise list of one underlying's quotes. NaN marks a missing bid or ask.
+def chain(table: Any = None, /, *, threads: int | None = None, **terms: Unpack[ChainTerms]) -> Chain:
+    """The carry, volatilities, Greeks and exercise list of one underlying's quotes: a table, or arrays.
 
-    `last_chance` is the years until today's last chance to exercise; a dividend up to then is tonight's. By default it
-    is an ex-date within a day, or else now. A bad quote raises nothing: see `quote_errors` and `quote_warnings`.
-
-    `cost_of_carry=0` is for options on futures: each expiry has its own underlying, fitted, which is its `forward`.
+    A bad quote raises nothing: see `quote_errors` and `quote_warnings`.
     """
-    job = ChainJob(
-        quotes_of(type=type, strike=strike, expiry=expiry, bid=bid, ask=ask),
-        ChainMarket(spot, rate, dividend_yield, cost_of_carry, dividends, dividend_model),
-        ChainRequest(style, fit, last_chance, units, order, settings),
-    )
-    with thread_pool(threads) as pool:
-        return job.run(pool)
+    from pricing.api import tables  # Arrow and pydantic take a while to import, and arrays of contracts need neither.
+
+    return tables.chain(table, dict(terms), threads)
 
 
-def _filled(terms: Terms, **extras: Any) -> dict[str, Any]:
+def _answer(
+    task: Task, table: Any, terms: Mapping[str, Any], own: dict[str, Any], on_error: str | None, threads: int | None
+) -> Any:
+    if table is not None:
+        from pricing.api import tables
+
+        given = {name: value for name, value in {**terms, **own}.items() if value is not None}
+        return tables.book(task, table, given, on_error or "nan", threads)
+    filled, clock, cautions = _in_years(terms, own)
+    filled["days_per_year"] = clock.days_per_year
+    return broadcast.answer(task, filled, "raise" if on_error is None else on_error, threads, cautions)
+
+
+def _in_years(terms: Mapping[str, Any], own: dict[str, Any]) -> InYears:
     filled = {**_DEFAULTS, **terms}
     if len(filled) > len(_DEFAULTS):
         name = next(name for name in terms if name not in _DEFAULTS)
-        raise InvalidRequest(name, f"is not an argument here; {suggestion(name, _DEFAULTS)}")
-    filled |= extras
-    for name in _LISTS:
-        if (given := filled.get(name)) is not None and type(given) not in (float, list):
-            filled[name] = _rereadable(name, given)
-    return filled
+        is_of_tables = name in ReadingOptions.__annotations__
+        mend = "it applies only to a table" if is_of_tables else suggestion(name, _DEFAULTS)
+        raise InvalidRequest(name, f"is not an argument here; {mend}")
+    filled |= own
+    return in_years(filled)
 
 
-def _rereadable(name: str, given: Any) -> Any:
-    """An iterator, or a view such as a dictionary's items, as a list: every row of an array reads it anew."""
-    return (
-        listed(name, iter(given)) if isinstance(given, Iterator | ItemsView | KeysView | ValuesView | range) else given
-    )
+def _stated(terms: Terms, **own: Any) -> tuple[Contract, Engine, InYears]:
+    stated = _in_years(terms, own)
+    method, settings = stated.terms.pop("method"), stated.terms.pop("settings")
+    contract = make_contract(**stated.terms)
+    return contract, engine_for(contract, method, settings), stated
 
 
-def _stated(terms: Terms, **extras: Any) -> tuple[Contract, Engine]:
-    filled = _filled(terms, **extras)
-    method, settings = filled.pop("method"), filled.pop("settings")
-    contract = make_contract(**filled)
-    return contract, engine_for(contract, method, settings)
+def _warned(answer: Answer, stated: InYears) -> Any:
+    answer.warnings += [caution for caution, applies in stated.cautions if applies]
+    return answer

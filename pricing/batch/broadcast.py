@@ -1,7 +1,7 @@
 """The library's answers for scalars or NumPy arrays, which broadcast against each other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,21 +17,34 @@ from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, PricingError
 from pricing.model.validation import STYLE_NAMES, TYPE_NAMES, make_contract
-from pricing.results import Answer
+from pricing.results import Caution
 
 _NUMBERS = ("spot", "strike", "expiry", "rate", "dividend_yield", "cost_of_carry", "volatility", "price")
 _BROADCAST, _SCALARS = ("type", "style", *_NUMBERS), {float, int, str, type(None)}
+_CURVES = ("volatility", "dividend_yield")
 _ON_ERROR = choice("raise", "nan")
 _REFUSALS = {kind.code: kind for kind in PricingError.__subclasses__()}
 
 
-def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | None) -> Any:
-    """`terms` are the contract's, with the method, its settings and what the task adds."""
+def answer(
+    task: Task,
+    terms: Mapping[str, Any],
+    on_error: str,
+    threads: int | None,
+    cautions: Sequence[tuple[Caution, Any]] = (),
+) -> Any:
+    """`terms` are the contract's, with the method, its settings and what the task adds.
+
+    `cautions` are about how they were stated, each with the elements that it applies to.
+    """
     unusual = [name for name in _BROADCAST if type(terms.get(name)) not in _SCALARS]
     arrays = {name: _array(name, terms[name]) for name in unusual if _is_array(terms[name])}
     on_error = _ON_ERROR.parse("on_error", on_error)
     if not arrays:
-        return task.run(_job(task, terms))
+        alone = task.compute(_job(task, terms))
+        if cautions:
+            alone.warnings += [caution for caution, applies in cautions if applies]
+        return alone
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -41,13 +54,13 @@ def answer(task: Task, terms: Mapping[str, Any], on_error: str, threads: int | N
     book = _book(task, terms, arrays, math.prod(shape))
     with thread_pool(threads) as pool:
         outcome = Plan(book).evaluate(pool=pool)
-    if outcome.refusals and on_error == "raise":
-        row = min(outcome.refusals)
-        code, field, message, facts = outcome.refusals[row]
-        raise _REFUSALS[code](
-            field, f"{message} (at index {', '.join(map(str, np.unravel_index(row, shape)))})", **facts
-        )
-    return _gathered(book, outcome, shape, terms)
+    for caution, applies in cautions:
+        is_warned = np.broadcast_to(applies, shape).ravel().copy()
+        is_warned[list(outcome.refusals)] = False
+        outcome.warnings.add_to_all(np.flatnonzero(is_warned), caution)
+    if task is ALL_GREEKS:
+        outcome.include(greeks_figures(ORDER.parse("order", terms["order"]), terms["price"] is not None))
+    return gathered(book, outcome, shape, terms, on_error)
 
 
 def _is_array(value: object) -> bool:
@@ -64,17 +77,18 @@ def _array(name: str, value: Any) -> np.ndarray:
         raise InvalidRequest(name, "must be a rectangular array") from None
     if name in _NUMBERS and array.dtype.kind not in "fiu":
         raise InvalidRequest(name, f"must hold numbers; got an array of {array.dtype}")
-    if name == "rate" and isinstance(value, list | tuple) and array.ndim > 1:
-        raise InvalidRequest(
-            name, "nested lists are ambiguous; write a curve as (time, rate) tuples, or pass an ndarray"
-        )
+    may_be_curve = array.ndim > 1 if name == "rate" else name in _CURVES and array.shape[1:] == (2,)
+    if may_be_curve and isinstance(value, list | tuple):
+        level = "volatility" if name == "volatility" else "rate"
+        message = f"nested lists are ambiguous; write a curve as (time, {level}) tuples, or pass an ndarray"
+        raise InvalidRequest(name, message)
     return array
 
 
 def _job(task: Task, terms: Mapping[str, Any]) -> Job:
     rest = dict(terms)
     method, settings = rest.pop("method"), rest.pop("settings")
-    extras = {name: rest.pop(name) for name in ("units", "bumps", "order") if name in rest}
+    extras = {name: rest.pop(name) for name in ("units", "bumps", "order", "days_per_year") if name in rest}
     contract = stated_contract(**rest) if "price" in rest else make_contract(**rest)
     return Job(contract, engine_for(contract, method, settings), rest.get("price"), **extras)
 
@@ -113,14 +127,19 @@ def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     return make_book(task, is_call, option, groups, statements, lambda row: _job(task, row_terms(row)))
 
 
-def _gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mapping[str, Any]) -> Answer:
-    if book.task is ALL_GREEKS:
-        outcome.include(greeks_figures(ORDER.parse("order", terms["order"]), terms["price"] is not None))
+def gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mapping[str, Any], on_error: str) -> Any:
+    """The library's answer for many rows, or else the first refusal."""
+    if outcome.refusals and _ON_ERROR.parse("on_error", on_error) == "raise":
+        row = min(outcome.refusals)
+        code, field, message, facts = outcome.refusals[row]
+        raise _REFUSALS[code](
+            field, f"{message} (at index {', '.join(map(str, np.unravel_index(row, shape)))})", **facts
+        )
     figures: dict[str, Any] = {name: column.reshape(shape) for name, column in outcome.figures.items()}
     if book.task is PRICE:
         figures["exercise_now"] = figures["exercise_now"] == 1
     if book.task is ALL_GREEKS:
-        figures.update(units=UNITS.parse("units", terms["units"]), bumps={})
+        figures.update(units=UNITS.parse("units", terms.get("units", "raw")), bumps={})
     names, codes = outcome.method_codes()
     warnings = dict(outcome.warnings)
     refusals = {row: _REFUSALS[code](*text, **facts) for row, (code, *text, facts) in sorted(outcome.refusals.items())}
@@ -129,8 +148,8 @@ def _gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mappi
         **figures,
         method=", ".join(names),
         settings=book.job(int(np.argmax(codes >= 0))).engine.settings
-        if len(names) == 1
-        else dict(terms["settings"] or {}),
+        if len(names) == 1 and (codes >= 0).any()
+        else dict(terms.get("settings") or {}),
         warnings=list(first_of_each_kind.values()),
         details={"refusals": refusals, "warnings": warnings},
     )

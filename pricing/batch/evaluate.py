@@ -28,7 +28,7 @@ _SAMPLED_ROWS = 128
 _LEAST_SAMPLED_SECONDS = 0.1
 _MOST_LONE_ROWS_PER_CHUNK = 32
 _STATING_SECONDS = 2e-5
-# An engine's estimate assumes that its kernel answers. This is about what a careful grid takes instead.
+# An engine's estimate assumes that its kernel answers. This is about what `finite_difference` takes instead.
 _UNFILLED_SECONDS = 0.012
 # Threads help only where the time goes to kernels, which release the interpreter lock.
 _LEAST_SHARED_SECONDS = 3e-4

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from pricing.batch.book import Book
 from pricing.batch.evaluate import Plan
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import Task
@@ -24,8 +25,11 @@ from pricing.tables.formats.read_excel import read_excel
 from pricing.tables.formats.read_nested import nested_quotes
 from pricing.tables.formats.read_parquet import read_parquet
 from pricing.tables.limits import Limits
-from pricing.tables.parameters import read_parameters
+from pricing.tables.parameters import Parameters, read_parameters
 from pricing.tables.sheet import ReadOptions, Sheet, check_size
+
+Body = Any
+"""A file's bytes, or what they would be read to: a `Sheet`, or a request in JSON's terms."""
 
 _READERS = {
     Format.CSV: read_csv,
@@ -41,8 +45,10 @@ def read_sheet(body: bytes | bytearray, kind: Format, options: ReadOptions, limi
     return _READERS[kind](body, options, limits)
 
 
-def read_content(body: bytes | bytearray, kind: Format, options: ReadOptions, limits: Limits, own_list: str) -> Any:
+def read_content(body: Body, kind: Format, options: ReadOptions, limits: Limits, own_list: str) -> Any:
     """A sheet, or JSON as it is if that is a request in our own form, whose rows are in `own_list`."""
+    if not isinstance(body, bytes | bytearray):
+        return body
     if kind is not Format.JSON:
         return read_sheet(body, kind, options, limits)
     payload = read_json(body, limits)
@@ -59,6 +65,8 @@ class PricedBook(NamedTuple):
     """About the table as a whole."""
     read_as: dict[str, str]
     """Where in a table each field came from."""
+    sheet: Sheet | None = None
+    """The answer, if that is a table."""
 
 
 class OpenFile(Protocol):
@@ -72,7 +80,7 @@ class OpenFile(Protocol):
 
 
 Opened = TypeVar("Opened", bound=OpenFile)
-Opener = Callable[[bytes | bytearray, Format, Format, list[tuple[str, str]], Limits], Opened]
+Opener = Callable[[Body, Format, Format, Parameters, Limits], Opened]
 """From the body, its format, the answer's format, the parameters and the limits."""
 
 
@@ -82,13 +90,13 @@ class OpenBook:
     def __init__(
         self,
         task: Task,
-        body: bytes | bytearray,
+        body: Body,
         kind: Format,
         answer_kind: Format,
-        parameters: list[tuple[str, str]],
+        parameters: Parameters,
         limits: Limits,
     ) -> None:
-        """`parameters` are the defaults and the `ReadOptions`, as text."""
+        """`parameters` are the defaults and the `ReadOptions`."""
         self._answer_kind = answer_kind
         defaults, options = read_parameters(parameters)
         check_defaults(task, defaults)
@@ -109,6 +117,10 @@ class OpenBook:
         self._plan = Plan(self._source.book, limits.max_book_seconds)
         self.seconds = self._plan.seconds + writing
 
+    @property
+    def book(self) -> Book:
+        return self._source.book
+
     def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
         source, kind = self._source, self._answer_kind
         in_full = isinstance(source, JsonBook) and kind is Format.JSON
@@ -118,7 +130,7 @@ class OpenBook:
         sheet = with_results(source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), outcome)
         decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
         parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)
-        return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as)
+        return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as, sheet)
 
 
 def read_json(body: bytes | bytearray, limits: Limits) -> Any:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pricing.batch.grouping import combined, first_places
 from pricing.batch.outcome import Outcome, Refusal, RowWarnings
-from pricing.results import Caution
+from pricing.results import Caution, worded
 from pricing.tables.sheet import Sheet
 
 
@@ -50,14 +50,10 @@ def _nullable(kind: pa.DataType, data: np.ndarray, is_given: np.ndarray) -> pa.A
     return pa.Array.from_buffers(kind, len(is_given), [validity, pa.py_buffer(data)])
 
 
-def _joined(cautions: list[Caution]) -> str:
-    return " | ".join(f"{code}: {message}" for code, message in cautions)
-
-
 def _warnings(sheet: Sheet, warnings: RowWarnings) -> pa.Array:
     """The table's, then the reader's for the row, then the answer's. Each different list is worded once."""
     if not (sheet.row_cautions or len(warnings.lists) > 1):
-        return _coded([_joined(sheet.cautions)], np.zeros(len(sheet), np.int8))
+        return _coded([worded(sheet.cautions)], np.zeros(len(sheet), np.int8))
     of_reader = np.zeros(len(sheet), np.int64)
     lists: dict[tuple[Caution, ...], int] = {(): 0}
     of_reader[list(sheet.row_cautions)] = [
@@ -65,7 +61,7 @@ def _warnings(sheet: Sheet, warnings: RowWarnings) -> pa.Array:
     ]
     codes, count = combined([of_reader, warnings.codes], len(sheet))
     texts = [
-        _joined([*sheet.cautions, *sheet.row_cautions.get(row, ()), *warnings.get(row, ())])
+        worded([*sheet.cautions, *sheet.row_cautions.get(row, ()), *warnings.get(row, ())])
         for row in first_places(codes, count).tolist()
     ]
     return _coded(texts, codes)

@@ -104,6 +104,9 @@ class AnsweredChain:
             mixed={new: sheet.mixed[old] for new, old in enumerate(kept, len(results)) if old in sheet.mixed},
         )
 
+    def root_of(self, years: float) -> str | None:
+        return min(filter(None, set(self._roots[self.years == years].tolist())), key=len, default=None)
+
     @cached_property
     def _roots(self) -> np.ndarray:
         roots = self.quotes.roots
@@ -134,8 +137,7 @@ class AnsweredChain:
         return {
             "expiry": expiry,
             "years": own.expiry,
-            "root": min(filter(None, self._roots[self.years == own.expiry].tolist()), key=len, default=None),
-            **{name: getattr(own, name) for name in own.__slots__ if name not in ("expiry", "market")},
+            **{name: getattr(own, name) for name in own.__slots__ if name not in ("expiry", "expiry_date", "market")},
             "market": {name: value for name, value in market.items() if value is not None},
         }
 

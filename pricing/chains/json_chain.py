@@ -1,9 +1,9 @@
-"""A chain sent as JSON: `{"defaults": {...}, "quotes": [...]}`."""
+"""A chain whose quotes name their fields: JSON, `{"defaults": {...}, "quotes": [...]}`, or the library's arrays."""
 
 import json
 import math
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -15,6 +15,7 @@ from pricing.dates.iso import parse_time
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
 from pricing.model.ranges import checked
 from pricing.model.validation import option_type
+from pricing.numerics import Array
 from pricing.results import Caution
 from pricing.tables.cells.columns import Distinct
 from pricing.tables.limits import Limits
@@ -23,6 +24,59 @@ from pricing.tables.sheet import MOST_COLUMNS, Sheet, check_size, text_column
 _PARTS = ("defaults", "quotes", "fit")
 _FIELDS = ("type", "strike", "expiry", "bid", "ask")
 _UNREAD = (False, math.nan, None, math.nan, math.nan)
+
+
+class QuoteArrays(NamedTuple):
+    is_call: np.ndarray
+    strike: Array
+    expiry: Distinct
+    bid: Array
+    ask: Array
+    faults: dict[int, InvalidRequest]
+    sheet: Sheet
+
+    def table(self, defaults: ChainDefaults) -> QuoteTable:
+        if defaults.spot is None:
+            raise InvalidRequest("spot", "is required: give the underlying's price in defaults")
+        stated: dict[str, Any] = {name: getattr(defaults, name) for name in ("spot", "valuation_date", "underlying")}
+        return QuoteTable(
+            **self._asdict(),
+            **stated,
+            has_spread=True,
+            last_trade=None,
+            quote_time=None,
+            read_as={},
+            columns={},
+            roots=None,
+            terms={},
+        )
+
+
+def of_arrays(expiries: Distinct, **given: Any) -> QuoteArrays:
+    """From the library's type, strike, bid and ask, which broadcast together with the codes of `expiries`."""
+    arrays = {"expiry": expiries.codes}
+    for name, value in given.items():
+        try:
+            array = np.asarray(value)
+            if value is None or array.dtype.kind in "mM":
+                raise TypeError
+            arrays[name] = array.astype(str if name == "type" else np.float64)
+        except (ValueError, TypeError, OverflowError):
+            raise InvalidRequest(
+                name, "must be an array, of numbers for all but type, unless a table is given"
+            ) from None
+    try:
+        columns = dict(zip(arrays, (array.ravel() for array in np.broadcast_arrays(*arrays.values())), strict=True))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InvalidRequest("strike", f"the shapes do not broadcast together: {shapes}") from None
+    words, codes = np.unique(columns["type"], return_inverse=True)
+    types = Distinct(words.tolist(), codes).read(option_type)
+    is_faulty = types.each(lambda name: isinstance(name, InvalidRequest), np.bool_) if len(codes) else codes
+    faults = {row: types.values[codes[row]] for row in np.flatnonzero(is_faulty).tolist()}
+    is_call = np.array([name == "call" for name in types.values], np.bool_)[codes]
+    expiry = Distinct(expiries.values, columns["expiry"])
+    return QuoteArrays(is_call, columns["strike"], expiry, columns["bid"], columns["ask"], faults, Sheet([], []))
 
 
 def unpacked(payload: Any) -> tuple[list[Any], dict[str, Any]]:
@@ -45,8 +99,6 @@ def unpacked(payload: Any) -> tuple[list[Any], dict[str, Any]]:
 
 def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> QuoteTable:
     """Members beside the five that make a quote become the sheet's columns, as a table's other columns do."""
-    if defaults.spot is None:
-        raise InvalidRequest("spot", "is required: give the underlying's price in defaults")
     objects = [entry if type(entry) is dict else {} for entry in entries]
     others = [name for name in dict.fromkeys(name for entry in objects for name in entry) if name not in _FIELDS]
     check_size(len(entries), min(len(others), MOST_COLUMNS) + len(_FIELDS), limits)
@@ -67,25 +119,10 @@ def read_quotes(entries: list[Any], defaults: ChainDefaults, limits: Limits) -> 
     if unread := [quoted(name) for name in others if name != "id"]:
         message = f"a quote gives only {', '.join(_FIELDS)}; these were not used: {', '.join(unread[:8])}"
         sheet.cautions.append(Caution("unused_fields", message))
-    return QuoteTable(
-        sheet=sheet,
-        is_call=np.array(is_call),
-        strike=np.array(strikes),
-        expiry=Distinct(list(code_of), np.array([code_of[expiry] for expiry in expiries])),
-        bid=np.array(bids),
-        ask=np.array(asks),
-        has_spread=True,
-        last_trade=None,
-        quote_time=None,
-        faults=faults,
-        spot=defaults.spot,
-        valuation_date=defaults.valuation_date,
-        underlying=defaults.underlying,
-        read_as={},
-        columns={},
-        roots=None,
-        terms={},
-    )
+    expiry = Distinct(list(code_of), np.array([code_of[expiry] for expiry in expiries]))
+    return QuoteArrays(
+        np.array(is_call), np.array(strikes), expiry, np.array(bids), np.array(asks), faults, sheet
+    ).table(defaults)
 
 
 def ids_of(entries: list[Any]) -> list[Any] | None:

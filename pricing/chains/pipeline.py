@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from pricing.books.pipeline import PricedBook, read_content
+from pricing.books.pipeline import Body, PricedBook, read_content
 from pricing.chains import timing
 from pricing.chains.analysis import ChainJob, ChainMarket, ChainRequest
 from pricing.chains.answers import AnsweredChain
 from pricing.chains.defaults import ChainDefaults
-from pricing.chains.json_chain import ids_of, read_quotes, unpacked
+from pricing.chains.json_chain import QuoteArrays, ids_of, read_quotes, unpacked
 from pricing.chains.quotes import Quotes
 from pricing.chains.reading import QuoteTable, read_chain
 from pricing.dates.clock import Clock
@@ -28,7 +28,7 @@ from pricing.tables.checks.stage import report
 from pricing.tables.formats import writers
 from pricing.tables.formats.kinds import Format
 from pricing.tables.limits import Limits
-from pricing.tables.parameters import read_parameters
+from pricing.tables.parameters import Parameters, read_parameters
 from pricing.tables.sheet import Sheet, check_size, is_text
 
 _FIGURES = 25
@@ -42,18 +42,22 @@ class OpenChain:
 
     def __init__(
         self,
-        body: bytes | bytearray,
+        body: Body,
         kind: Format,
         answer_kind: Format,
-        parameters: list[tuple[str, str]],
+        parameters: Parameters,
         limits: Limits,
     ) -> None:
-        """`parameters` are the defaults and the `ReadOptions`, as text."""
+        """`parameters` are the defaults and the `ReadOptions`."""
         self._answer_kind, self._limits = answer_kind, limits
         given, options = read_parameters(parameters)
         self._ids = None
         content = read_content(body, kind, options, limits, "quotes")
-        if not isinstance(content, Sheet):
+        last_chance = given.pop("last_chance", None) if isinstance(parameters, dict) else None
+        if isinstance(content, QuoteArrays):
+            defaults = validated(ChainDefaults, given)
+            quotes = content.table(defaults)
+        elif not isinstance(content, Sheet):
             entries, own = unpacked(content)
             defaults = validated(ChainDefaults, given | own)
             quotes, self._ids = read_quotes(entries, defaults, limits), ids_of(entries)
@@ -76,12 +80,14 @@ class OpenChain:
         market: dict[str, Any] = {
             field: in_years(clock, getattr(defaults, field), field) for field in ("rate", "dividend_yield", "dividends")
         }
+        if last_chance is None:
+            last_chance = timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ()))
         stale = timing.stale_quotes(quotes)
         self._job = ChainJob(
             Quotes(quotes.is_call, quotes.strike, self._years, quotes.bid, quotes.ask, errors, stale),
             ChainMarket(quotes.spot, **market, **defaults.model_dump(include={"cost_of_carry", "dividend_model"})),
             ChainRequest(
-                last_chance=timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ())),
+                last_chance=last_chance,
                 days_per_year=clock.days_per_year,
                 **defaults.model_dump(include=set(ChainRequest._fields)),
             ),
@@ -106,12 +112,17 @@ class OpenChain:
         outcome = answered.outcome()
         for row, cautions in quotes.sheet.row_cautions.items():
             outcome.warnings.add(row, cautions)
+        chain.underlying, chain.valuation_date, chain.columns = quotes.underlying, quotes.valuation_date, quotes.read_as
+        for own in chain.expiries:
+            expiry = self._expiry_at[own.expiry]
+            own.expiry_date, own.root = expiry if isinstance(expiry, date) else None, answered.root_of(own.expiry)
+        sheet = None
         if kind is Format.JSON:
             parts: Any = answered.as_json(lambda: on_progress(0))
         else:
             sheet = answered.as_sheet(outcome)
             parts = writers.write_table(sheet, kind, lambda: on_progress(0), _has_decimal_commas(quotes.sheet))
-        return PricedBook(parts, len(quotes), outcome, chain.warnings, quotes.read_as)
+        return PricedBook(parts, len(quotes), outcome, chain.warnings, quotes.read_as, sheet)
 
 
 def _check_prices(quotes: QuoteTable, years: Array) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from pricing.engines.columns import Flags
 from pricing.errors import InvalidRequest, PricingError, TooMuchWork
 from pricing.model.ranges import RANGES, checked
-from pricing.model.validation import option_type
 from pricing.numerics import Array, Indices
 
 MOST_EXPIRIES = 250
@@ -115,31 +114,6 @@ class Quotes:
 def at_rows(column: np.ndarray, rows: Indices, missing: Any) -> np.ndarray:
     """`column[rows]`, with `missing` for NO_ROW."""
     return np.where(rows == NO_ROW, missing, column[rows])
-
-
-def quotes_of(**given: Any) -> Quotes:
-    """From the library's type, strike, expiry, bid and ask, which broadcast together."""
-    arrays = {}
-    for name, value in given.items():
-        try:
-            arrays[name] = np.asarray(value, dtype=str if name == "type" else np.float64)
-        except (ValueError, TypeError, OverflowError):
-            raise InvalidRequest(name, "must be an array, of numbers for all but type") from None
-    try:
-        types, *numbers = (array.ravel() for array in np.broadcast_arrays(*arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InvalidRequest("strike", f"the shapes do not broadcast together: {shapes}") from None
-    words, codes = np.unique(types, return_inverse=True)
-    is_call, faults = np.zeros(len(words), np.bool_), {}
-    for code, word in enumerate(words.tolist()):
-        try:
-            is_call[code] = option_type(word) == "call"
-        except PricingError as error:
-            faults[code] = error.with_traceback(None)
-    errors = {row: faults[codes.item(row)] for row in np.flatnonzero(np.isin(codes, list(faults))).tolist()}
-    strike, expiry, bid, ask = numbers
-    return Quotes(is_call[codes], strike, expiry, bid, ask, errors)
 
 
 def _known(side: Array) -> Array:

@@ -101,9 +101,21 @@ def calendar_name(given: Any) -> str | None:
     return "XNYS" if word == "xnys" else None
 
 
+class _MarketClosed(Caution):
+    """In JSON it also has the `time` that was used."""
+
+    time: str
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {"time": self.time}
+
+
 def _market_closed(close: datetime) -> Caution:
-    local = close.astimezone(NEW_YORK.zone).isoformat()
-    return Caution("market_closed", f"the exchange is shut at valuation_date, so it counts as the last close, {local}")
+    local = NEW_YORK.local(close).isoformat()
+    message = f"the exchange is shut at valuation_date, so it counts as the last close, {local}"
+    caution = _MarketClosed("market_closed", message)
+    caution.time = local
+    return caution
 
 
 def _covered(moment: date, field: str) -> date:

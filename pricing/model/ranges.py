@@ -4,6 +4,8 @@ import math
 from numbers import Real
 from typing import NamedTuple
 
+import numpy as np
+
 from pricing.errors import InvalidRequest, quoted
 
 
@@ -42,13 +44,16 @@ ROUNDING = 1e-12
 # Randomness adds less than 0.4·σ√T of the spot, so below this σ√T it is lost in rounding.
 LEAST_TOTAL_VOLATILITY = 1e-12
 
+# Each passes for a whole number.
+_NO_NUMBERS = (bool, np.timedelta64)
+
 
 def checked(kind: str, value: object, field: str | None = None) -> float:
     """`value` as a float within `RANGES[kind]`, or a refusal that names `field` (by default `kind`)."""
     low, high, rule = RANGES[kind]
     if type(value) is float and low <= value <= high:
         return value + 0.0  # Minus zero would get its own cache key.
-    if isinstance(value, Real) and not isinstance(value, bool) and not value < low and value <= high:
+    if isinstance(value, Real) and not isinstance(value, _NO_NUMBERS) and not value < low and value <= high:
         return float(value) + 0.0
     if value is None:
         raise InvalidRequest(field or kind, f"is required: give {rule}")

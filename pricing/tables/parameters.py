@@ -1,7 +1,6 @@
 """A book's parameters, which arrive as text from a query, a form or the command line."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 from pricing.errors import InvalidRequest, field_name, quoted
@@ -12,8 +11,15 @@ OBJECTS = {"defaults": '{"rate": 0.05}', "columns": '{"spot": "Close"}'}
 """The parameters that hold a JSON object, each with an example."""
 
 
-def read_parameters(parameters: Iterable[tuple[str, str]]) -> tuple[dict[str, Any], ReadOptions]:
+Parameters = list[tuple[str, str]] | dict[str, Any]
+"""Names with their text, or the library's keywords in JSON's terms."""
+
+
+def read_parameters(parameters: Parameters) -> tuple[dict[str, Any], ReadOptions]:
     """The defaults, not yet checked, and how to read the file. A parameter of its own beats the `defaults` object."""
+    if isinstance(parameters, dict):
+        given = {name: value for name, value in parameters.items() if name not in ReadOptions.model_fields}
+        return given, validated(ReadOptions, {name: parameters[name] for name in parameters.keys() - given.keys()})
     objects: dict[str, dict[str, Any]] = {name: {} for name in OBJECTS}
     options: dict[str, Any] = {}
     singles = []

@@ -56,6 +56,8 @@ class Sheet:
     cautions: list[Caution] = field(default_factory=list)
     title: list[list[str]] = field(default_factory=list)
     """The cells of the lines above the header, and of notes among the rows."""
+    lines: np.ndarray | None = None
+    """Each row's place in a frame whose index is kept."""
     delimiter: str = ","
     wants_bom: bool = False
     """Whatever saved this file may need a byte-order mark to read UTF-8."""
@@ -84,6 +86,7 @@ def rows_of(sheet: Sheet, kept: np.ndarray) -> Sheet:
     return replace(
         sheet,
         columns=[plain(column).take(kept) for column in sheet.columns],
+        lines=None if sheet.lines is None else sheet.lines[kept],
         mixed={index: [cells[row] for row in kept] for index, cells in sheet.mixed.items()},
         faults={int(place[row]): own for row, own in sheet.faults.items() if place[row] >= 0},
         row_cautions={int(place[row]): own for row, own in sheet.row_cautions.items() if place[row] >= 0},

@@ -19,6 +19,12 @@ NOBODY = 65534
 PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
 PIP = (sys.executable, "-m", "pip", "--quiet")
 OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation")
+NOTEBOOK = """
+import pandas, polars, pricing
+terms = dict(type="put", spot=100, rate=0.05, volatility=0.2, valuation_date="2027-01-05", expiry="2028-01-05")
+for frames in (pandas, polars):
+    print(pricing.price(frames.DataFrame({"strike": [100]}), **terms).to_pandas()["price"].round(4).item())
+"""
 
 
 def run(*command, **options):
@@ -112,6 +118,10 @@ def test_an_installed_package_serves(packaged, source, environment, without_root
             for path in ("/", "/docs"):
                 status, page = server.send(path)
                 assert (path, status, b"<html" in page) == (path, 200, True)
+        if packaged is wheel:
+            lend(["pandas", "polars"], public_folder / "frames")
+            python = [f"PYTHONPATH={public_folder / 'frames'}", str(environment / "bin/python"), "-c", NOTEBOOK]
+            assert subprocess.check_output([*without_root, *elsewhere, *python], text=True) == "6.0904\n" * 2
     finally:
         set_writable(environment, True)
     assert list(public_folder.glob("tmp/american-options-*/**/*.nbc")), "kernels are kept for the next start"

@@ -32,8 +32,8 @@ function instant(time, { calendar }) {
 
 /** The contract with the time at which `answer` valued it: the last close, if the exchange was shut. */
 export function asValued(contract, { warnings }) {
-  const close = warnings.find(({ code }) => code === "market_closed")?.message.match(/\d{4}-\d\d-\d\dT[\d:+-]+/);
-  return close ? { ...contract, valuation_date: close[0] } : contract;
+  const close = warnings.find(({ code }) => code === "market_closed")?.time;
+  return close ? { ...contract, valuation_date: close } : contract;
 }
 
 export function yearsUntil(time, contract) {

@@ -183,6 +183,7 @@ def stacked(sheet: Sheet, blocks: Blocks) -> tuple[Sheet, list[tuple[str, ...]]]
         names=[],
         columns=[],
         mixed={},
+        lines=None if sheet.lines is None else np.repeat(sheet.lines, count),
         faults={count * row + block: own for row, own in sheet.faults.items() for block in range(count)},
         row_cautions={
             count * row + block: list(own) for row, own in sheet.row_cautions.items() for block in range(count)
