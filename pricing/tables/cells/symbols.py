@@ -37,6 +37,10 @@ def _spelled(text: str, order: str | None) -> date:
     return read_date(text.replace("'", " "), order or "mdy")
 
 
+def _letter_first(text: str, order: str | None) -> date:
+    return _month_letter(text[3:] + text[1:3] + text[0], order)
+
+
 class _Form(NamedTuple):
     pattern: str
     read_date: Callable[[str, str | None], date]
@@ -49,6 +53,13 @@ _FORMS = (
     _Form(rf"^{_ROOT}_(?P<date>\d{{6}})(?P<type>[CP]){_STRIKE}$", _month_first),
     _Form(rf"{_BEFORE_SPELLED}{_STRIKE}[ -]*{_TYPE}$", _spelled),
     _Form(rf"{_BEFORE_SPELLED}{_TYPE} *{_STRIKE}(?: EQUITY| INDEX)?$", _spelled),
+    _Form(rf"^{_ROOT} +(?P<date>\d{{6}}) (?P<type>[CP]) {_STRIKE}$", _year_first),
+    _Form(rf"^{_TYPE} +{_ROOT} +{_STRIKE} EXP (?P<date>\d\d[-/]\d\d[-/]\d{{2,4}})$", _spelled),
+    # The letter before the strike gives its number of decimals.
+    *(
+        _Form(rf"^{_ROOT}#(?P<date>[A-X]\d{{4}}){letter}(?P<strike>\d{{6}})$", _letter_first, 10.0**decimals)
+        for decimals, letter in enumerate("ABCDE", 1)
+    ),
     _Form(rf"(?:^|\(){_ROOT}(?P<date>\d{{4}}[A-X]){_STRIKE}(?:-\w+)?\)?$", _month_letter),
 )
 _ANY_FORM = re.compile("|".join(re.sub(r"\?P<\w+>", "?:", form.pattern) for form in _FORMS), re.ASCII)
@@ -73,7 +84,8 @@ def read_symbols(column: Column, order: str | None) -> Symbols:
     for form in _FORMS[1:]:
         if not found.expiry.null_count:
             break
-        found = Symbols(*map(pc.coalesce, found, _read_form(texts, form, order)))
+        if pc.any(pc.match_substring_regex(texts, form.pattern)).as_py():
+            found = Symbols(*map(pc.coalesce, found, _read_form(texts, form, order)))
     return found
 
 
@@ -84,8 +96,8 @@ def _read_form(texts: Column, form: _Form, order: str | None) -> Symbols:
     dates = spellings.read(lambda text: form.read_date(text, order))
     days = pa.array([day if isinstance(day, date) else None for day in dates.values], pa.date32()).take(dates.codes)
     parts = pc.if_else(pc.is_valid(days), parts, None)
-    if form.read_date is _month_letter:
-        is_call = pc.match_substring_regex(pc.struct_field(parts, "date"), "[A-L]$")
+    if "<type>" not in form.pattern:
+        is_call = pc.match_substring_regex(pc.struct_field(parts, "date"), "[A-L]")
     else:
         is_call = pc.starts_with(pc.struct_field(parts, "type"), "C")
     strikes = pc.divide(pc.struct_field(parts, "strike").cast(pa.float64()), form.per_unit)

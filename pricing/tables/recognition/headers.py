@@ -63,6 +63,26 @@ _HINTS = {
 }
 HINTS = {role: names.split() for role, names in _HINTS.items()}
 _ROLE_OF = {name: role for role, names in reversed(HINTS.items()) for name in names}
+# What brokers' exports call things, best first.
+_POSITION_HINTS = {
+    "quantity": "quantity qty qtyquantity signedquantity netquantity netqty netposition position pos contracts shares",
+    "symbol": "symbol ticker optionsymbol localsymbol instrument financialinstrument symbolcusip contract underlying",
+    "description": "description securitydescription security securityname investmentname name",
+    "mark": "mark markprice marktomarket mid midprice",
+    "price": "price marketprice currentprice lastprice last shareprice closeprice closingprice close",
+    "value": "value marketvalue currentvalue positionvalue mktval mktvalmarketvalue mktvalue markvalue totalvalue "
+    "netliq",
+    "multiplier": "multiplier mult contractmultiplier contractsize",
+    "side": "side longshort longorshort direction buysell position type",
+    "asset_class": "assetclass assetcategory assettype securitytype sectype instrumenttype producttype",
+    "account": "account accountnumber accountid clientaccountid accountname",
+    "currency": "currency currencyprimary ccy",
+    "valuation_date": "valuationdate reportdate cobdate asofdate asof positiondate statementdate",
+    "detail": "levelofdetail datadiscriminator",
+    "id": "id",
+}
+POSITION_HINTS = {role: names.split() for role, names in _POSITION_HINTS.items()}
+_NAMES_A_QUANTITY = re.compile("quantity|qty|pos|contracts|shares", re.I)
 _SIDES = {
     "c": "call",
     "call": "call",
@@ -152,8 +172,16 @@ def header_score(cells: Iterable[object], options: ReadOptions) -> int:
         fields |= {given[word] for word in map(loosely, texts) if word in given}
     if _NAMES_A_QUOTE.search(" ".join(texts)):
         fields |= _quote_roles(texts, fields)
+    if _NAMES_A_QUANTITY.search(" ".join(texts)):
+        fields |= _position_roles(texts)
     # A list of positions may have nothing but symbols.
     return len(fields) or int(any(_NAMES_A_SYMBOL.fullmatch(text[:100]) for text in texts))
+
+
+def _position_roles(texts: list[str]) -> set[str]:
+    words = set(map(hint_word, texts))
+    roles = {role for role, names in POSITION_HINTS.items() if not words.isdisjoint(names)}
+    return roles if "quantity" in roles and roles & {"symbol", "description"} else set()
 
 
 def _quote_roles(texts: list[str], fields: set[str]) -> set[str]:
