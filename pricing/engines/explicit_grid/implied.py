@@ -197,7 +197,7 @@ def _price(
     if solved.is_exercised:
         return timeline.sign * (spot_of(timeline, option) - timeline.cash_today)
     is_closed_form = not solved.may_be_exercised and timeline.total_shift == 0.0 and not math.isnan(solved.price)
-    return closed_form(timeline, option) if is_closed_form else solved.price
+    return closed_form(timeline, spot_of(timeline, option)) if is_closed_form else solved.price
 
 
 @inlined

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from pricing.engines.explicit_grid.aim import EUROPEAN, Aim, Purpose
 from pricing.engines.explicit_grid.grid import Local, is_empty, time_value_near
-from pricing.engines.explicit_grid.resolution import resolution_for
-from pricing.engines.explicit_grid.rollback import roll_back
+from pricing.engines.explicit_grid.resolution import Resolution, resolution_for
+from pricing.engines.explicit_grid.rollback import Rolled, roll_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     END,
@@ -58,16 +58,29 @@ def spot_of(timeline: Timeline, option: Option) -> float:
 @subroutine
 def solve(timeline: Timeline, option: Option, purpose: Purpose, tolerance: float, memory: Memory) -> Solved:
     X = spot_of(timeline, option)
-    if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and _LEAST_SPOT < X < _MOST_SPOT):
+    if not can_solve(timeline, X):
         return UNSOLVED
-    if timeline.sign < 0.0 and timeline.total_shift > _MOST_WIPED * X and _wiped_out(timeline, X) > _MOST_WIPED * X:
-        return UNSOLVED
-    x, resolution = math.log(X), resolution_for(tolerance * X, math.sqrt(timeline.variance * X * max(X, 1.0)))
+    x, resolution = math.log(X), resolution_at(timeline, X, tolerance)
     finest = math.sqrt(timeline.variance) / resolution.step_density / _MOST_REFINEMENT
     rolled = roll_back(timeline, Aim(purpose, x, x, finest), resolution, memory)
+    return UNSOLVED if is_empty(rolled.grid) else read_at(timeline, rolled, X, x)
+
+
+@inlined
+def can_solve(timeline: Timeline, X: float) -> bool:
+    if not (timeline.is_in_domain and timeline.total_shift < MOST_DIVIDENDS * X and _LEAST_SPOT < X < _MOST_SPOT):
+        return False
+    return timeline.sign > 0.0 or timeline.total_shift <= _MOST_WIPED * X or _wiped_out(timeline, X) <= _MOST_WIPED * X
+
+
+@inlined
+def resolution_at(timeline: Timeline, X: float, tolerance: float) -> Resolution:
+    return resolution_for(tolerance * X, math.sqrt(timeline.variance * X * max(X, 1.0)))
+
+
+@inlined
+def read_at(timeline: Timeline, rolled: Rolled, X: float, x: float) -> Solved:
     grid = rolled.grid
-    if is_empty(grid):
-        return UNSOLVED
     local = time_value_near(grid, x, rolled.has_stepped)
     below = math.floor((x - grid.origin) / grid.h)
     is_exercised = False
@@ -97,13 +110,13 @@ def european_price(timeline: Timeline, option: Option, tolerance: float, memory:
     if timeline.total_shift > 0.0:
         price = solve(timeline, option, EUROPEAN, tolerance, memory).price
         return 0.0 if price < 0.0 else price
-    return closed_form(timeline, option) if timeline.is_laid_out else math.nan
+    return closed_form(timeline, spot_of(timeline, option)) if timeline.is_laid_out else math.nan
 
 
 @inlined
-def closed_form(timeline: Timeline, option: Option) -> float:
+def closed_form(timeline: Timeline, X: float) -> float:
     """The European price where no dividend shifts X."""
     last = period_at(timeline, timeline.period_count - 1)
-    stock, cash = last[STOCK_AFTER] * spot_of(timeline, option), last[CASH_AFTER]
+    stock, cash = last[STOCK_AFTER] * X, last[CASH_AFTER]
     receive, pay = (stock, cash) if timeline.sign > 0.0 else (cash, stock)
     return exchange(receive, pay, math.log(receive / pay), math.sqrt(timeline.variance))

@@ -35,6 +35,10 @@ class GridPricer(ColumnPricer):
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
         self._fill(columns, rows, jobs.IMPLIED_VOLATILITY, False, out)
 
+    def fill_ladders(self, columns: Columns, rows: Indices, ladders: Array) -> None:
+        """`ladders` has a line of negated spots for each row. Those that the grid can vouch for become prices."""
+        self._fill(columns, rows, jobs.LADDER, False, ladders)
+
     def _fill(self, columns: Columns, rows: Indices, job: int, with_steps: bool, out: Array) -> None:
         for part in self._own.parts(columns, rows) if self._own else [(rows, *self._shared)]:
             fill_rows(columns, *part, job, with_steps, TOLERANCES[self._accuracy], out)

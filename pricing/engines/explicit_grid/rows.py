@@ -37,6 +37,7 @@ from pricing.engines.explicit_grid.critical_price import Region, is_in_region, r
 from pricing.engines.explicit_grid.greeks import Greeks, greeks_of
 from pricing.engines.explicit_grid.grid import GRIDS_ROWS
 from pricing.engines.explicit_grid.implied import implied_volatility
+from pricing.engines.explicit_grid.ladder import fill_ladder
 from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, UNSOLVED, Solved, european_price, solve
 from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, lay_out
 from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
@@ -46,7 +47,8 @@ from pricing.numerics.jit import inlined, kernel, subroutine
 from pricing.numerics.simd import Memory, from_row, scratch
 
 # What to fill. PRICE_ON_BOUNDARY reads the critical prices that BOUNDARY would write, which a cache may have held.
-BOUNDARY, PRICE_ON_BOUNDARY, PRICE_AND_BOUNDARY, FIRST_ORDER, SECOND_ORDER, IMPLIED_VOLATILITY = range(6)
+# For LADDER, `out` has a line for each row, as `fill_ladder` takes it.
+BOUNDARY, PRICE_ON_BOUNDARY, PRICE_AND_BOUNDARY, FIRST_ORDER, SECOND_ORDER, IMPLIED_VOLATILITY, LADDER = range(7)
 JOB_OF_ORDER = {1: FIRST_ORDER, 2: SECOND_ORDER}
 
 # A spot this far inside the exercise region, as a share of itself, is in it whatever the critical price's error.
@@ -88,6 +90,9 @@ def fill_rows(
                 out[VOLATILITY, row] = found.figure * (strike if found.status == BELOW_BOUND else 1.0)
             continue
         timeline = lay_out(own_events, option, timeline_memory)
+        if job == LADDER:
+            fill_ladder(timeline, option, tolerance, memory, out[row])
+            continue
         region = Region(math.nan, math.nan, False)
         if job == PRICE_ON_BOUNDARY:
             region = Region(out[CRITICAL_PRICE, row], out[SECOND_CRITICAL_PRICE, row], True)
