@@ -34,10 +34,15 @@ _UNDERLYINGS, _PEER_OPTIONS, _SINGLES = 20, 100, 1000
 JsonBook = dict[str, Any]
 
 
-def listed_books(underlyings: int, options: int, seed: int, with_term_structures: bool = False) -> list[JsonBook]:
+def listed_books(
+    underlyings: int, options: int, seed: int, with_term_structures: bool = False, with_events: bool = False
+) -> list[JsonBook]:
     rng = np.random.default_rng(seed)
     markets = [Underlying(rng, with_term_structures) for _ in range(underlyings)]
-    return [{"defaults": one.fields, "options": [one.option(rng) for _ in range(options)]} for one in markets]
+    books = [{"defaults": one.fields, "options": [one.option(rng) for _ in range(options)]} for one in markets]
+    for market in markets if with_events else ():  # Last, so that the options are the same with and without.
+        market.add_earnings(rng)
+    return books
 
 
 def _rows(books: list[JsonBook]) -> list[dict[str, Any]]:
@@ -105,6 +110,10 @@ def main() -> None:
             "price at `fast`": ("price", at("fast")),
             "price at `high`": ("price", at("high")),
             "price, with volatility and yield curves and proportional dividends": ("price", curved),
+            "price, with quarterly earnings as `events`": (
+                "price",
+                listed_books(_UNDERLYINGS, each, 1, with_events=True),
+            ),
             "price, 200 underlyings in one book, each row with its market": (
                 "price",
                 [{"options": _rows(listed_books(200, count // 200, seed=2))}],

@@ -19,7 +19,7 @@ _KINDS = {
 
 
 class Underlying:
-    """One market, as request fields. Every time is a whole number of days, as QuantLib needs."""
+    """One market, as request fields. Every time but an event's is a whole number of days, as QuantLib needs."""
 
     def __init__(self, rng: np.random.Generator, with_term_structures: bool = False) -> None:
         kind = rng.choice(list(_KINDS), p=[share for share, *_ in _KINDS.values()])
@@ -43,6 +43,12 @@ class Underlying:
             for dividend in self.fields["dividends"]:
                 share = min(dividend["time"] / 2, 1.0)
                 dividend.update(amount=amount * (1 - share), proportion=share * amount / SPOT)
+
+    def add_earnings(self, rng: np.random.Generator) -> None:
+        """Quarterly, each with the variance of 3 to 20 days at the least volatility of its kind."""
+        first, move = int(rng.integers(1, 92)), round(self._volatilities[0] * math.sqrt(rng.uniform(3, 20) / 365), 3)
+        days = range(first, EXPIRY_DAYS[-1] + 1, 91)
+        self.fields["events"] = [{"time": (day - 0.3) / 365, "move": move} for day in days]
 
     def option(self, rng: np.random.Generator) -> dict[str, Any]:
         """A put or call struck within two and a half standard deviations of the spot."""

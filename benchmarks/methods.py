@@ -37,6 +37,7 @@ _FEATURES = (
     "rate_curves",
     "yield_curves",
     "volatility_curves",
+    "events",
     "earliest_exercise",
     "negative_rates",
     "two_boundaries",

@@ -35,6 +35,7 @@ def described(name: str) -> Method:
         rate_curves=engine.rate_curves,
         yield_curves=engine.yield_curves,
         volatility_curves=engine.volatility_curves,
+        events=engine.events,
         earliest_exercise=engine.earliest_exercise,
         negative_rates=engine.negative_rates,
         two_boundaries=engine.two_boundaries,

@@ -109,6 +109,7 @@ class Method(BaseModel):
     rate_curves: bool
     yield_curves: bool
     volatility_curves: bool = Field(description="Takes a curve as `volatility`, and `volatility_shape`.")
+    events: bool
     earliest_exercise: bool
     negative_rates: bool = Field(description="Takes a rate or yield below zero.")
     two_boundaries: bool

@@ -5,7 +5,7 @@ from typing import Any
 
 from pricing.errors import InvalidRequest
 from pricing.model.contract import Contract
-from pricing.model.market_validation import listed, volatility_curve
+from pricing.model.market_validation import curve_beside_events, events_of, listed, volatility_curve
 from pricing.model.ranges import checked
 from pricing.model.validation import make_contract
 
@@ -28,6 +28,8 @@ def stated_contract(*, price: Any = None, volatility_shape: Any = None, **terms:
         return make_contract(volatility=volatility, **terms)
     if volatility is not None:
         raise InvalidRequest("price", "stands in place of volatility; give only one of the two")
+    if volatility_shape is not None and terms.get("events") is not None and events_of(terms["events"]):
+        raise curve_beside_events("volatility_shape")
     contract = make_contract(volatility=TYPICAL_VOLATILITY, **terms)
     return contract if volatility_shape is None else _with_shape(contract, volatility_shape)
 

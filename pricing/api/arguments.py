@@ -21,6 +21,7 @@ POINT_FIELDS = {
     "volatility": ("time", "volatility"),
     "volatility_shape": ("time", "volatility"),
     "dividends": ("time", "amount", "proportion"),
+    "events": ("time", "move"),
 }
 """The fields that may hold a list of points, each with the names of a point's parts."""
 _TIMES, _LISTS_OF_TIMES = ("expiry", "earliest_exercise"), ("exercise_times",)
@@ -61,7 +62,7 @@ def in_years(terms: dict[str, Any]) -> InYears:
         time = as_time(time, field, clock.days_per_year)
         if field.startswith("dividends"):
             ex_dates.append(time)
-        return (clock.years_to_drop if field.startswith("dividends") else clock.years)(time, field)
+        return clock.years_to_point(time, field)
 
     if type(expiry := terms["expiry"]) not in _PLAIN:
         terms["expiry"], ends_a_day = _expiry(expiry, clock)

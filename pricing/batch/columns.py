@@ -15,9 +15,11 @@ from pricing.batch.grouping import same_code
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import ALL_GREEKS, VOLATILITY, Job, Task
 from pricing.engines.columns import PLAIN_MARKET, Columns
+from pricing.engines.own_curves import shared_markets
 from pricing.engines.registry import engine_for
 from pricing.errors import InvalidRequest
 from pricing.model.market import Market
+from pricing.model.market_validation import curve_beside_events
 from pricing.model.ranges import checked
 
 
@@ -57,6 +59,8 @@ def evaluate_columns(
     # Kernels check no bounds.
     if any(column.shape != (size,) for column in columns) or not np.isin(columns.market, range(len(markets))).all():
         raise InvalidRequest("columns", "must be of one length, and refer only to the markets given")
+    if any(market.events and not market.volatilities.is_flat for market in shared_markets(markets)):
+        raise curve_beside_events("volatility")
 
     def job(row: int) -> Job:
         for name in ("spot", "strike", "expiry", "rate", "volatility"):

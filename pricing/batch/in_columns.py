@@ -13,12 +13,13 @@ from pricing.batch.outcome import Form, Outcome, Refusal, RowWarnings
 from pricing.batch.routing import Route, Router
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, greeks_figures
 from pricing.engines import columns as layout
-from pricing.engines.columns import STATUS, UNFILLED, Flags, blank_figures
+from pricing.engines.columns import STATUS, UNFILLED, Columns, Flags, blank_figures
+from pricing.engines.event_schedule import EventSchedule
 from pricing.engines.own_curves import shared_markets, shared_places
 from pricing.engines.packed_curves import CURVES_PER_MARKET, RATES, VOLATILITIES, YIELDS, averages
 from pricing.engines.volatility_search import FOUND
 from pricing.model.ranges import PERCENT_LIKE
-from pricing.model.warnings import input_cautions, looks_like_percentage
+from pricing.model.warnings import EVENTS_SCALED, input_cautions, looks_like_percentage
 from pricing.numerics import Array, Indices
 
 _DETAILS = {
@@ -142,6 +143,10 @@ class ColumnRun:
     def _warn(self, outcome: Outcome, is_answered: Flags) -> None:
         book, columns = self._book, self._book.columns
         is_quoted = np.array([*(request.is_quoted for request in book.requests), False])
+        if events := EventSchedule(book.markets):
+            rows = np.flatnonzero(is_answered)
+            rows, _, factor, _ = events.split(self._at_volatility_used(rows[is_quoted[book.request[rows]]]), rows)
+            outcome.warnings.add_to_all(rows[factor < 1], EVENTS_SCALED)
         suspects: dict[str, Indices] = {}
         for name, kind in _CURVE_OF.items():
             (least, greatest), most = book.extents[name], PERCENT_LIKE[name]
@@ -162,6 +167,13 @@ class ColumnRun:
             self._warn_of_percentages(outcome.warnings, suspects, is_quoted)
         for caution, rows in book.cautions:
             outcome.warnings.add_to_all(rows[of_rows(is_answered, rows)], caution)
+
+    def _at_volatility_used(self, quoted: Indices) -> Columns:
+        """The book's columns, with what was implied for these rows."""
+        columns = self._book.columns
+        volatility = columns.volatility.copy()
+        volatility[quoted] *= self._out[layout.VOLATILITY, quoted] / averages(self._curves, columns, quoted)[2]
+        return columns._replace(volatility=volatility)
 
     def _may_reach(self, volatility: float, rows: Indices) -> Indices:
         """Those with about this volatility to a knot or to expiry. An earnings day has a large forward and no more."""
@@ -195,4 +207,5 @@ class ColumnRun:
                 else:
                     warnings.add(row, [looks_like_percentage(name, level)])
         for row in on_curves:
-            warnings.add(row, input_cautions(columns.contract(row, book.markets), is_quoted[book.request[row]]))
+            cautions = input_cautions(columns.contract(row, book.markets), is_quoted[book.request[row]])
+            warnings.add(row, [caution for caution in cautions if caution is not EVENTS_SCALED])

@@ -40,6 +40,7 @@ def with_own_curves(book: Book, stated: Sequence[CurvePoints]) -> Book:
     columns, shared = book.columns, len(book.markets)
     request, market, volatility = book.request.copy(), columns.market.copy(), columns.volatility.copy()
     bases, parts, places = [np.arange(shared)], [], shared
+    has_events = np.array([bool(one.events) for one in book.markets])
     for points in stated:
         rows, expiry = points.rows, columns.expiry[points.rows]
         with np.errstate(all="ignore"):
@@ -48,7 +49,7 @@ def with_own_curves(book: Book, stated: Sequence[CurvePoints]) -> Book:
             if points.is_shape:
                 pieces, can_fit = _at_typical_level(pieces, expiry)
                 is_sound &= can_fit
-        is_sound &= request[rows] != ALONE
+        is_sound &= (request[rows] != ALONE) & ~has_events[market[rows]]
         request[rows[~is_sound]] = ALONE
         # As `split_market` does for one contract, a curve that is flat up to expiry becomes a number.
         is_flat = np.bincount(pieces.curve, minlength=len(rows)) == 1

@@ -1,7 +1,7 @@
 """The clock that turns a request's dates into years, with or without an exchange's calendar."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from pricing.dates.exchange import NEW_YORK
@@ -52,6 +52,14 @@ class Clock(NamedTuple):
         if self.calendar and type(ex_date) is date:
             ex_date = NEW_YORK.drop_of(_covered(ex_date, field))
         return self.years(ex_date, field)
+
+    def years_to_point(self, time: float | date, field: str) -> float:
+        """To an entry of the list that `field` begins with. An event's day means the first open that shows its move."""
+        if field.startswith("dividends"):
+            return self.years_to_drop(time, field)
+        if field.startswith("events") and self.calendar and type(time) is date:
+            time = NEW_YORK.next_open(_covered(time, field) - timedelta(days=1))
+        return self.years(time, field)
 
     def now(self) -> datetime:
         """The instant that the valuation date stands for. Needs one, and a calendar."""

@@ -90,6 +90,7 @@ class Engine(ABC, Generic[BoundaryType]):
     rate_curves: ClassVar[bool] = False
     yield_curves: ClassVar[bool] = False
     volatility_curves: ClassVar[bool] = False
+    events: ClassVar[bool] = False
     earliest_exercise: ClassVar[bool] = False
     negative_rates: ClassVar[bool] = False
     """Takes a rate or a yield below zero."""

@@ -72,7 +72,8 @@ class Columns(NamedTuple):
     rate: Array
     dividend_yield: Array
     volatility: Array
-    """For a quoted row it stands in for the multiplier to be found, at some typical level."""
+    """For a quoted row it stands in for the multiplier to be found, at some typical level. With events it
+    is still the volatility to expiry, events included."""
     price: Array
     """The quote, for implied volatility. NaN in a row that has none."""
     earliest_exercise: Array

@@ -34,7 +34,7 @@ from pricing.engines.settings import ACCURACY
 from pricing.engines.spectral.engine import Spectral
 from pricing.errors import InvalidRequest, PricingError, UnsupportedContract, quoted, suggestion
 from pricing.model.contract import Contract, Style
-from pricing.model.market import Feature
+from pricing.model.market import EVENTS, Feature
 
 METHODS: dict[str, type[Engine]] = {
     method.name: method
@@ -174,6 +174,8 @@ def _automatic(needs: Needs, settings: Mapping[str, Any] | None) -> Engine:
     else:
         if needs.style == "perpetual" and any(feature.field == "dividends" for feature in needs.features):
             raise UnsupportedContract("dividends", "no method prices a perpetual option with dividends; give a yield")
+        if needs.style == "perpetual" and EVENTS in needs.features:
+            raise UnsupportedContract("events", "a perpetual option has no variance to expiry to share; remove them")
         field, feature = _objection(FiniteDifference, needs) or ("method", "this contract")
         raise UnsupportedContract(field, f"no method takes {feature}; remove it")
     # An exact method meets any accuracy, so one default can serve a book of mixed styles.

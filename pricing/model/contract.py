@@ -1,7 +1,9 @@
 """The contract that engines price: immutable, with every time in years from today."""
 
+import math
 from typing import Any, Literal, NamedTuple
 
+from pricing.model.events import split_variance
 from pricing.model.market import Dividend, Feature, Market
 from pricing.model.term_structure import TermStructure
 
@@ -73,12 +75,18 @@ class Contract(NamedTuple):
 
     @property
     def volatility(self) -> float:
-        """To expiry."""
+        """To expiry, events included."""
         return self.market.volatility(self.expiry)
 
     @property
     def dividends(self) -> tuple[Dividend, ...]:
         return self.market.dividends
+
+    def split_variance(self) -> tuple[float, float]:
+        """With events: the factor on each move², 1 unless they are scaled, and the variance per year between them."""
+        of_events = sum(move * move for _, move in self.market.events)
+        factor, rate = split_variance(self.volatility, self.expiry, of_events, *self.market.past)
+        return float(factor), float(rate)
 
     @property
     def features(self) -> list[Feature]:
@@ -111,7 +119,7 @@ class Contract(NamedTuple):
         return self._replace(spot=1.0, strike=1.0, market=self.market.in_units_of(self.strike))
 
     def with_volatility(self, volatility: float) -> "Contract":
-        """With this volatility to expiry. A curve is scaled as a whole."""
+        """With this volatility to expiry. A curve is scaled as a whole, and events keep their moves."""
         curve, present = self.market.volatilities, self.volatility
         keeps_shape = not curve.is_flat and volatility and present
         curve = curve.scaled(volatility / present) if keeps_shape else TermStructure.flat(volatility)
@@ -127,9 +135,14 @@ class Contract(NamedTuple):
 
     def after(self, elapsed: float) -> "Contract":
         """The contract `elapsed` years on, at the same spot. The right to exercise now stays with today."""
+        market, left = self.market.aged(elapsed), self.expiry - elapsed
+        if self.market.events and left > 0:
+            factor, rate = self.split_variance()
+            rate += factor * sum(move * move for _, move in market.events) / left
+            market = market._replace(volatilities=TermStructure.flat(math.sqrt(rate)))
         return self._replace(
-            expiry=self.expiry - elapsed,
-            market=self.market.after(elapsed),
+            expiry=left,
+            market=market,
             exercise_times=tuple(
                 time and time - elapsed for time in self.exercise_times if time == 0 or time >= elapsed
             ),

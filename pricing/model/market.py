@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from pricing.model.events import Event, Past
 from pricing.model.term_structure import TermStructure
 
 DividendModel = Literal["spot", "escrowed"]
@@ -30,12 +31,14 @@ class Feature(NamedTuple):
 CASH_DIVIDENDS = Feature("cash_dividends", "dividends", "cash dividends")
 PROPORTIONAL_DIVIDENDS = Feature("proportional_dividends", "dividends", "proportional dividends")
 ESCROWED_DIVIDENDS = Feature("escrowed_dividends", "dividend_model", "escrowed dividends")
+EVENTS = Feature("events", "events", "events")
 _CURVES = {
     "rates": Feature("rate_curves", "rate", "a rate curve"),
     "yields": Feature("yield_curves", "dividend_yield", "a yield curve"),
     "volatilities": Feature("volatility_curves", "volatility", "a volatility curve"),
 }
-_DESCRIBED = {*_CURVES, "dividends", "dividend_model", "holds_carry"}
+_DESCRIBED = {*_CURVES, "dividends", "dividend_model", "holds_carry", "events", "past"}
+_NO_PAST = Past()
 
 
 class Market(NamedTuple):
@@ -50,6 +53,10 @@ class Market(NamedTuple):
     dividend_model: DividendModel = "spot"
     holds_carry: bool = False
     """The yield was given as a cost of carry, so it moves with the rate."""
+    events: tuple[Event, ...] = ()
+    """Sorted, at distinct times after today, and unscaled. With any, `volatilities` is flat and includes them, so
+    only a contract, which has an expiry, can say when its variance accrues."""
+    past: Past = _NO_PAST
 
     def discount(self, start: float, end: float) -> float:
         """What one unit of cash at `end` is worth at `start`."""
@@ -78,13 +85,15 @@ class Market(NamedTuple):
 
     @property
     def knots(self) -> tuple[float, ...]:
-        """Today, and each time at which a forward rate, yield or volatility changes."""
-        return tuple(sorted({*self.rates.starts, *self.yields.starts, *self.volatilities.starts}))
+        """Today, and each time at which a forward rate, yield or volatility changes, or an event falls."""
+        starts = {*self.rates.starts, *self.yields.starts, *self.volatilities.starts}
+        return tuple(sorted(starts.union(event.time for event in self.events)))
 
     @property
     def is_flat(self) -> bool:
         """Whether it has no feature."""
-        if self.dividends or len(self.rates.starts + self.yields.starts + self.volatilities.starts) > len(_CURVES):
+        pieces = len(self.rates.starts + self.yields.starts + self.volatilities.starts)
+        if self.dividends or self.events or pieces > len(_CURVES):
             return False
         return len(self) == len(_DESCRIBED) or not any(self.features())
 
@@ -101,6 +110,8 @@ class Market(NamedTuple):
                 yield PROPORTIONAL_DIVIDENDS, proportional[0]
             if cash and self.dividend_model == "escrowed":
                 yield ESCROWED_DIVIDENDS, cash[0]
+        if self.events:
+            yield EVENTS, self.events[0].time
         for name, feature in _CURVES.items():
             if len(starts := getattr(self, name).starts) > 1:
                 yield feature, math.nextafter(starts[1], math.inf)
@@ -112,12 +123,15 @@ class Market(NamedTuple):
     def until(self, expiry: float) -> "Market":
         """Without what comes after `expiry`, so that markets that give the same prices are equal."""
         dividends = tuple(paid for paid in self.dividends if paid.time <= expiry)
+        events = self.events and tuple(event for event in self.events if event.time <= expiry)
         return self._replace(
             rates=self.rates.until(expiry),
             yields=self.yields.until(expiry),
             volatilities=self.volatilities.until(expiry),
             dividends=dividends,
             dividend_model=self.dividend_model if any(paid.amount for paid in dividends) else "spot",
+            events=events,
+            past=self.past if events else _NO_PAST,
         )
 
     def after(self, elapsed: float) -> "Market":
@@ -127,7 +141,17 @@ class Market(NamedTuple):
             yields=self.yields.after(elapsed),
             volatilities=self.volatilities.after(elapsed),
             dividends=tuple(paid._replace(time=paid.time - elapsed) for paid in self.dividends if paid.time > elapsed),
+            events=tuple(Event(time - elapsed, move) for time, move in self.events if time > elapsed),
         )
+
+    def aged(self, elapsed: float) -> "Market":
+        """`after`, for an option that is held meanwhile: its moves stay scaled as they are today."""
+        later = self.after(elapsed)
+        if not self.events:
+            return later
+        spent = sum(move * move for time, move in self.events if time <= elapsed)
+        past = Past(self.past.years + elapsed, self.past.variance + spent)
+        return later._replace(past=past if later.events else _NO_PAST)
 
     def in_units_of(self, strike: float) -> "Market":
         """With every amount of money divided by `strike`, and nothing that only Greeks need."""

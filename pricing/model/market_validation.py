@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from pricing.errors import InvalidRequest, TooMuchWork, quoted, suggestion
+from pricing.model.events import Event
 from pricing.model.market import Dividend, DividendModel, Market
 from pricing.model.ranges import RANGES, checked
 from pricing.model.term_structure import TermStructure
@@ -33,10 +34,17 @@ def make_market(
     cost_of_carry: float | None = None,
     dividends: Points | None = None,
     dividend_model: str = "spot",
+    events: Points | None = None,
 ) -> Market:
-    """A curve is (time, level) pairs, and a dividend (time, amount) or (time, amount, proportion); or mappings."""
+    """A curve is (time, level) pairs, and a dividend (time, amount) or (time, amount, proportion); or mappings.
+
+    An event is (time, move).
+    """
     volatilities = volatility_curve(volatility)
     rates = _zero_curve("rate", rate)
+    moves = () if events is None else events_of(events)
+    if moves and _is_list(volatility):
+        raise curve_beside_events("volatility")
     return Market(
         rates,
         _yields(rates, dividend_yield, cost_of_carry),
@@ -44,7 +52,23 @@ def make_market(
         () if dividends is None else _dividends(dividends),
         "spot" if dividend_model == "spot" else dividend_model_name(dividend_model),
         cost_of_carry is not None,
+        moves,
     )
+
+
+def events_of(given: object) -> tuple[Event, ...]:
+    """Those at one instant add their variances."""
+    moves: dict[float, float] = {}
+    for index, entry in enumerate(listed("events", given)):
+        time, move = _plain_pair(entry, "move", "move") or _pair(f"events.{index}", entry, "move", "move")
+        if time > 0 and move * move:
+            moves[time] = math.hypot(moves.get(time, 0.0), move)
+    return tuple(map(Event._make, sorted(moves.items())))
+
+
+def curve_beside_events(field: str) -> InvalidRequest:
+    message = f"cannot stand beside a curve in {field}, as both say when the variance accrues; remove one of the two"
+    return InvalidRequest("events", message)
 
 
 def dividend_model_name(name: object) -> DividendModel:
@@ -135,22 +159,23 @@ def _points(field: str, given: object, level: str, kind: str) -> list[tuple[floa
     """`level` is the name of a point's value, and `kind` that of its range."""
     points = []
     for index, entry in enumerate(listed(field, given)):
-        if pair := _plain_pair(entry, level, kind):
-            points.append(pair)
-            continue
-        if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
-            time, value = entry
-        elif isinstance(entry, Mapping) and len(entry) == 2 and "time" in entry and level in entry:
-            time, value = entry["time"], entry[level]
-        else:
-            raise InvalidRequest(f"{field}.{index}", f"must hold exactly 'time' and '{level}'")
-        time, value = checked("time", time, f"{field}.{index}.time"), checked(kind, value, f"{field}.{index}.{level}")
+        time, value = _plain_pair(entry, level, kind) or _pair(f"{field}.{index}", entry, level, kind)
         if time < 0:
             raise InvalidRequest(f"{field}.{index}.time", "lies before the valuation date; remove this point")
         points.append((time, value))
     if not points:
         raise InvalidRequest(field, f"the curve is empty; give at least one time and {level}, or a single number")
     return points
+
+
+def _pair(field: str, entry: Any, level: str, kind: str) -> tuple[float, float]:
+    if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
+        time, value = entry
+    elif isinstance(entry, Mapping) and len(entry) == 2 and "time" in entry and level in entry:
+        time, value = entry["time"], entry[level]
+    else:
+        raise InvalidRequest(field, f"must hold exactly 'time' and '{level}'")
+    return checked("time", time, f"{field}.time"), checked(kind, value, f"{field}.{level}")
 
 
 def _in_order(field: str, points: list[tuple[float, float]]) -> list[tuple[float, float]]:

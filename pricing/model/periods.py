@@ -7,6 +7,8 @@ from pricing.model.contract import Contract
 from pricing.model.market import Dividend
 
 _NO_DIVIDEND = Dividend(0.0, 0.0)
+_EVENT_SPAN = 1e-6
+"""As a share of the expiry."""
 
 
 class Period(NamedTuple):
@@ -14,6 +16,8 @@ class Period(NamedTuple):
 
     The volatile part of the spot, X = spot − escrow, is lognormal through it, and at its end becomes
     X·(1 − proportion) − drop, not below zero. In the spot model the escrow is zero.
+
+    An event is a brief period with variance but no rates, which takes no time from the one that follows.
     """
 
     start: float
@@ -40,13 +44,23 @@ def periods_of(contract: Contract) -> list[Period]:
     rates, yields, volatilities = (
         dict(zip(*curve, strict=True)) for curve in (market.rates, market.yields, market.volatilities)
     )
+    moves = dict(market.events)
+    if moves:
+        factor, between = contract.split_variance()
+        volatilities = {0.0: math.sqrt(between)}
     periods, start, r, q, sigma = [], 0.0, 0.0, 0.0, 0.0
-    for end in sorted({*rates, *yields, *volatilities, *dividends, *exercise_dates, contract.earliest_exercise}):
+    dates = {*rates, *yields, *volatilities, *dividends, *moves, *exercise_dates, contract.earliest_exercise}
+    for end in sorted(dates):
         if 0 < end <= expiry:
             r, q, sigma = rates.get(start, r), yields.get(start, q), volatilities.get(start, sigma)
             _, cash, proportion = dividends.get(end, _NO_DIVIDEND)
             is_date = end >= american_from or end in exercise_dates
             periods.append(Period(start, end, r, q, sigma, 0.0, start >= american_from, proportion, cash, is_date))
+            if end in moves:
+                until = end + _EVENT_SPAN * expiry
+                jump = moves[end] * math.sqrt(factor / (until - end))
+                periods[-1] = periods[-1]._replace(ends_on_exercise_date=False)
+                periods.append(Period(end, until, 0.0, 0.0, jump, 0.0, False, 0.0, 0.0, is_date))
             start = end
     return _escrowed(periods) if market.dividend_model == "escrowed" else periods
 

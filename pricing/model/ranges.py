@@ -33,6 +33,7 @@ RANGES = {
     "price": Range(0.0, 1e150, "an amount from 0 to 1e150"),
     "amount": Range(0.0, _AMOUNT.high, "a cash amount from 0 to 1e100"),
     "proportion": Range(0.0, math.nextafter(1.0, 0.0), "a share of the spot from 0 to below 1 (write 2% as 0.02)"),
+    "move": Range(0.0, 2.0, "a standard deviation of the log spot from 0 to 2 (write 8% as 0.08)"),
     "time": Range(-1000.0, 1000.0, "within 1000 years of the valuation date"),
 }
 

@@ -27,10 +27,11 @@ def make_contract(
     cost_of_carry: float | None = None,
     dividends: Points | None = None,
     dividend_model: str = "spot",
+    events: Points | None = None,
     exercise_times: Iterable[float] | None = None,
     earliest_exercise: float | None = None,
 ) -> Contract:
-    """Times are years. `make_market` says how curves and dividends are written."""
+    """Times are years. `make_market` says how curves, dividends and events are written."""
     kind, exercise_style = option_type(type), style_name(style)
     years = _expiry(expiry, exercise_style)
     spot, strike = checked("spot", spot), checked("strike", strike)
@@ -41,6 +42,7 @@ def make_contract(
         cost_of_carry=cost_of_carry,
         dividends=dividends,
         dividend_model=dividend_model,
+        events=events,
     )
     return Contract(
         kind,

@@ -4,17 +4,24 @@ import math
 from itertools import accumulate
 
 from pricing.model.contract import Contract
+from pricing.model.events import MOST_EVENT_SHARE
 from pricing.model.ranges import PERCENT_LIKE
 from pricing.model.term_structure import TermStructure
 from pricing.results import Caution
 
 _MOST_VOLATILITY, _MOST_RATE = PERCENT_LIKE["volatility"], min(PERCENT_LIKE["rate"], PERCENT_LIKE["dividend_yield"])
 
+EVENTS_SCALED = Caution(
+    "events_scaled",
+    f"the events would take over {MOST_EVENT_SHARE:.0%} of the variance to expiry, so their moves were scaled down to "
+    "that; check the moves, and that the volatility or price includes them",
+)
+
 
 def input_cautions(contract: Contract, is_volatility_solved: bool = False) -> list[Caution]:
     """A volatility that was solved from a quote is no input, so it gets none."""
     rates, yields, volatilities = contract.market.rates, contract.market.yields, contract.market.volatilities
-    cautions: list[Caution] = []
+    cautions = [EVENTS_SCALED] if contract.market.events and contract.split_variance()[0] < 1 else []
     if max(volatilities.forwards) <= _MOST_VOLATILITY and max(map(abs, rates.forwards + yields.forwards)) <= _MOST_RATE:
         return cautions
     for field, curve in (("volatility", volatilities), ("rate", rates), ("dividend_yield", yields)):

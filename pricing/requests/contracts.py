@@ -90,6 +90,18 @@ class CashDividend(Strict):
     )
 
 
+class Event(Strict):
+    """A jump in the spot at a known time, such as earnings."""
+
+    time: Time = Field(
+        description=f"When: {_TIME}. With a calendar, a plain date is the open of the first trading day that shows "
+        "the move."
+    )
+    move: Annotated[float, _within("move")] = Field(
+        description="The standard deviation of the log spot's jump (8% is 0.08)."
+    )
+
+
 _BY_FORM = Discriminator(lambda value: BRANCHES[isinstance(value, list)])
 VolatilityCurve = Annotated[list[VolatilityPoint], _documented(maxItems=MOST_DATES)]
 RateOrCurve = Annotated[
@@ -155,6 +167,12 @@ class Terms(Strict):
         "spot",
         description="What the volatility applies to: the whole `spot`, or, if `escrowed`, the spot less the present "
         "value of the cash dividends up to expiry.",
+    )
+    events: Annotated[list[Event], _documented(maxItems=MOST_DATES)] | None = Field(
+        None,
+        description="Events such as earnings, in any order. `volatility` stays the one to expiry: each event after "
+        "today and up to expiry takes move² of its variance, 95% at most in all, and the rest accrues evenly. Not "
+        "with a volatility curve or shape.",
     )
     exercise_times: Annotated[list[Time], _documented(maxItems=MOST_DATES)] | None = Field(
         None, description=f"For `bermudan`: {_TIME}. Expiry is always one; 0 allows exercise now."
@@ -245,6 +263,7 @@ PARTS: dict[str, type[Strict]] = {
     "volatility": VolatilityPoint,
     "volatility_shape": VolatilityPoint,
     "dividends": CashDividend,
+    "events": Event,
     "bumps": Bumps,
     "boundary": OwnBoundary,
 }

@@ -44,6 +44,7 @@ def job_of(request: Terms) -> Job:
         cost_of_carry=request.cost_of_carry,
         dividends=in_years(clock, request.dividends, "dividends"),
         dividend_model=request.dividend_model,
+        events=in_years(clock, request.events, "events"),
         earliest_exercise=None if earliest is None else clock.years(earliest, "earliest_exercise"),
         exercise_times=None if times is None else [clock.years(t, f"exercise_times.{i}") for i, t in enumerate(times)],
     )
@@ -77,7 +78,7 @@ def in_years(clock: Clock, value: Any, field: str) -> Any:
     """A field's value; if that is a list of dated points, with each time in years."""
     if not isinstance(value, list):
         return value
-    years = clock.years_to_drop if field == "dividends" else clock.years
+    years = clock.years_to_point
     return [point.__dict__ | {"time": years(point.time, f"{field}.{index}.time")} for index, point in enumerate(value)]
 
 

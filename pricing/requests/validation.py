@@ -22,7 +22,7 @@ _SYNONYMS = {
 _TEXT_FIELDS = {"type", "style", "day_count", "method", "units", "dividend_model", "calendar"}
 CURVE_FIELDS = ("volatility", "rate", "dividend_yield")
 """Each is a number or a list."""
-LIST_FIELDS = ("dividends", "exercise_times", "volatility_shape")
+LIST_FIELDS = ("dividends", "events", "exercise_times", "volatility_shape")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d{1,18}", re.ASCII)
 # An unescaped + in a query arrives as a space.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pricing.engines.base import Differences, Engine, Estimate, Inversion
 from pricing.engines.closed_form.differences import european_differences
 from pricing.engines.closed_form.rows import european_rows, european_volatility_rows
-from pricing.engines.columns import ColumnPricer, Columns, Question
+from pricing.engines.columns import CHARM, THETA, VANNA, VEGA, ColumnPricer, Columns, Question
+from pricing.engines.event_schedule import EventSchedule
 from pricing.engines.one_row import differences_in_columns, inversion_in_columns
 from pricing.engines.packed_curves import packed_curves
 from pricing.model.black_scholes import european_put
@@ -25,7 +26,7 @@ class ClosedFormPricer(ColumnPricer):
     """An American row is taken to be one that is never exercised."""
 
     def __init__(self, markets: Sequence[Market]) -> None:
-        self._curves = packed_curves(markets)
+        self._curves, self._events = packed_curves(markets), EventSchedule(markets)
 
     def seconds(self, columns: Columns, rows: Indices, question: Question) -> float:
         return _SECONDS_PER_VOLATILITY if question.is_implied else _SECONDS_BY_ORDER[question.order]
@@ -35,6 +36,13 @@ class ClosedFormPricer(ColumnPricer):
 
     def fill_greeks(self, columns: Columns, rows: Indices, out: Array, order: int, with_steps: bool) -> None:
         european_rows(self._curves, columns, rows, out, order, with_steps)
+        if self._events:
+            # Time uses up only the variance between events, so the volatility to expiry rises as it passes.
+            rows, volatility, _, between = self._events.split(columns, rows)
+            drift = (volatility * volatility - between) / (2.0 * volatility * columns.expiry[rows])
+            out[THETA, rows] += out[VEGA, rows] * drift
+            if order == 2:
+                out[CHARM, rows] += out[VANNA, rows] * drift
 
     def fill_implied_volatilities(self, columns: Columns, rows: Indices, out: Array) -> None:
         european_volatility_rows(self._curves, columns, rows, out)
@@ -49,6 +57,7 @@ class BlackScholes(Engine[ExerciseBoundary]):
     rate_curves = True
     yield_curves = True
     volatility_curves = True
+    events = True
     negative_rates = True
     seconds_per_price = 1e-6
 

@@ -22,6 +22,8 @@ crossed on an even grid of its own (`rollback`):
 3. The rest takes explicit steps of variance h²/3, which are of fourth order, with a ghost value that places the
    boundary between nodes (`stepping`). Any number of boundaries costs the same.
 
+An event's move is variance with no flow. An American put crosses it as a period of its own.
+
 Eight neighbouring nodes are one SIMD vector, so a contract alone is as quick as a row of a book, and equal to it.
 
 A constant marked "tuned" was set by trial: it has no derivation, and no script fits it. After changing one, run

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing.engines.columns import Columns, Question
+from pricing.engines.event_schedule import EventSchedule
 from pricing.engines.explicit_grid.price import MOST_DIVIDENDS
 from pricing.engines.explicit_grid.timeline import (
     LEAST_TOTAL_VOLATILITY,
@@ -41,7 +42,7 @@ class Outline(NamedTuple):
     expiry: Any
     total_volatility: Any
     dividends: Any
-    """How many."""
+    """How many, with each event counted as one."""
     paid: Any
     """Their cash, as a share of the spot."""
 
@@ -50,12 +51,13 @@ def outline_of(contract: Contract) -> Outline:
     _, _, expiry, earned, given_up, volatility = contract.as_put()
     paid = sum(dividend.amount for dividend in contract.dividends) / contract.spot
     is_american = contract.style == "american"
-    return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, len(contract.dividends), paid)
+    dates = len(contract.dividends) + len(contract.market.events)
+    return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, dates, paid)
 
 
 class ColumnOutlines:
     def __init__(self, markets: Sequence[Market]) -> None:
-        self._markets, self._curves = markets, packed_curves(markets)
+        self._markets, self._curves, self._events = markets, packed_curves(markets), EventSchedule(markets)
         # Each market's today and ex-dates, with the count and the cash of its dividends by each.
         schedule = []
         for index, market in enumerate(shared_markets(markets)):
@@ -75,7 +77,8 @@ class ColumnOutlines:
         earned, given_up = np.where(is_call, dividend_yield, rate), np.where(is_call, rate, dividend_yield)
         paid = self._cash[last] / columns.spot[rows]
         total_volatility = volatility * np.sqrt(expiry)
-        return Outline(columns.is_american[rows], earned, given_up, expiry, total_volatility, self._counts[last], paid)
+        dates = self._counts[last] + self._events.counts(columns, rows) if self._events else self._counts[last]
+        return Outline(columns.is_american[rows], earned, given_up, expiry, total_volatility, dates, paid)
 
 
 def is_usual(outline: Outline) -> Any:

@@ -43,6 +43,7 @@ class ExplicitGrid(Engine[GridBoundary]):
     rate_curves = True
     yield_curves = True
     volatility_curves = True
+    events = True
     earliest_exercise = True
     negative_rates = True
     two_boundaries = True

@@ -105,11 +105,12 @@ def greeks_of(
         _LONGER_WITH_DATES if centre.work and timeline.period_count > 1 else 1.0
     )
     rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
-    volga_step = _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
-    wilder, calmer, share = _pair(
-        events, timeline, option, centre.price, _Bump(0.0, 0.0, _VOLATILITY_STEP), tolerance, memory
-    )
-    volatility_step = share * _VOLATILITY_STEP * volatility
+    # With the moves held, the whole of a bump falls on the variance between them.
+    shorter = math.sqrt(1.0 - timeline.of_moves / timeline.variance)
+    vega_step = shorter * _VOLATILITY_STEP
+    volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
+    wilder, calmer, share = _pair(events, timeline, option, centre.price, _Bump(0.0, 0.0, vega_step), tolerance, memory)
+    volatility_step = share * vega_step * volatility
     vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
     vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
     higher, lower, share = _pair(events, timeline, option, centre.price, _Bump(0.0, rate_step, 0.0), tolerance, memory)

@@ -11,6 +11,8 @@ from pricing.engines.explicit_grid.timeline import (
     FIRST_SEGMENT,
     HIGH_AT_END,
     HIGH_AT_START,
+    IS_CUT,
+    IS_MOVE,
     LAST_SEGMENT,
     LOW_AT_END,
     LOW_AT_START,
@@ -49,12 +51,17 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
             if highest <= 0.0:
                 return index + 1
             # Below this G is straight: the next dividend takes the spot, and a put that can be exercised is.
-            following = period_at(timeline, index + 1)
+            later, may_exercise = index + 1, period_at(timeline, index + 1)[MAY_EXERCISE] > 0.0
+            while period_at(timeline, later)[IS_CUT] > 0.0:
+                later += 1
+                may_exercise = may_exercise or period_at(timeline, later)[MAY_EXERCISE] > 0.0
+            following = period_at(timeline, later)
             least = _FLOOR_SHARE * min(shift, highest, following[SHIFT] if following[SHIFT] > 0.0 else 1.0)
             least *= math.exp(-_FLOOR_DEVIATIONS * math.sqrt(following[END] - end))
-            if is_american and timeline.sign < 0.0 and following[MAY_EXERCISE] > 0.0:
+            if is_american and timeline.sign < 0.0 and may_exercise:
                 # Where a rate to come is negative, that may happen at any spot, however low.
-                interest = period[CASH_AFTER] - following[CASH_BEFORE] if _earns_from(timeline, following) else 0.0
+                earns = _earns_from(timeline, period_at(timeline, index + 1))
+                interest = period[CASH_AFTER] - following[CASH_BEFORE] if earns else 0.0
                 least = min(least, max(_INTEREST_SHARE * interest, _DEEPEST_FLOOR * least))
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
@@ -67,7 +74,8 @@ def _earns_from(timeline: Timeline, period: Memory) -> bool:
     last = int(period_at(timeline, timeline.period_count - 1)[LAST_SEGMENT])
     earns = True
     for index in range(int(period[FIRST_SEGMENT]), last + 1):
-        earns = earns and from_row(timeline.segments, index)[CASH_DECAY] > 0.0
+        segment = from_row(timeline.segments, index)
+        earns = earns and (segment[CASH_DECAY] > 0.0 or segment[IS_MOVE] > 0.0)
     return earns
 
 

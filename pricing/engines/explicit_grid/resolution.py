@@ -210,17 +210,23 @@ def _stage(variance: float, at_risk: float, h: float) -> Stage:
 
 
 @inlined
+def _unit(timeline: Timeline, period: Memory) -> float:
+    """A variance that changes with volatility as the period's does. Moves are held, so then only its own will do."""
+    return period[END] - start_of(timeline, period) if timeline.of_moves > 0.0 else timeline.variance
+
+
+@inlined
 def record(timeline: Timeline, period: Memory, lead: Stage, main: Stage) -> None:
     """In units that a change of volatility leaves alone."""
-    deviation = math.sqrt(timeline.variance)
+    deviation = math.sqrt(_unit(timeline, period))
     period[LEAD_SPACING], period[LEAD_STEPS] = lead.h / deviation, lead.steps
-    period[LEAD_VARIANCE] = lead.variance / timeline.variance
+    period[LEAD_VARIANCE] = lead.variance / _unit(timeline, period)
     period[SPACING], period[STEPS] = main.h / deviation, main.steps
 
 
 @inlined
 def recalled(timeline: Timeline, period: Memory) -> tuple[Stage, Stage]:
-    deviation, lead = math.sqrt(timeline.variance), period[LEAD_VARIANCE] * timeline.variance
+    deviation, lead = math.sqrt(_unit(timeline, period)), period[LEAD_VARIANCE] * _unit(timeline, period)
     rest = period[END] - start_of(timeline, period) - lead
     return (
         Stage(period[LEAD_SPACING] * deviation, lead, int(period[LEAD_STEPS])),

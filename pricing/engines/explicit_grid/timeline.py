@@ -6,16 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing.model.events import split_variance
 from pricing.model.market import Dividend, Market
 from pricing.numerics import Array, Indices
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, from_row
 
-# A market is one row of memory for each event: a time, the forwards from then on, and the dividend paid at it.
-TIME, RATE, YIELD, VOLATILITY, AMOUNT, PROPORTION, IS_ESCROWED = range(7)
+# A market is one row of memory for each event: a time, the forwards from then on, the dividend paid at it, and the
+# square of the move that follows.
+TIME, RATE, YIELD, VOLATILITY, AMOUNT, PROPORTION, IS_ESCROWED, _MOVE = range(8)
+# Nothing is paid and nothing moves today, so the first row holds the market's `Past`, and whether it has moves.
+_PAST_YEARS, _PAST_VARIANCE, _HAS_MOVES = AMOUNT, PROPORTION, _MOVE
 
 # A segment is one row: its start in v, the discount factors there, and the rates at which they fall with v.
-START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA = range(6)
+# A move is a segment that takes no time, so nothing is discounted in it.
+START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA, IS_MOVE = range(7)
 
 # A period is three rows. It ends at a date, where X drops by SHIFT and g's coefficients jump.
 END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE, CASH_AFTER, STOCK_AFTER = range(9)
@@ -26,6 +31,8 @@ REFINEMENTS, LEAD_SPACING, LEAD_VARIANCE, LEAD_STEPS, SPACING, STEPS = range(13,
 PAID = 19
 """All the shifts up to this one."""
 _AMOUNT, _PROPORTION = 20, 21
+IS_CUT = 22
+"""It ends only because a move begins or ends."""
 _ROWS_PER_PERIOD = 3
 
 _NO_DIVIDEND = Dividend(0.0, 0.0)
@@ -44,6 +51,11 @@ _MOST_ESCROW = 0.5
 """As a share of the discounted strike."""
 _LEAST_CARRY = 1e-6
 """So that a segment without variance has an infinite drift, even where rate and yield are equal."""
+_LEAST_MOVE_APART = 0.01**2
+"""From this move² on, an American put crosses a move as a period of its own, in one convolution. A smaller one would
+need too fine a grid, and other options seldom take time steps at all. No bump changes the choice. Tuned."""
+
+_split_variance = inlined(split_variance)
 
 
 class Option(NamedTuple):
@@ -73,6 +85,8 @@ class Timeline(NamedTuple):
     is_laid_out: bool
     """Otherwise it has too many segments, or one without variance, and the tables mean nothing."""
     is_in_domain: bool
+    of_moves: float
+    """The part of the variance that moves take."""
 
 
 def packed(markets: Sequence[Market]) -> tuple[Array, Indices]:
@@ -85,10 +99,23 @@ def packed(markets: Sequence[Market]) -> tuple[Array, Indices]:
         volatilities, paid = dict(zip(*market.volatilities, strict=True)), {one.time: one for one in market.dividends}
         rate = dividend_yield = volatility = 0.0
         is_escrowed = float(market.dividend_model == "escrowed")
-        for time in sorted({*rates, *yields, *volatilities, *paid}):
+        moves, today = dict(market.events), len(cells)
+        for time in sorted({*rates, *yields, *volatilities, *paid, *moves}):
             rate, dividend_yield = rates.get(time, rate), yields.get(time, dividend_yield)
             volatility, (_, amount, proportion) = volatilities.get(time, volatility), paid.get(time, _NO_DIVIDEND)
-            cells += (time, rate, dividend_yield, volatility, amount, proportion, is_escrowed, 0.0)
+            cells += (
+                time,
+                rate,
+                dividend_yield,
+                volatility,
+                amount,
+                proportion,
+                is_escrowed,
+                moves.get(time, 0.0) ** 2,
+            )
+        if moves:
+            cells[today + _PAST_YEARS], cells[today + _PAST_VARIANCE] = market.past
+            cells[today + _HAS_MOVES] = 1.0
         cells += (math.inf,) * WIDTH
     return np.array(cells, np.float64), np.array(firsts, np.int64)
 
@@ -141,42 +168,63 @@ def flow_at(timeline: Timeline, period: Memory, v: float) -> tuple[float, float]
     return -timeline.sign * cash * segment[CASH_DECAY], timeline.sign * stock * segment[STOCK_DECAY]
 
 
+@inlined
+def _share_out(events: Memory, option: Option) -> tuple[float, float, float]:
+    """The variance that moves take, the factor on each move², and the volatility between them as the option's own."""
+    of_moves, event = 0.0, from_row(events, 1)
+    while events[_HAS_MOVES] > 0.0 and event[TIME] <= option.expiry:
+        of_moves, event = of_moves + event[_MOVE], from_row(event, 1)
+    if of_moves == 0.0:
+        return 0.0, 1.0, option.volatility
+    stated = events[VOLATILITY] * option.volatility
+    factor, between = _split_variance(stated, option.expiry, of_moves, events[_PAST_YEARS], events[_PAST_VARIANCE])
+    return factor * of_moves, factor, math.sqrt(between) / events[VOLATILITY]
+
+
 @subroutine
 def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     """Fills `TIMELINE_ROWS` of memory, but for the ranges and the record of how each period was crossed."""
     segments, periods = from_row(memory, 0), from_row(memory, MOST_SEGMENTS + 1)
     time, v, cash, stock = 0.0, 0.0, 1.0, 1.0
     event, count, first, fastest_drift, fastest_rate = events, 0, 0, 0.0, 0.0
+    of_moves, factor, volatility = _share_out(events, option)
+    least_apart = _LEAST_MOVE_APART if option.is_american and option.sign < 0.0 else math.inf
+    move = 0.0  # The square of the one that comes next, at `time`.
     for k in range(MOST_SEGMENTS):
-        following = from_row(event, 1)
-        end = min(following[TIME], option.expiry)
+        following, is_move, is_apart = from_row(event, 1), move > 0.0, move >= least_apart
+        end = time if is_move else min(following[TIME], option.expiry)
         if time < option.earliest_exercise < end:
             end = option.earliest_exercise
         r, q = event[RATE] + option.rate, event[YIELD] + option.dividend_yield
-        sigma = event[VOLATILITY] * option.volatility
-        years_per_variance = 1.0 / (sigma * sigma)
+        sigma = event[VOLATILITY] * volatility
+        years_per_variance = 0.0 if is_move else 1.0 / (sigma * sigma)
         segment = from_row(segments, k)
+        segment[IS_MOVE] = is_move
         segment[START], segment[CASH], segment[STOCK], segment[SIGMA] = v, cash, stock, sigma
         segment[CASH_DECAY], segment[STOCK_DECAY] = r * years_per_variance, q * years_per_variance
         fastest_drift = max(fastest_drift, (abs(r - q) + _LEAST_CARRY) * years_per_variance)
         fastest_rate = max(fastest_rate, abs(r), abs(q))
-        v += sigma * sigma * (end - time)
+        v += factor * move if is_move else sigma * sigma * (end - time)
         cash *= math.exp(-r * (end - time))
         stock *= math.exp(-q * (end - time))
-        amount = proportion = 0.0
+        amount = proportion = move = 0.0
         if end == following[TIME]:
             event, amount, proportion = following, following[AMOUNT], following[PROPORTION]
-        if amount > 0.0 or proportion > 0.0 or end == option.expiry or end == option.earliest_exercise:
+            move = following[_MOVE]
+        is_over = end == option.expiry and move == 0.0
+        is_date = amount > 0.0 or proportion > 0.0 or is_over or (end == option.earliest_exercise and not is_move)
+        if is_date or is_apart or move >= least_apart:
             period = from_row(periods, _ROWS_PER_PERIOD * count)
             period[END], period[FIRST_SEGMENT], period[LAST_SEGMENT] = v, first, k
-            period[MAY_EXERCISE] = option.is_american and time >= option.earliest_exercise
+            period[MAY_EXERCISE] = option.is_american and time >= option.earliest_exercise and not is_apart
+            period[IS_CUT] = not is_date
             period[CASH_BEFORE], period[STOCK_BEFORE] = cash, stock
             stock *= 1.0 - proportion
             period[CASH_AFTER], period[STOCK_AFTER] = cash, stock
             period[_AMOUNT], period[_PROPORTION] = cash * (amount / option.strike), proportion
             count, first = count + 1, k + 1
         time = end
-        if time == option.expiry:
+        if is_over:
             break
     escrow = 0.0
     for index in range(count - 1, -1, -1):
@@ -193,12 +241,12 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         period = from_row(periods, _ROWS_PER_PERIOD * index)
         period[PAID] = paid = paid + period[SHIFT]
     root = math.sqrt(v)
-    is_laid_out = time == option.expiry and fastest_drift < math.inf
+    is_laid_out = time == option.expiry and move == 0.0 and fastest_drift < math.inf
     is_in_domain = (
         is_laid_out
         and LEAST_TOTAL_VOLATILITY <= root <= MOST_TOTAL_VOLATILITY
-        and fastest_drift * root <= MOST_DRIFT
+        and fastest_drift * math.sqrt(v - of_moves) <= MOST_DRIFT
         and fastest_rate * option.expiry <= MOST_DISCOUNTING
         and escrow < _MOST_ESCROW * cash
     )
-    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain)
+    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain, of_moves)

@@ -73,8 +73,9 @@ class GridBoundary(ExerciseBoundary):
         if self._contract.style == "bermudan":
             return expiry - np.array(self._dates[::-1])
         dates = expiry - np.array([self._contract.earliest_exercise, *self._dividends])
+        events = expiry - np.array([event.time for event in self._contract.market.events])
         just_after = np.maximum(dates[1:] - 10 * self._slack, 0.0)
-        return np.unique(np.concatenate([super().times(expiry, points), dates, just_after]))
+        return np.unique(np.concatenate([super().times(expiry, points), dates, just_after, events]))
 
     @property
     def nbytes(self) -> int:
@@ -102,6 +103,12 @@ class GridBoundary(ExerciseBoundary):
             return Region()
         if dividend and (contract.type == "put" or elapsed == contract.earliest_exercise):
             return Region()
+        if dividend and elapsed in dict(contract.market.events):
+            # The move follows the drop, so it is still to come.
+            rest = contract.after(elapsed - min(self._slack, elapsed))
+            later = rest.dividends[len(rest.dividends) - sum(paid.time > elapsed for paid in contract.dividends) :]
+            rest = rest._replace(market=rest.market._replace(dividends=later), earliest_exercise=0.0)
+            return self._region_today(rest, self._accuracy, dividend)
         if elapsed == contract.expiry:
             return Region(1.0) if dividend or elapsed == contract.earliest_exercise else _region_near_expiry(contract)
         return self._solved(elapsed, dividend)

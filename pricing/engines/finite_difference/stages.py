@@ -76,7 +76,7 @@ def _plan(contract: Contract, periods: list[Period], least_cuts: int, shortest: 
         # Seen from expiry, a kink comes from the payoff, from exercise for a dividend, or from a leap in volatility.
         is_exercised_call = is_call and period.is_american and q > min(r, 0.0)
         has_kink = (
-            end == expiry
+            index == len(periods)
             or (is_exercised_call and (period.drop > 0 or period.proportion > 0 or period.escrow > 0))
             or periods[index].volatility < 0.5 * sigma
         )

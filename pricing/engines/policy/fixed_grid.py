@@ -52,8 +52,9 @@ def coarsest(contract: Contract, rule: Rule) -> tuple[Timeline, Nodes]:
 
 
 def _graded_times(contract: Contract, rule: Rule) -> Array:
-    """Crowded at both ends of each stretch between ex-dates, changes of volatility and jumps of the boundary."""
-    dates = np.array([*(paid.time for paid in contract.dividends), *contract.market.volatilities.starts])
+    """Crowded at both ends of each stretch between ex-dates, events, changes of volatility and jumps of the rule."""
+    market = contract.market
+    dates = np.array([*(one.time for one in market.dividends + market.events), *market.volatilities.starts])
     ends = np.unique(np.concatenate([dates / contract.expiry, rule.times[1:][np.diff(rule.times) == 0], [1.0]]))
     stretches = (
         start

@@ -55,8 +55,8 @@ def solve_course(course: Course, runs: list[Run]) -> Solution:
 
 
 def _is_plain(contract: Contract) -> bool:
-    """Whether there are no dividends and the volatility is flat, as a `Course` assumes."""
-    return not contract.dividends and contract.market.volatilities.is_flat
+    """Whether there are no dividends or events and the volatility is flat, as a `Course` assumes."""
+    return not (contract.dividends or contract.market.events) and contract.market.volatilities.is_flat
 
 
 def _refined(premium_at: Callable[[int], float], node_steps_at: Callable[[int], int], log_discounts: Array) -> Solution:

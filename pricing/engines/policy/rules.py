@@ -49,7 +49,9 @@ def crowded_at_ends(pieces: int) -> Array:
 
 def boundary_knots(contract: Contract) -> int:
     """About how many times `rule_of_boundary` reads."""
-    return len(contract.exercise_times) or _PIECES + 1 + _LEAST_PIECES * len(contract.dividends)
+    return len(contract.exercise_times) or _PIECES + 1 + _LEAST_PIECES * len(
+        contract.dividends + contract.market.events
+    )
 
 
 def rule_of_boundary(contract: Contract, boundary: ExerciseBoundary) -> tuple[Rule, tuple[Caution, ...]]:
@@ -70,10 +72,10 @@ def rule_of_boundary(contract: Contract, boundary: ExerciseBoundary) -> tuple[Ru
 def _samples(contract: Contract) -> tuple[Array, Array]:
     """The knots' times, and the times at which to read the boundary for them.
 
-    The boundary jumps at an ex-date and at a first exercise date. Each gets three knots: the level leading up to it,
-    the one at that instant, and the one that follows.
+    The boundary jumps at an ex-date, an event and a first exercise date. Each gets three knots: the level leading up
+    to it, the one at that instant, and the one that follows.
     """
-    dates = {contract.earliest_exercise, *(paid.time for paid in contract.dividends)} - {0.0}
+    dates = {contract.earliest_exercise, *(one.time for one in contract.dividends + contract.market.events)} - {0.0}
     if not dates:
         return crowded_at_ends(_PIECES), crowded_at_ends(_PIECES)
     times, read_at = [np.zeros(1)], [np.zeros(1)]

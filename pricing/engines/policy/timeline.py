@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.engines.policy.course import course_of, integrals
-from pricing.engines.policy.rules import SAME_DATE, Rule
+from pricing.engines.policy.rules import NEVER, SAME_DATE, Rule, crowded_at_ends
 from pricing.model.contract import Contract
+from pricing.model.term_structure import TermStructure
 from pricing.numerics import Array
 from pricing.numerics.jit import kernel
 
@@ -15,12 +16,14 @@ from pricing.numerics.jit import kernel
 _WIPED_OUT = 1e-100
 # The median path keeps this share of itself at an ex-date, so that it stays among the paths that survive.
 _LEAST_MEDIAN_KEPT = 0.01
+_STEPS_PER_MOVE = 12
 
 
 class Timeline(NamedTuple):
     """Like `Course`, a put on strike 1 whose log spot is `medians` plus a Brownian motion in `variances`.
 
-    A step that ends on a knot with a dividend takes no time: there the spot drops, as `after_drop` says.
+    A step that ends on a knot with a dividend takes no time: there the spot drops, as `after_drop` says. The steps
+    of an event's move have variance but take no time, and nobody exercises in them.
     """
 
     times: Array
@@ -36,8 +39,9 @@ class Timeline(NamedTuple):
     """The contract's. A call's spot over its strike is the reciprocal of its put's."""
 
     def subdivided(self, parts: Array | int) -> "Timeline":
-        """With each step that takes time cut into equal `parts`."""
-        ends = np.append(0, np.cumsum(np.where(np.diff(self.times) > 0, parts, 1))).astype(np.int64)
+        """With each step that takes time or variance cut into equal `parts`."""
+        is_cut = (np.diff(self.times) > 0) | (np.diff(self.variances) > 0)
+        ends = np.append(0, np.cumsum(np.where(is_cut, parts, 1))).astype(np.int64)
         places = np.arange(ends[-1] + 1)
         times, levels, medians, log_discounts, variances = (
             np.interp(places, ends, column)
@@ -53,7 +57,11 @@ def timeline_of(contract: Contract, rule: Rule, more_times: Array) -> Timeline:
     expiry, market = contract.expiry, contract.market
     course = course_of(contract, rule)
     course = course.with_knots(course.places(more_times))
-    variances = np.maximum.accumulate(integrals(market.volatilities.squared(), expiry, course.times))
+    factor, forwards = 1.0, market.volatilities.squared()
+    if market.events:
+        factor, between = contract.split_variance()
+        forwards = TermStructure.flat(between)
+    variances = np.maximum.accumulate(integrals(forwards, expiry, course.times))
     medians = course.medians + 0.5 * (course.total_vol**2 * course.times - variances)
     unpaid = np.zeros_like(variances)
     knots = np.array([course.times, course.levels, medians, course.log_discounts, variances, unpaid, unpaid])
@@ -61,7 +69,24 @@ def timeline_of(contract: Contract, rule: Rule, more_times: Array) -> Timeline:
     for paid in contract.dividends:
         drops_first = contract.style == "bermudan" or paid.time <= contract.earliest_exercise
         timeline = _with_drop(timeline, paid.time / expiry, paid.amount / contract.strike, paid.proportion, drops_first)
+    for time, move in market.events:
+        timeline = _with_move(timeline, time / expiry, factor * move * move)
     return timeline
+
+
+def _with_move(timeline: Timeline, time: float, variance: float) -> Timeline:
+    """After the first of the knots at that time, or after a drop there. The rule's later knots see the moved spot."""
+    first, end = np.searchsorted(timeline.times, [time - SAME_DATE, time + SAME_DATE]).tolist()
+    drops = np.flatnonzero((timeline.amounts + timeline.proportions)[first:end])
+    before = first + int(drops.max(initial=0))
+    added = variance * np.append(crowded_at_ends(_STEPS_PER_MOVE), 1.0)
+    new, knots = slice(before + 1, before + 1 + len(added)), np.array(timeline[:-1])
+    moved = Timeline._make((*np.insert(knots, [new.start] * len(added), knots[:, [before]], axis=1), timeline.sign))
+    moved.amounts[new] = moved.proportions[new] = 0.0
+    moved.levels[before if len(drops) else new.start : new.stop] = NEVER
+    moved.levels[new.stop - 1] = timeline.levels[min(before + 1, end - 1)]
+    added = np.pad(added, (new.start, len(moved.times) - new.stop), mode="edge")
+    return moved._replace(variances=moved.variances + added, medians=moved.medians - 0.5 * added)
 
 
 def _with_drop(timeline: Timeline, time: float, amount: float, proportion: float, drops_first: bool) -> Timeline:

@@ -31,7 +31,7 @@ _LOOSE_HINTS = {
     ),
 }
 # A desk's own column may bear one of these names, and then passes through.
-_TOLD_BY_VALUES = ("order", "calendar")
+_TOLD_BY_VALUES = ("order", "calendar", "events")
 
 
 def settle(field: str) -> str:
@@ -211,7 +211,7 @@ class Recognition:
             return sample.holds_symbols
         if role in ("underlying", "root"):
             return sample.mostly(_is_ticker) and not sample.holds_symbols
-        if role in ("dividends", "exercise_times", "volatility_shape"):
+        if role in ("dividends", "events", "exercise_times", "volatility_shape"):
             return sample.holds_lists
         if role in ("bid", "ask"):
             return bool(sample.numbers) or not sample.cells

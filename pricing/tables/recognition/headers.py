@@ -22,6 +22,7 @@ _ALIASES = {
     "cost_of_carry": "carry",
     "price": "premium optionprice marketprice quote",
     "dividends": "",
+    "events": "",
     "exercise_times": "",
     "method": "",
     "units": "",

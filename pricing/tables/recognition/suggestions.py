@@ -24,7 +24,7 @@ _LOOKALIKES = {
 _SPELLINGS = {alias: field for alias, field in FIELD_OF.items() if len(alias) > 3}
 # What follows these words is the option's own price, though `lastprice` is spelled much like `spotprice`.
 _OPTIONS_PRICE = re.compile(r"last|mid|mark|bid|ask|close|settle|open|high|low|call|put|opt|theo|model|trade|entry")
-_MUST_HOLD = {"calendar": "XNYS or none", "type": "put or call"}
+_MUST_HOLD = {"calendar": "XNYS or none", "type": "put or call", "events": "lists of times and moves"}
 _MOST = 5
 
 
