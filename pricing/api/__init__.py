@@ -60,6 +60,8 @@ class Terms(MarketTerms, total=False):
     type: ArrayLike
     strike: ArrayLike
     expiry: ArrayLike | Time
+    events: Points | None
+    """(time, move), such as earnings. `volatility` includes them."""
     exercise_times: Sequence[Time] | None
     earliest_exercise: Time
     method: str

@@ -25,6 +25,7 @@ from pricing.tables.sheet import UNCALCULATED, UNREADABLE, Column, ReadOptions, 
 NUMBER_FIELDS = ("spot", "strike", "expiry", "price", "bid", "ask", *RATE_FIELDS)
 _LIST_EXAMPLES = {
     "dividends": '[{"time": 0.5, "amount": 1.2}]',
+    "events": '[{"time": 0.1, "move": 0.08}]',
     "exercise_times": "[0.25, 0.5]",
     "volatility_shape": '[{"time": 0.5, "volatility": 0.2}]',
     **{field: f'[{{"time": 0.5, "{field}": 0.05}}]' for field in CURVE_FIELDS},
