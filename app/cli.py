@@ -13,6 +13,7 @@ _BOOK_COMMANDS = {
     "greeks": "prices and Greeks for every row of a book",
     "implied-volatility": "the volatility that gives each row's price",
     "chain": "carry, volatilities, Greeks and what to exercise today, from a downloaded option chain",
+    "risk": "Greeks, scenarios, margin and tonight's exercises and assignments, from a broker's export",
 }
 
 
@@ -49,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         book.add_argument(
             "book",
             type=Path,
-            metavar="FILE" if name == "chain" else "BOOK",
+            metavar="FILE" if name in ("chain", "risk") else "BOOK",
             help="a CSV, Excel, Parquet, Arrow or JSON file; - for standard input",
         )
         book.add_argument(
@@ -80,6 +81,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="FIELD=HEADER",
             help="the column that holds a field; with no HEADER, the field is left to the defaults",
         )
+        if name == "risk":
+            book.add_argument("--markets", type=Path, metavar="FILE", help="a JSON object of each underlying's fields")
+            book.add_argument(
+                "--scenarios", type=Path, metavar="FILE", help="a JSON object with lists of spot, volatility and days"
+            )
     return parser
 
 
@@ -99,10 +105,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         compile_everything()
         return 0
+    files = {name: getattr(given, name, None) for name in ("defaults", "markets", "scenarios")}
+    arguments_of_file = given.book, given.output, given.set + given.column, files
     if given.command == "chain":
         from app.commands.chain import run_chain
 
-        return run_chain(given.book, given.output, given.set + given.column, given.defaults)
+        return run_chain(*arguments_of_file)
+    if given.command == "risk":
+        from app.commands.risk import run_risk
+
+        return run_risk(*arguments_of_file)
     from app.commands.files import run_book
 
-    return run_book(given.command, given.book, given.output, given.set + given.column, given.defaults)
+    return run_book(given.command, *arguments_of_file)

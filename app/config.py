@@ -76,6 +76,7 @@ class Settings(BaseSettings):
     max_unpacked_bytes: int = Field(512 * MIB, ge=1024, description="An Excel, Arrow or Parquet book, unpacked.")
     max_rows: int = Field(2_000_000, ge=1, description="Rows in a book.")
     max_cells: int = Field(40_000_000, ge=1, description="Rows times columns in a table.")
+    max_scenario_values: int = Field(50_000_000, ge=1, description="Positions times scenarios.")
 
     @field_validator("log_level", mode="before")
     @classmethod

@@ -17,7 +17,7 @@ from app.operations.logs import LOGGER, configure_logging
 from app.operations.middleware import Observe
 from app.operations.proxies import RelativeRedirects, RootPath
 from app.operations.upgrades import ignore_offers_in_uvicorn
-from app.routes import batch, chain, contracts, files, methods, page, probes
+from app.routes import batch, chain, contracts, files, methods, page, probes, risk
 from app.routes.shortcut import Shortcut
 from app.service import Service
 from pricing.api.hosting import BOUNDARIES
@@ -59,7 +59,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers=dict.fromkeys(problems.HANDLED, problems.handle),
     )
     service = app.state.service = Service(settings)
-    routers = [module.router for module in (contracts, batch, chain, methods, probes, page)]
+    routers = [module.router for module in (contracts, batch, chain, risk, methods, probes, page)]
     for router in routers:
         app.include_router(router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]

@@ -3,7 +3,7 @@
 The names exported here are the public interface; the submodules are not.
 """
 
-from pricing.api import boundary, chain, compare, greeks, implied_volatility, policy_value, price
+from pricing.api import boundary, chain, compare, greeks, implied_volatility, policy_value, price, risk
 from pricing.errors import (
     InvalidRequest,
     NotConverged,
@@ -13,7 +13,7 @@ from pricing.errors import (
     UnsupportedContract,
     VolatilityNotUnique,
 )
-from pricing.results import Boundary, Chain, Comparison, Greeks, ImpliedVolatility, PolicyValue, Valuation
+from pricing.results import Boundary, Chain, Comparison, Greeks, ImpliedVolatility, PolicyValue, Risk, Valuation
 
 __all__ = [
     "Boundary",
@@ -26,6 +26,7 @@ __all__ = [
     "PolicyValue",
     "PriceOutOfBounds",
     "PricingError",
+    "Risk",
     "TooMuchWork",
     "UnsupportedContract",
     "Valuation",
@@ -37,4 +38,5 @@ __all__ = [
     "implied_volatility",
     "policy_value",
     "price",
+    "risk",
 ]

@@ -216,3 +216,20 @@ class Chain(Tabular):
     columns: dict[str, str] = field(default_factory=dict)
     """For a table: each field's column, or how it was worked out."""
     table: Table | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(slots=True, kw_only=True)
+class Risk(Tabular):
+    """Each part is as the service writes it in JSON. The table holds the positions."""
+
+    warnings: list[Caution]
+    """The first says so if any sum lacks a position."""
+    total: dict[str, Any]
+    underlyings: list[dict[str, Any]]
+    tonight: dict[str, list[dict[str, Any]]]
+    margin_rule: str
+    scenarios: dict[str, Any]
+    units: Units
+    columns: dict[str, str]
+    positions: list[dict[str, Any]]
+    table: Table | None = field(default=None, compare=False, repr=False)

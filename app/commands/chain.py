@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from app.commands.files import run_file
+from app.commands.files import aligned, run_file
 from pricing.api.hosting import Format, OpenChain
 
 _HEADER = ("expiry", "forward", "yield", "volatility", "in spread", "exercise today")
 
 
-def run_chain(source: Path, target: Path | None, parameters: list[tuple[str, str]], defaults: Path | None) -> int:
-    return run_file(OpenChain, source, target, parameters, defaults, Format.JSON, _summary)
+def run_chain(
+    source: Path, target: Path | None, parameters: list[tuple[str, str]], files: dict[str, Path | None]
+) -> int:
+    return run_file(OpenChain, source, target, parameters, files, Format.JSON, _summary)
 
 
 def _summary(priced: OpenChain) -> Iterator[str]:
@@ -22,9 +24,7 @@ def _summary(priced: OpenChain) -> Iterator[str]:
         exercised += [f"puts from {puts:g}"] if puts else []
         figures = _percent(own.dividend_yield, 2), _percent(own.volatility, 2), _percent(own.inside_spread, 0)
         rows.append((priced.expiry_name(own.expiry), f"{own.forward:.2f}", *figures, ", ".join(exercised)))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells, last in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), last]).rstrip()
+    yield from aligned(rows)
     yield f"spot {chain.spot:.6g}, implied {chain.implied_spot:.6g}; in spread {_percent(chain.inside_spread, 1)}"
 
 

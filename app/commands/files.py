@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -21,9 +21,9 @@ _SHOWN_ERRORS = 10
 
 
 def run_book(
-    command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]], defaults: Path | None = None
+    command: str, source: Path, target: Path | None, parameters: list[tuple[str, str]], files: dict[str, Path | None]
 ) -> int:
-    return run_file(partial(OpenBook, TASKS[command]), source, target, parameters, defaults)
+    return run_file(partial(OpenBook, TASKS[command]), source, target, parameters, files)
 
 
 def run_file(
@@ -31,16 +31,20 @@ def run_file(
     source: Path,
     target: Path | None,
     parameters: list[tuple[str, str]],
-    defaults: Path | None,
+    files: dict[str, Path | None],
     usual: Format | None = None,
     summary: Callable[[Opened], Iterable[str]] = lambda opened: (),
+    prints_answer: bool = True,
 ) -> int:
-    """Standard output gets `usual`, or else JSON for JSON and CSV for a table. `summary` goes to standard error."""
+    """Standard output gets `usual`, or else JSON for JSON and CSV for a table. `summary` goes to standard error.
+
+    `files` hold the parameters that are JSON objects.
+    """
     try:
-        if defaults:
-            parameters = [("defaults", json_text(defaults.read_bytes())), *parameters]
+        parameters = [*((name, json_text(path.read_bytes())) for name, path in files.items() if path), *parameters]
         opened, priced = _priced(opener, source, target, parameters, usual)
-        _write(priced, target)
+        if target or prints_answer:
+            _write(priced, target)
     except PricingError as error:
         _say(f"{source}: {document(error)['detail']}")
         return NOT_RUN
@@ -65,6 +69,13 @@ def run_file(
     if refusals:
         _say(f"{len(refusals):,} of {priced.rows:,} rows failed; each has its error in the output")
     return ROWS_FAILED if refusals else 0
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """A table with text at either end, and figures between."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells, last in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), last]).rstrip()
 
 
 def _say(message: str) -> None:

@@ -37,10 +37,10 @@ def _documentation(task: Task, path: str) -> dict[str, Any]:
         "required": ["options"],
         "additionalProperties": False,
     }
-    return documentation(path, book, _field_parameters(task), fields)
+    return documentation(path, book, field_parameters(task), fields)
 
 
-def _field_parameters(task: Task) -> list[dict[str, Any]]:
+def field_parameters(task: Task) -> list[dict[str, Any]]:
     """Each field as a default of its own."""
     model = REQUEST_OF[task.name]
     as_json = {"type": "string", "pattern": r"^\["}

@@ -19,7 +19,7 @@ from app.operations.lanes import LIGHT_SECONDS
 from app.operations.middleware import header
 from app.problems import overloaded
 from app.routes.bodies import content_type, read_body
-from app.routes.uploads import FORM, read_upload
+from app.routes.uploads import form_of, read_upload
 from app.service import Service, admitted
 from pricing.api.hosting import (
     OBJECTS,
@@ -135,14 +135,23 @@ async def _in_pieces(parts: list[Any]) -> AsyncIterator[memoryview]:
             yield memoryview(part)[start : start + _SEND_BYTES]
 
 
-def documentation(path: str, body: dict[str, Any], parameters: list[dict[str, Any]], fields: str) -> dict[str, Any]:
-    """For OpenAPI. `body` is the schema of the JSON form, and `fields` names what `defaults` may hold."""
+def documentation(
+    path: str,
+    body: dict[str, Any],
+    parameters: list[dict[str, Any]],
+    fields: str,
+    objects: dict[str, str] | None = None,
+) -> dict[str, Any]:
+    """For OpenAPI. `body` is the JSON form's schema, `fields` what `defaults` may hold, `objects` more JSON fields."""
     binary = {"type": "string", "format": "binary"}
     tables = {kind.value: {"schema": binary} for kind in Format if kind is not Format.JSON}
     headers = {name: {"description": text, "schema": {"type": "string"}} for name, text in _HEADER_MEANINGS.items()}
     return {
         "parameters": [*parameters, *_reading_parameters(fields)],
-        "requestBody": {"required": True, "content": json_content(body, path) | tables | FORM},
+        "requestBody": {
+            "required": True,
+            "content": json_content(body, path) | tables | form_of(OBJECTS | (objects or {})),
+        },
         "responses": {"200": {"content": tables, "headers": headers}},
     }
 

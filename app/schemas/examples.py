@@ -33,6 +33,16 @@ _CHAIN = {
         for kind, (bid, ask) in zip(("call", "put"), sides, strict=True)
     ],
 }
+_RISK = {
+    "defaults": {"rate": 0.04, "valuation_date": "2027-03-18"},
+    "markets": {"XYZ": {"spot": 100, "dividends": [{"time": "2027-03-19", "amount": 0.9}]}},
+    "positions": [
+        {"underlying": "XYZ", "type": "stock", "quantity": 300},
+        {"underlying": "XYZ", "type": "call", "strike": 85, "expiry": "2027-04-16", "quantity": -3, "volatility": 0.3},
+        {"underlying": "XYZ", "type": "put", "strike": 95, "expiry": "2027-04-16", "quantity": 3, "price": 1.16},
+    ],
+    "scenarios": {"spot": [-0.1, 0, 0.1], "volatility": [0, 0.05], "days": [0, 7]},
+}
 
 
 def _book(figure: str, first: float, second: float) -> dict[str, Any]:
@@ -66,4 +76,5 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     "/greeks/batch": _book("volatility", 0.22, 0.2),
     "/implied-volatility/batch": _book("price", 4.7, 8.8),
     "/chain": {"The eve of an ex-date": _CHAIN},
+    "/risk": {"A covered call on the eve of an ex-date": _RISK},
 }

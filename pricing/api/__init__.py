@@ -29,6 +29,7 @@ from pricing.results import (
     Greeks,
     ImpliedVolatility,
     PolicyValue,
+    Risk,
     Units,
     Valuation,
 )
@@ -214,6 +215,27 @@ def chain(table: Any = None, /, *, threads: int | None = None, **terms: Unpack[C
     from pricing.api import tables  # Arrow and pydantic take a while to import, and arrays of contracts need neither.
 
     return tables.chain(table, dict(terms), threads)
+
+
+def risk(
+    table: Any = None,
+    /,
+    *,
+    positions: Sequence[Mapping[str, Any]] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    markets: Mapping[str, Mapping[str, Any]] | None = None,
+    scenarios: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    **terms: Any,
+) -> Risk:
+    """Greeks, scenarios, margin and tonight's list of a broker's export, or of `positions` written as in JSON.
+
+    `markets` maps each underlying to contract fields. Other keywords are defaults, and beat those in `defaults`. A bad
+    row raises nothing: it has its `error`, and the sums that lack it say so.
+    """
+    from pricing.api import tables
+
+    return tables.risk(table, positions, markets, {**(defaults or {}), **terms, "scenarios": scenarios}, threads)
 
 
 def _answer(

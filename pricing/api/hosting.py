@@ -15,6 +15,8 @@ from pricing.chains.pipeline import OpenChain
 from pricing.engines.registry import METHODS
 from pricing.model.contract import OptionType, Style
 from pricing.numerics.jit import cache_root
+from pricing.positions.pipeline import OpenRisk
+from pricing.positions.request import Scenarios
 from pricing.requests import contracts as requests
 from pricing.requests.encoding import NotJson, as_dict, from_json, to_json
 from pricing.requests.jobs import REQUEST_OF, job_of
@@ -30,7 +32,7 @@ from pricing.requests.plans import (
 from pricing.requests.validation import CURVE_FIELDS, LIST_FIELDS, from_query, validated
 from pricing.tables.formats.kinds import SUFFIXES, Format, accepted, format_of
 from pricing.tables.limits import Limits
-from pricing.tables.parameters import OBJECTS, json_text
+from pricing.tables.parameters import OBJECTS, RISK_OBJECTS, json_text
 from pricing.tables.sheet import ReadOptions
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "METHODS",
     "OBJECTS",
     "REQUEST_OF",
+    "RISK_OBJECTS",
     "SUFFIXES",
     "TASKS",
     "ChainDefaults",
@@ -50,12 +53,14 @@ __all__ = [
     "OpenBook",
     "OpenChain",
     "OpenFile",
+    "OpenRisk",
     "Opened",
     "Opener",
     "OptionType",
     "Plan",
     "PricedBook",
     "ReadOptions",
+    "Scenarios",
     "Style",
     "Task",
     "accepted",

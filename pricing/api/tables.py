@@ -17,7 +17,8 @@ from pricing.chains.json_chain import QuoteArrays, of_arrays
 from pricing.chains.pipeline import OpenChain
 from pricing.dates.python_times import as_time, distinct_times
 from pricing.errors import InvalidRequest
-from pricing.results import Chain, Table
+from pricing.positions.pipeline import OpenRisk
+from pricing.results import Chain, Risk, Table
 from pricing.tables.cells.columns import Distinct
 from pricing.tables.formats.kinds import Format, format_of
 from pricing.tables.frames import opened
@@ -44,12 +45,32 @@ def chain(table: Any, keywords: dict[str, Any], threads: int | None) -> Chain:
     return open_chain.chain
 
 
+def risk(table: Any, positions: Any, markets: Any, keywords: dict[str, Any], threads: int | None) -> Risk:
+    def stated(fields: Any) -> Any:
+        return as_json({"day_count": keywords.get("day_count"), **fields}) if isinstance(fields, Mapping) else fields
+
+    if isinstance(table, list | tuple) and positions is None:
+        table, positions = None, table
+    if (table is None) == (positions is None):
+        raise InvalidRequest("positions", "give either a table or positions")
+    if isinstance(markets, Mapping):
+        markets = {name: stated(market) for name, market in markets.items()}
+    if positions is not None:
+        days = clock_of({"day_count": keywords.get("day_count")}).days_per_year
+        table = {"positions": [as_json(own, days) if isinstance(own, Mapping) else own for own in positions]}
+    elif isinstance(table, Mapping):
+        table = dict(table)
+    open_risk, _, answer_table = _answered(OpenRisk, table, keywords | {"markets": markets}, threads)
+    open_risk.risk.table = answer_table
+    return open_risk.risk
+
+
 def _answered(
     opener: Opener[Opened], table: Any, keywords: Mapping[str, Any], threads: int | None
 ) -> tuple[Opened, PricedBook, Table]:
     days = clock_of({"day_count": keywords.get("day_count")}).days_per_year
     body, index = table, None
-    if not isinstance(table, QuoteArrays):
+    if not (isinstance(table, QuoteArrays) or (opener is OpenRisk and type(table) is dict)):
         body, index = opened(table, lambda field, cell: as_json({field: cell}, days).get(field))
     kind = format_of(body) if isinstance(body, bytes) else Format.ARROW
     open_file = opener(body, kind, Format.ARROW, as_json(keywords), Limits())

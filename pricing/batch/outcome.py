@@ -28,6 +28,10 @@ class Refusal(NamedTuple):
     def of(cls, error: PricingError) -> "Refusal":
         return cls(error.code, error.field, error.message, error.facts)
 
+    def error(self) -> PricingError:
+        kind = next(kind for kind in PricingError.__subclasses__() if kind.code == self.code)
+        return kind(self.field, self.message, **self.facts)
+
 
 class RowWarnings(Mapping[int, list[Caution]]):
     """The warnings of each row that has any. Rows refer to shared lists, since one warning may apply to a million."""

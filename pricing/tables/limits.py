@@ -10,4 +10,5 @@ class Limits(NamedTuple):
     max_cells: int = sys.maxsize
     max_unpacked_bytes: int = sys.maxsize
     max_json_book_bytes: int = sys.maxsize
+    max_scenario_values: int = sys.maxsize
     max_book_seconds: float = math.inf

@@ -8,6 +8,7 @@ from pricing.requests.validation import from_query, json_value, validated
 from pricing.tables.sheet import ReadOptions
 
 OBJECTS = {"defaults": '{"rate": 0.05}', "columns": '{"spot": "Close"}'}
+RISK_OBJECTS = {"markets": '{"XYZ": {"spot": 100}}', "scenarios": '{"spot": [-0.1, 0, 0.1], "days": [0, 7]}'}
 """The parameters that hold a JSON object, each with an example."""
 
 
@@ -20,7 +21,7 @@ def read_parameters(parameters: Parameters) -> tuple[dict[str, Any], ReadOptions
     if isinstance(parameters, dict):
         given = {name: value for name, value in parameters.items() if name not in ReadOptions.model_fields}
         return given, validated(ReadOptions, {name: parameters[name] for name in parameters.keys() - given.keys()})
-    objects: dict[str, dict[str, Any]] = {name: {} for name in OBJECTS}
+    objects: dict[str, dict[str, Any]] = {name: {} for name in OBJECTS | RISK_OBJECTS}
     options: dict[str, Any] = {}
     singles = []
     for name, text in parameters:
@@ -31,6 +32,7 @@ def read_parameters(parameters: Parameters) -> tuple[dict[str, Any], ReadOptions
         else:
             singles.append((name, text))
     defaults = {field: value for field, value in objects["defaults"].items() if value is not None}
+    defaults |= {name: objects[name] for name in RISK_OBJECTS if objects[name]}
     for field, value in from_query(singles).items():
         is_group = isinstance(value, dict) and isinstance(defaults.get(field), dict)
         defaults[field] = defaults[field] | value if is_group else value
@@ -45,7 +47,9 @@ def json_text(content: bytes) -> str:
 def _add_members(members: dict[str, Any], name: str, text: str) -> None:
     value = json_value(name, text)
     if not isinstance(value, dict):
-        raise InvalidRequest(name, f"must be a JSON object, such as {OBJECTS[name]}; got {quoted(value)}")
+        raise InvalidRequest(
+            name, f"must be a JSON object, such as {(OBJECTS | RISK_OBJECTS)[name]}; got {quoted(value)}"
+        )
     if repeated := members.keys() & value.keys():
         raise InvalidRequest(f"{name}.{field_name(min(repeated))}", "is given twice; keep one")
     members |= value

@@ -1,7 +1,7 @@
 """A table's contract columns, read whole. Each also gives one row's value as a request would state it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -84,8 +84,14 @@ def date_microseconds(value: Any) -> int:
 
 
 class Cells:
-    def __init__(self, sheet: Sheet, fields: dict[str, tuple[int, bool]], options: ReadOptions) -> None:
-        self._faults = sheet.faults
+    def __init__(
+        self,
+        sheet: Sheet,
+        fields: dict[str, tuple[int, bool]],
+        options: ReadOptions,
+        numbers: Collection[str] = NUMBER_FIELDS,
+    ) -> None:
+        self._faults, self._number_fields = sheet.faults, numbers
         self._columns = {field: plain(sheet.columns[index]) for field, (index, _) in fields.items()}
         self.lists = [field for field, column in self._columns.items() if _holds_lists(field, column)]
         self.numbers: dict[str, Numbers] = {}
@@ -102,7 +108,7 @@ class Cells:
 
     def _read_numbers(self, sheet: Sheet, fields: dict[str, tuple[int, bool]], options: ReadOptions) -> None:
         texts, typed = {}, {}
-        for field in (field for field in NUMBER_FIELDS if field in fields and field not in self.lists):
+        for field in (field for field in self._number_fields if field in fields and field not in self.lists):
             texts[field] = self._columns[field]
             if cells := sheet.mixed.get(fields[field][0]):
                 # An Excel number needs no decimal mark, and must not vote for one.

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pricing.tables.cells.columns import in_microseconds
 from pricing.tables.cells.dates import read_stamp
 from pricing.tables.cells.symbols import is_symbol
-from pricing.tables.sheet import UNREADABLE, Column, plain
+from pricing.tables.sheet import UNREADABLE, Column, is_text, plain
 
 _SAMPLE_ROWS = 60
 NO_VALUE = r"(?i)^\s*(-*|–|—|n/?a|#n/a|nan|null|none|<empty>)\s*$"
@@ -23,6 +24,13 @@ _NO_VALUE = re.compile(NO_VALUE)
 # A percentage, or a code such as 007.
 _NO_COUNT = re.compile(r"%|^\s*0\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def without_placeholders(column: Column) -> Column:
+    """With nulls for NaN, and for marks such as `--` and `N/A`."""
+    if is_text(column):
+        return pc.if_else(pc.match_substring_regex(column, NO_VALUE), None, column)
+    return pc.if_else(pc.is_nan(column), None, column) if pa.types.is_floating(column.type) else column
 
 
 def rough_number(cell: Any) -> float | None:

@@ -9,7 +9,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
@@ -17,7 +17,6 @@ from xlsxwriter.utility import xl_col_to_name
 from pricing.errors import InvalidRequest, too_large
 from pricing.tables.sheet import cell_text
 
-_SHEET = "xl/worksheets/sheet1.xml"
 _MOST_CHARACTERS = 32_767
 # More needs ZIP64, which not every spreadsheet opens.
 _MOST_SHEET_BYTES = 2_000_000_000
@@ -30,14 +29,21 @@ _NEEDS_ESCAPE = re.compile(r"[&<>\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f
 Row = Sequence[Any]
 
 
-def write_excel(names: list[str], row_count: int, parts: Iterable[Iterable[Row]]) -> list[Any]:
-    """`parts` holds the rows, a thousand or so at a time."""
+class Page(NamedTuple):
+    names: list[str]
+    row_count: int
+    parts: Iterable[Iterable[Row]]
+    """The rows, a thousand or so at a time."""
+
+
+def write_excel(pages: dict[str, Page]) -> list[Any]:
     sink, size = io.BytesIO(), 0
-    with _empty_workbook(names) as empty, zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as package:
+    page_in = {f"xl/worksheets/sheet{number}.xml": page for number, page in enumerate(pages.values(), 1)}
+    with _empty_workbook(pages) as empty, zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as package:
         for name in empty.namelist():
             content = empty.read(name)
             with package.open(name, "w") as member:
-                for piece in _sheet(content.decode(), names, row_count, parts) if name == _SHEET else [content]:
+                for piece in _sheet(content.decode(), *page_in[name]) if name in page_in else [content]:
                     size += len(piece)
                     if size > _MOST_SHEET_BYTES:
                         raise too_large("an Excel answer, unpacked,", _MOST_SHEET_BYTES, "bytes")
@@ -45,17 +51,18 @@ def write_excel(names: list[str], row_count: int, parts: Iterable[Iterable[Row]]
     return [sink.getbuffer()]
 
 
-def _empty_workbook(names: list[str]) -> zipfile.ZipFile:
+def _empty_workbook(pages: dict[str, Page]) -> zipfile.ZipFile:
     """Its only cells are a blank one in each date format, which tell those formats' numbers."""
     sink = io.BytesIO()
     with xlsxwriter.Workbook(sink, {"in_memory": True}) as workbook:
         workbook.set_properties({"created": datetime(2000, 1, 1)})  # The same book gives the same bytes.
-        page = workbook.add_worksheet("results")
-        page.freeze_panes(1, 0)
-        for place, name in enumerate(names):
-            page.set_column(place, place, min(max(len(name) + 2, 12), 40))
-        for place, shown in enumerate(_DATE_FORMATS.values()):
-            page.write_blank(0, place, None, workbook.add_format({"num_format": shown}))
+        for title, (names, _, _) in pages.items():
+            page = workbook.add_worksheet(title)
+            page.freeze_panes(1, 0)
+            for place, name in enumerate(names):
+                page.set_column(place, place, min(max(len(name) + 2, 12), 40))
+            for place, shown in enumerate(_DATE_FORMATS.values()):
+                page.write_blank(0, place, None, workbook.add_format({"num_format": shown}))
     return zipfile.ZipFile(sink)
 
 

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from pricing.errors import InvalidRequest, too_large
 from pricing.requests.encoding import to_json
 from pricing.tables.formats.kinds import Format
-from pricing.tables.formats.write_excel import write_excel
+from pricing.tables.formats.write_excel import Page, write_excel
 from pricing.tables.sheet import UNREADABLE, Column, Sheet, cell_text, is_text, plain, text_column
 
 Tick = Callable[[], object]
@@ -56,12 +56,20 @@ def write_table(sheet: Sheet, kind: Format, tick: Tick, decimal_comma: bool = Fa
     if kind is Format.JSON:
         return write_json(sheet, tick)
     if kind is Format.EXCEL:
-        return write_excel(sheet.names, len(sheet), _cells(sheet, 1000, tick))
+        return write_workbook({"results": sheet}, tick)
     try:
         return (_write_parquet if kind is Format.PARQUET else _write_arrow_file)(sheet)
     except pa.ArrowException:
         message = "a column can be written only as an Arrow stream; ask for that"
         raise InvalidRequest("Accept", message) from None
+
+
+def write_workbook(sheets: dict[str, Sheet], tick: Tick) -> list[Any]:
+    for sheet in sheets.values():
+        check_fits(Format.EXCEL, len(sheet))
+    return write_excel(
+        {name: Page(sheet.names, len(sheet), _cells(sheet, 1000, tick)) for name, sheet in sheets.items()}
+    )
 
 
 def _slices(sheet: Sheet, rows: int, tick: Tick) -> Iterator[tuple[int, list[Column]]]:

@@ -20,7 +20,7 @@ from pricing.tables.cells.columns import Cells, Distinct, in_microseconds
 from pricing.tables.cells.dates import date_order, read_stamp
 from pricing.tables.cells.numbers import flags
 from pricing.tables.cells.roots import INDEX_ROOTS, ticker, underlying_of
-from pricing.tables.cells.samples import NO_VALUE, Sample
+from pricing.tables.cells.samples import Sample, without_placeholders
 from pricing.tables.cells.symbols import Symbols, read_symbols
 from pricing.tables.recognition.choice import Recognition, settle
 from pricing.tables.recognition.date_order import shown_order
@@ -406,12 +406,7 @@ class Layout:
         """Marks such as `--` and `N/A` mean that there is no quote."""
         for role in filter(self.has, ("bid", "ask", "price")):
             column = self.column(role)
-            if is_text(column) and self.chosen.get(role) not in self.sheet.mixed:
-                blanked = pc.if_else(pc.match_substring_regex(column, NO_VALUE), None, column)
-            elif pa.types.is_floating(column.type):
-                blanked = pc.if_else(pc.is_nan(column), None, column)
-            else:
-                continue
+            blanked = column if self.chosen.get(role) in self.sheet.mixed else without_placeholders(column)
             if blanked.null_count > column.null_count:
                 self.derive(role, blanked, self.source(role))
 
