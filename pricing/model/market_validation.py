@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from pricing.errors import InvalidRequest, TooMuchWork, quoted, suggestion
-from pricing.model.events import Event
+from pricing.model.events import Event, Past
 from pricing.model.market import Dividend, DividendModel, Market
 from pricing.model.ranges import RANGES, checked
 from pricing.model.term_structure import TermStructure
@@ -23,7 +23,7 @@ LARGEST_FORWARD_VOLATILITY = 100.0
 # A total variance that falls by less than this share of itself is level, and written with too few digits.
 VARIANCE_ROUNDING = 1e-9
 _LATEST = RANGES["time"].high
-_NO_YIELD = TermStructure.flat(0.0)
+_NO_YIELD, _NO_PAST = TermStructure.flat(0.0), Past()
 
 
 def make_market(
@@ -53,6 +53,7 @@ def make_market(
         "spot" if dividend_model == "spot" else dividend_model_name(dividend_model),
         cost_of_carry is not None,
         moves,
+        _NO_PAST,
     )
 
 

@@ -29,6 +29,7 @@ CASES = {
     "small and large": PUT | {"events": [(0.1, 0.005), (0.3, 0.12)], "dividends": [(0.2, 1.0, 0.0)]},
     "scaled": PUT | {"events": [(0.2, 0.2), (0.45, 0.3)]},
     "put on an ex-date": LATE | {"dividends": [(0.4, 1.0, 0.0)]},
+    "just before an ex-date": PUT | {"events": [(0.3999, 0.25)], "dividends": [(0.4, 1.0, 0.0)]},
     "call on an ex-date": CALL,
     "call with both at expiry": CALL | {"events": [(0.5, 0.15)], "dividends": [(0.5, 3.0, 0.0)]},
     "call with a yield": LATE | {"type": "call", "strike": 95.0, "dividend_yield": 0.12},
@@ -62,7 +63,7 @@ def test_prices_match_a_tree(terms):
         answer = pricing.price(**terms, method=method)
         assert answer.price == pytest.approx(expected, abs=1e-3)
         assert "solved_by" not in answer.details
-        assert codes(answer.warnings) == ["events_scaled"] * (terms is CASES["scaled"])
+        assert codes(answer.warnings) == ["events_scaled"] * (terms["events"][-1][1] > 0.2)
 
 
 @pytest.mark.parametrize("name", ["late", "scaled", "call with a yield"])

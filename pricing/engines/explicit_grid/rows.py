@@ -39,7 +39,7 @@ from pricing.engines.explicit_grid.grid import GRIDS_ROWS
 from pricing.engines.explicit_grid.implied import implied_volatility
 from pricing.engines.explicit_grid.ladder import fill_ladder
 from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, UNSOLVED, Solved, european_price, solve
-from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, lay_out
+from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, as_european, lay_out
 from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
 from pricing.model.ranges import ROUNDING
 from pricing.numerics import Array, Indices
@@ -67,7 +67,7 @@ def fill_rows(
     out: Array,
 ) -> None:
     """`events` and `firsts` are the `packed` markets. `tolerance` is the worst error as a share of the spot."""
-    timeline_memory, memory = scratch(TIMELINE_ROWS), scratch(GRIDS_ROWS)
+    timeline_memory, plain_memory, memory = scratch(TIMELINE_ROWS), scratch(TIMELINE_ROWS), scratch(GRIDS_ROWS)
     for row in rows:
         strike, own_events = columns.strike[row], from_row(events, firsts[columns.market[row]])
         option = Option(
@@ -104,7 +104,10 @@ def fill_rows(
             if job == BOUNDARY:
                 out[STATUS, row] = FILLED
                 continue
-        price, european, exercise_now, centre = _price(timeline, option, region, job >= FIRST_ORDER, tolerance, memory)
+        # A European's moves need no periods of their own.
+        plain = lay_out(own_events, as_european(option), plain_memory) if timeline.of_moves > 0.0 else timeline
+        european = strike * european_price(plain, option, tolerance, memory)
+        price, exercise_now, centre = _price(timeline, option, european, region, job >= FIRST_ORDER, tolerance, memory)
         if math.isnan(price):
             continue
         out[STATUS, row], out[PRICE, row] = TWO_BOUNDARIES if region.far > 0.0 else FILLED, price
@@ -128,38 +131,43 @@ def _region(timeline: Timeline, option: Option, tolerance: float, memory: Memory
 
 @subroutine
 def _price(
-    timeline: Timeline, option: Option, region: Region, for_greeks: bool, tolerance: float, memory: Memory
-) -> tuple[float, float, bool, Solved]:
-    """The price within its bounds, the European price, whether to exercise now, and the roll-back behind them.
+    timeline: Timeline,
+    option: Option,
+    european: float,
+    region: Region,
+    for_greeks: bool,
+    tolerance: float,
+    memory: Memory,
+) -> tuple[float, bool, Solved]:
+    """The price within its bounds, whether to exercise now, and the roll-back behind them.
 
     The price is the payoff in today's region and only there. Greeks find that region only if it could matter.
     """
     sign, spot, strike = option.sign, option.spot, option.strike
     may_exercise_now = option.is_american and option.earliest_exercise == 0.0
     intrinsic = max(0.0, sign * (spot - strike)) if may_exercise_now else 0.0
-    european = strike * european_price(timeline, option, tolerance, memory)
     if is_in_region(region, sign, spot, _SURELY_INSIDE) and intrinsic >= european:
-        return intrinsic, european, True, UNSOLVED
+        return intrinsic, True, UNSOLVED
     if not (for_greeks or option.is_american):
-        return european, european, False, UNSOLVED
+        return european, False, UNSOLVED
     solved = solve(timeline, option, AMERICAN, tolerance, memory)
     held = intrinsic if solved.is_exercised else strike * solved.price if solved.may_be_exercised else european
     if math.isnan(solved.price + european):
-        return math.nan, math.nan, False, solved
+        return math.nan, False, solved
     price = max(held, european, intrinsic)
     if intrinsic == 0.0 or price - intrinsic > 0.5 * tolerance * spot or european > intrinsic:
-        return price, european, False, solved
+        return price, False, solved
     if for_greeks:
         if solved.is_exercised and solved.local.second == 0.0:
-            return intrinsic, european, True, solved
+            return intrinsic, True, solved
         region = _region(timeline, option, tolerance, memory)
         if region.is_settled and not is_in_region(region, sign, spot, 0.0):
             solved = solve(timeline, option, AMERICAN, tolerance, memory)  # The bumps need its plan back.
     if is_in_region(region, sign, spot, 0.0):
-        return intrinsic, european, True, solved
+        return intrinsic, True, solved
     if not region.is_settled or (solved.is_exercised and not is_in_region(region, sign, spot, -_SURELY_INSIDE)):
-        return math.nan, math.nan, False, solved
-    return max(price, intrinsic * (1.0 + 4.0 * ROUNDING)), european, False, solved
+        return math.nan, False, solved
+    return max(price, intrinsic * (1.0 + 4.0 * ROUNDING)), False, solved
 
 
 @inlined

@@ -51,9 +51,8 @@ _MOST_ESCROW = 0.5
 """As a share of the discounted strike."""
 _LEAST_CARRY = 1e-6
 """So that a segment without variance has an infinite drift, even where rate and yield are equal."""
-_LEAST_MOVE_APART = 0.01**2
-"""From this move² on, an American put crosses a move as a period of its own, in one convolution. A smaller one would
-need too fine a grid, and other options seldom take time steps at all. No bump changes the choice. Tuned."""
+_LEAST_MOVE_APART, _LEAST_GAP = 0.01**2, 3e-3
+"""A move², and the time between a move and another date as a share of the expiry. Less needs too fine a grid. Tuned."""
 
 _split_variance = inlined(split_variance)
 
@@ -128,6 +127,12 @@ def bumped(option: Option, rate: float, dividend_yield: float, share_of_volatili
 
 
 @inlined
+def as_european(option: Option) -> Option:
+    sign, _, spot, strike, expiry, r, q, volatility, _ = option
+    return Option(sign, False, spot, strike, expiry, r, q, volatility, 0.0)
+
+
+@inlined
 def period_at(timeline: Timeline, index: int) -> Memory:
     return from_row(timeline.periods, _ROWS_PER_PERIOD * index)
 
@@ -181,6 +186,19 @@ def _share_out(events: Memory, option: Option) -> tuple[float, float, float]:
     return factor * of_moves, factor, math.sqrt(between) / events[VOLATILITY]
 
 
+@inlined
+def _is_apart(event: Memory, option: Option, opened: float) -> bool:
+    """Whether the move is a period of its own, and so one convolution. The last period began at the time `opened`.
+
+    That spares an American put its time steps there; other options seldom take any. No bump changes the choice.
+    """
+    if not (event[_MOVE] >= _LEAST_MOVE_APART and option.is_american and option.sign < 0.0):
+        return False
+    time, least = event[TIME], _LEAST_GAP * option.expiry
+    until_next = min(from_row(event, 1)[TIME], option.expiry) - time
+    return not (0.0 < until_next < least or (opened > 0.0 and time - opened < least))
+
+
 @subroutine
 def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     """Fills `TIMELINE_ROWS` of memory, but for the ranges and the record of how each period was crossed."""
@@ -188,10 +206,9 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     time, v, cash, stock = 0.0, 0.0, 1.0, 1.0
     event, count, first, fastest_drift, fastest_rate = events, 0, 0, 0.0, 0.0
     of_moves, factor, volatility = _share_out(events, option)
-    least_apart = _LEAST_MOVE_APART if option.is_american and option.sign < 0.0 else math.inf
-    move = 0.0  # The square of the one that comes next, at `time`.
+    opened, move, is_next_apart = 0.0, 0.0, False  # `move` is the square of one that comes next, at `time`.
     for k in range(MOST_SEGMENTS):
-        following, is_move, is_apart = from_row(event, 1), move > 0.0, move >= least_apart
+        following, is_move, is_apart = from_row(event, 1), move > 0.0, is_next_apart
         end = time if is_move else min(following[TIME], option.expiry)
         if time < option.earliest_exercise < end:
             end = option.earliest_exercise
@@ -207,13 +224,13 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         v += factor * move if is_move else sigma * sigma * (end - time)
         cash *= math.exp(-r * (end - time))
         stock *= math.exp(-q * (end - time))
-        amount = proportion = move = 0.0
+        amount, proportion, move, is_next_apart = 0.0, 0.0, 0.0, False
         if end == following[TIME]:
             event, amount, proportion = following, following[AMOUNT], following[PROPORTION]
-            move = following[_MOVE]
+            move, is_next_apart = following[_MOVE], _is_apart(following, option, opened)
         is_over = end == option.expiry and move == 0.0
         is_date = amount > 0.0 or proportion > 0.0 or is_over or (end == option.earliest_exercise and not is_move)
-        if is_date or is_apart or move >= least_apart:
+        if is_date or is_apart or is_next_apart:
             period = from_row(periods, _ROWS_PER_PERIOD * count)
             period[END], period[FIRST_SEGMENT], period[LAST_SEGMENT] = v, first, k
             period[MAY_EXERCISE] = option.is_american and time >= option.earliest_exercise and not is_apart
@@ -222,7 +239,7 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
             stock *= 1.0 - proportion
             period[CASH_AFTER], period[STOCK_AFTER] = cash, stock
             period[_AMOUNT], period[_PROPORTION] = cash * (amount / option.strike), proportion
-            count, first = count + 1, k + 1
+            count, first, opened = count + 1, k + 1, end
         time = end
         if is_over:
             break
