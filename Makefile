@@ -50,6 +50,7 @@ openapi: .venv-run/$(INSTALLED)
 
 bench: .venv-dev/$(INSTALLED)
 	.venv-dev/bin/python -m benchmarks.listed
+	.venv-dev/bin/python -m benchmarks.risk
 	.venv-dev/bin/python -m benchmarks.speed
 
 .venv-%/$(INSTALLED):

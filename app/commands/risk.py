@@ -29,7 +29,7 @@ def _summary(priced: OpenRisk) -> Iterator[str]:
     items = [(_VERBS[name], item) for name, own in risk.tonight.items() for item in own]
     for verb, item in items[:_MOST_TONIGHT]:
         option = f"{item['quantity']:g} {item['underlying']} {item['expiry']} {item['strike']:g} {item['type']}"
-        reason = f" ({item['reason']})" if "reason" in item else ""
+        reason = f" ({item['reason']}{', in doubt' * item['is_in_doubt']})" if "reason" in item else ""
         yield f"tonight, {verb}: {option}{reason}, {item['at_stake']:,.2f} at stake"
     if len(items) > _MOST_TONIGHT:
         yield f"tonight: {len(items) - _MOST_TONIGHT:,} more, in the answer"

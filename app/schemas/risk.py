@@ -76,6 +76,7 @@ class TonightsItem(Labels):
         "of all its shares."
     )
     reason: Literal["expiry", "dividend", "carry"] | None = None
+    is_in_doubt: bool | None = Field(None, description="Its mark cannot settle the choice; see its warnings.")
     dividend: float | None = Field(None, description="Tonight's, on all its shares.")
     holding_cost: float | None = Field(None, description="What not exercising today would lose.")
     distance: float | None = Field(None, description="Of the spot from the strike, as a share of that.")

@@ -12,12 +12,20 @@ from pricing.dates.exchange import NEW_YORK
 from pricing.numerics import Indices
 from pricing.positions.position import Position
 from pricing.positions.repricing import Repricer
+from pricing.results import Caution
 from pricing.tables.cells.roots import INDEX_ROOTS
 
 _PIN_DISTANCE = 0.01
 # As shares of the strike: a price this near its payoff is the payoff, and a gain below the second is none.
 _PRICE_ERROR, _LEAST_GAIN = 1e-7, 1e-8
+# A mark within this share of the spot of its payoff, about a spread, says little of the volatility.
+_MARK_ERROR = 2e-3
 _STILL = np.zeros(1)
+_IN_DOUBT = Caution(
+    "exercise_in_doubt",
+    "the mark is too near the payoff to tell the volatility, and at half of it this call is exercised tonight; "
+    "give the volatility of the put at this strike",
+)
 
 
 class Night(NamedTuple):
@@ -29,6 +37,8 @@ class Night(NamedTuple):
     """What the holder loses by not exercising."""
     dividend: float
     """Tonight's."""
+    is_in_doubt: bool
+    """It would be exercised at half the volatility, which a mark so near the payoff does not rule out."""
 
 
 def nights(repricer: Repricer, rows: Indices, clock: Clock) -> Iterator[tuple[int, Night]]:
@@ -51,10 +61,16 @@ def nights(repricer: Repricer, rows: Indices, clock: Clock) -> Iterator[tuple[in
             wait = _until_next_chance(clock, last)
             cost[asked] = payoff[asked] - repricer.values(own[asked], _STILL, _STILL, last, wait=wait)[0, :, 0]
         is_exercised = cost > _LEAST_GAIN * columns.strike[own]
-        for at in np.flatnonzero(is_exercised | ends_today).tolist():
+        is_in_doubt = is_open & columns.is_call[own] & ~is_exercised & ~np.isnan(columns.price[own]) & bool(tonights)
+        if len(asked := np.flatnonzero(is_in_doubt & (cost > -_MARK_ERROR * columns.spot[own]))):
+            halved = -0.5 * repricer.volatility[own[asked]][None, :, None]
+            cost[asked] = payoff[asked] - repricer.values(own[asked], _STILL, halved, last, wait=0.0)[0, :, 0]
+        is_in_doubt &= cost > 0
+        for at in np.flatnonzero(is_exercised | ends_today | is_in_doubt).tolist():
             spot = columns.spot.item(own[at])
             dividend = sum(paid.amount + paid.proportion * spot for paid in tonights)
-            yield own.item(at), Night(bool(is_exercised[at]), bool(ends_today[at]), max(cost.item(at), 0.0), dividend)
+            flags = is_exercised.item(at), ends_today.item(at)
+            yield own.item(at), Night(*flags, max(cost.item(at), 0.0), dividend, is_in_doubt.item(at))
 
 
 def _until_next_chance(clock: Clock, last: float) -> float:
@@ -77,14 +93,15 @@ def tonights_list(positions: list[Position], answers: list[dict[str, Any]], foun
         item = {"position": row, **position.labels, **{name: answer[name] for name in names}, "shares": shares + 0.0}
         reason = "expiry" if night.ends_today else "dividend" if night.dividend else "carry"
         dividend = night.dividend * abs(shares)
-        if night.is_exercised and position.quantity > 0:
+        if night.is_in_doubt:
+            position.warnings.append(_IN_DOUBT)
+        is_listed, cause = night.is_exercised or night.is_in_doubt, {"reason": reason, "is_in_doubt": night.is_in_doubt}
+        if is_listed and position.quantity > 0:
             cost = night.holding_cost * size
-            lists["exercise"].append(
-                item | {"reason": reason, "dividend": dividend, "holding_cost": cost, "at_stake": cost}
-            )
-        elif night.is_exercised:
+            lists["exercise"].append(item | cause | {"dividend": dividend, "holding_cost": cost, "at_stake": cost})
+        elif is_listed:
             at_stake = dividend if reason == "dividend" else abs(spot - strike) * size
-            lists["assignment"].append(item | {"reason": reason, "dividend": dividend, "at_stake": at_stake})
+            lists["assignment"].append(item | cause | {"dividend": dividend, "at_stake": at_stake})
         if night.ends_today and abs(spot - strike) <= _PIN_DISTANCE * strike * (1 + 1e-9):
             lists["pin"].append(item | {"distance": spot / strike - 1, "at_stake": size * strike})
     return lists

@@ -14,7 +14,8 @@ LAYOUTS = {
     "no signs but the value's": HEADER + STOCK + PUT.replace("-3,", "3,"),
     "no prices but the values": "Symbol,Qty,Market Value\nXYZ,1200,60000\nXYZ270219P00047500,(3),($375.00)",
     "a side": "Ticker;Side;Qty;Mark\nXYZ;Long;1200;50,00\nXYZ 02/19/2027 47.50 P;Short;3;1,25",
-    "bid and ask beat the last": "Symbol,Qty #,Last,Bid,Ask\nXYZ,1200,49,49.9,50.1\nXYZ Feb 19 '27 $47.50 Put,-3,2,1.2,1.3",
+    "bid and ask beat the last": "Symbol,Qty #,Last,Bid,Ask\nXYZ,1200,49,49.9,50.1\n"
+    "XYZ Feb 19 '27 $47.50 Put,-3,2,1.2,1.3",
     "an account's type": (
         "Symbol,Description,Quantity,Last Price,Current Value,Type\nXYZ,XYZ INC,1200,$50.00,$60000,Cash\n"
         " -XYZ270219P47.5,XYZ FEB 19 2027 $47.5 PUT,-3,$1.25,($375),Margin\n\n"
@@ -29,8 +30,8 @@ LAYOUTS = {
         '100 FEB 27 47.5 PUT,-3,45,2,1.25\nSubtotals:,,,,\nOVERALL P/L YTD,"$1,000.00"'
     ),
     "columns, lots and a trailer": (
-        "BOS,POST\nAssetClass,Symbol,UnderlyingSymbol,Strike,Expiry,Put/Call,Multiplier,Position,MarkPrice,LevelOfDetail\n"
-        "STK,XYZ,,,,,1,1200,50,SUMMARY\nSTK,XYZ,,,,,1,1200,50,LOT\n"
+        "BOS,POST\nAssetClass,Symbol,UnderlyingSymbol,Strike,Expiry,Put/Call,Multiplier,Position,MarkPrice,"
+        "LevelOfDetail\nSTK,XYZ,,,,,1,1200,50,SUMMARY\nSTK,XYZ,,,,,1,1200,50,LOT\n"
         "OPT,XYZ   270219P00047500,XYZ,47.5,20270219,P,100,-3,1.25,SUMMARY\nEOS,POST,2"
     ),
     "our own names": "underlying,type,strike,expiry,quantity,price\nXYZ,stock,,,1200,50\nXYZ,put,47.5,2027-02-19,-3,1.25",

@@ -212,3 +212,22 @@ def test_threads_and_chunks_lose_nothing():
     positions = [option(quantity=1 + row % 7, underlying=f"U{row % 5}", spot=100) for row in range(700)]
     risk = pricing.risk(positions=positions, rate=RATE, style="european", threads=3)
     assert risk.total["pnl"][0][0][0] == pytest.approx(2800 * 100 * (put(85) - put()))
+
+
+def test_a_mark_near_the_payoff_does_not_hide_an_assignment():
+    positions = [option("call", 80, "2027-04-16", -1, price=price) for price in (20.1, 21)]
+    risk = pricing.risk(positions=positions, **MARKET | EVE)
+    assert [(own["position"], own["is_in_doubt"]) for own in risk.tonight["assignment"]] == [(0, True)]
+    assert list(map(codes, risk.positions)) == [["exercise_in_doubt"], []]
+
+
+def test_an_option_loses_an_events_variance_once_it_is_past():
+    events, scenarios = [(2 / 365, 0.1)], {"spot": [0], "volatility": [0.05], "days": [1, 3]}
+    risk = pricing.risk(positions=[option()], scenarios=scenarios, events=events, **EUROPEAN)
+    daily, left = (0.3**2 * 0.5 - 0.1**2) / 182.5, np.array([181.5, 179.5])
+    variances = daily * left + [0.1**2, 0]
+    expected = [
+        100 * (put(100, days / 365, (365 * own / days) ** 0.5) - put())
+        for days, own in zip(left, variances, strict=True)
+    ]
+    assert np.ravel(risk.total["pnl"]) == pytest.approx(expected, abs=1e-3)
