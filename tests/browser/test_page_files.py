@@ -27,7 +27,7 @@ def test_nothing_else_is_served(client, name):
     assert client.get(f"/static/{name}").json()["code"] == "not_found"
 
 
-@pytest.mark.parametrize("name", ["chain.csv", "chain_defaults.json"])
+@pytest.mark.parametrize("name", ["chain.csv", "chain_defaults.json", "positions.csv", "markets.json"])
 def test_the_pages_example_is_the_manuals(client, name):
     assert client.get(f"/static/examples/{name}").content == (ROOT / "examples" / name).read_bytes()
 

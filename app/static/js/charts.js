@@ -56,7 +56,7 @@ const sizeOf = (node) => `${node.clientWidth} ${node.clientHeight}`;
 
 function render(node) {
   drawnSizes.set(node, sizeOf(node));
-  // A chart in the other view is drawn once it has a size.
+  // A chart in another view is drawn once it has a size.
   if (!node.clientWidth) return;
   const { traces, xaxis, yaxis, rules = [], onPick, ...layout } = figures.get(node)();
   window.Plotly.react(node, traces, {

@@ -1,5 +1,6 @@
 // Files in, by picker or drop, and files out.
 
+import { Refusal } from "./api.js";
 import { byId, element } from "./dom.js";
 
 /** `take` gets the files that are chosen in `zone`, or dropped anywhere while it is on show. */
@@ -23,6 +24,20 @@ export function onFiles(zone, take) {
 }
 
 export const stem = (file) => file.name.replace(/\.\w+$/, "");
+
+/** The object in a JSON file, or undefined for any other kind of file. */
+export async function jsonIn(file) {
+  if (!/\.json$/i.test(file.name)) return undefined;
+  const content = await file.text().then(JSON.parse).catch(() => null);
+  if (content?.constructor !== Object) throw new Refusal(`${file.name} does not hold a JSON object.`);
+  return content;
+}
+
+export async function exampleFile(name) {
+  const reply = await fetch(`static/examples/${name}`).catch(() => null);
+  if (!reply?.ok) throw new Refusal("The example did not load.");
+  return new File([await reply.blob()], `example-${name}`);
+}
 
 /** Says which column was read as what, in the element with this id. */
 export function showColumns(id, columns = {}) {

@@ -14,6 +14,11 @@ export function figure(value, decimals = 4) {
 /** A spot level: cents for a share, pips for a currency. */
 export const level = (value) => figure(value, value < 20 ? 4 : 2);
 
+const GROUPED = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+/** A sum of money, or a Greek of a whole position. */
+export const amount = (value) => (value == null ? BLANK : GROUPED.format(value).replace(/^-(?=[0.]+$)/, ""));
+
 export const percent = (decimal, decimals = 2) => (decimal == null ? BLANK : `${figure(100 * decimal, decimals)}%`);
 
 export function duration(seconds) {

@@ -1,6 +1,6 @@
 // Joins the contract form to the panels. The price goes first, and the heavier answers follow only if there is one.
 
-import { askChain, startChain } from "./chain/chain.js";
+import { chain, startChain } from "./chain/chain.js";
 import { byId } from "./dom.js";
 import { readContract } from "./form/contract.js";
 import { clearFaults, showFaults } from "./form/faults.js";
@@ -15,9 +15,10 @@ import { showFeatures } from "./panels/features.js";
 import { updateImplied } from "./panels/implied.js";
 import { greeks, quote, updateGreeks, updateQuote } from "./panels/quote.js";
 import { updateValue, value } from "./panels/value.js";
+import { positions, startPositions } from "./positions/positions.js";
 import { copyCurl, copyLink, keepInAddress, linkedEntries, putInAddress } from "./share.js";
 import { localDate } from "./time.js";
-import { CHAIN_HASH, isChainWanted, showView } from "./views.js";
+import { showView, VIEWS, wantedView } from "./views.js";
 
 const followers = [greeks, boundary, value];
 /** {contract, answer} while the price on show is the form's. */
@@ -55,7 +56,7 @@ function onEdit(name) {
 
 function openLink() {
   showView();
-  if (isChainWanted()) return;
+  if (wantedView() !== "contract") return;
   const unused = fillForm(linkedEntries() ?? exampleEntries());
   linkWarnings = unused.length ? [`these parts of the link were left out: ${unused.join(", ")}.`] : [];
   refresh();
@@ -72,14 +73,13 @@ function refreshEachDay() {
 }
 
 function startViews() {
-  byId("show-contract").addEventListener("click", () => {
-    if (isChainWanted()) location.hash = currentEntries();
-  });
-  byId("show-chain").addEventListener("click", () => {
-    if (isChainWanted()) return;
-    putInAddress(currentEntries());
-    location.hash = CHAIN_HASH;
-  });
+  for (const view of Object.keys(VIEWS)) {
+    byId(`show-${view}`).addEventListener("click", () => {
+      if (wantedView() === view) return;
+      if (wantedView() === "contract") putInAddress(currentEntries());
+      location.hash = view === "contract" ? currentEntries() : view;
+    });
+  }
 }
 
 function start() {
@@ -87,12 +87,14 @@ function start() {
   startOverlays(() => priced && updateBoundary(priced.contract, priced.answer));
   startBook();
   startChain();
+  startPositions();
   startViews();
   showFeatures();
   onKey(() => {
     refresh();
     priceBook();
-    askChain();
+    chain.ask();
+    positions.ask();
   });
   byId("run-compare").addEventListener("click", () => runComparison(priced.contract));
   byId("copy-link").addEventListener("click", () => copyLink(currentEntries()));

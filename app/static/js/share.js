@@ -2,7 +2,7 @@
 
 import { byId } from "./dom.js";
 import { isKeyWanted } from "./key.js";
-import { isChainWanted } from "./views.js";
+import { wantedView } from "./views.js";
 
 let addressTimer;
 let statusTimer;
@@ -20,7 +20,7 @@ export function putInAddress(entries) {
 /** Delayed, since browsers limit how often the address may change. */
 export function keepInAddress(currentEntries) {
   clearTimeout(addressTimer);
-  addressTimer = setTimeout(() => isChainWanted() || putInAddress(currentEntries()), 300);
+  addressTimer = setTimeout(() => wantedView() === "contract" && putInAddress(currentEntries()), 300);
 }
 
 const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;

@@ -8,16 +8,18 @@ function sorted(rows, { key }, direction) {
   return [...present, ...rows.filter((row) => key(row) == null)];
 }
 
+const cell = ({ key, text = key, kind, isNumber }, row) =>
+  element("td", { class: isNumber ? "number" : kind?.(row) }, text(row) ?? "");
+
+export const tableRow = (columns, row) => element("tr", {}, ...columns.map((column) => cell(column, row)));
+
 /**
  * A column has a `title`, `key(row)` to sort by, and optionally `text(row)`, `kind(row)` and `isNumber`.
  * Rows without a key come last in either direction.
  */
 export function fillTable(table, columns, rows, firstSort) {
   const body = element("tbody");
-  const cell = ({ key, text = key, kind, isNumber }, row) =>
-    element("td", { class: isNumber ? "number" : kind?.(row) }, text(row) ?? "");
-  const show = (ordered) =>
-    body.replaceChildren(...ordered.map((row) => element("tr", {}, ...columns.map((column) => cell(column, row)))));
+  const show = (ordered) => body.replaceChildren(...ordered.map((row) => tableRow(columns, row)));
 
   const heads = columns.map((column) => {
     const button = element("button", { type: "button" }, column.title);

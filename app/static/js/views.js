@@ -1,17 +1,20 @@
-// The two views. The address says which is on show, so Back returns from a quote to its chain.
+// The views. The address says which is on show, so Back returns from a quote to its chain.
 
 import { byId } from "./dom.js";
 
-export const CHAIN_HASH = "#chain";
+/** Each view's element. */
+export const VIEWS = { contract: "workbench", chain: "chain", positions: "positions" };
 
-export const isChainWanted = () => location.hash === CHAIN_HASH;
+export const wantedView = () => Object.keys(VIEWS).find((view) => location.hash === `#${view}`) ?? "contract";
 
 export function showView() {
-  const isChain = isChainWanted();
-  const isChanged = byId("chain").hidden === isChain;
-  byId("chain").hidden = !isChain;
-  for (const id of ["workbench", "copy-link", "copy-curl"]) byId(id).hidden = isChain;
-  byId("show-chain").setAttribute("aria-pressed", isChain);
-  byId("show-contract").setAttribute("aria-pressed", !isChain);
-  if (isChanged && !isChain) window.scrollTo(0, 0);
+  const wanted = wantedView();
+  const isChanged = byId(VIEWS[wanted]).hidden;
+  for (const [view, id] of Object.entries(VIEWS)) {
+    byId(id).hidden = view !== wanted;
+    byId(`show-${view}`).setAttribute("aria-pressed", view === wanted);
+  }
+  for (const id of ["copy-link", "copy-curl"]) byId(id).hidden = wanted !== "contract";
+  // The chain keeps its place, for the way back from a quote.
+  if (isChanged && wanted !== "chain") window.scrollTo(0, 0);
 }

@@ -1,20 +1,19 @@
 // Shows a /chain answer. Only one expiry's quotes are in the page at a time, so a large chain stays quick.
 
 import { draw, erase } from "../charts.js";
+import { atMost } from "../columns.js";
 import { byId, element } from "../dom.js";
 import { showColumns } from "../files.js";
 import { BLANK, counted, level, percent } from "../format.js";
 import { byExpiry, expiryName } from "./expiries.js";
 import { smileFigure, termFigure } from "./figures.js";
-import { isBetterSold, MOST_SHOWN, showExercises, showQuotes, showRefused } from "./tables.js";
+import { isBetterSold, showExercises, showQuotes, showRefused } from "./tables.js";
 
 const chartIn = (id) => byId(id).querySelector(".chart");
 const [smile, volatilities, carry] = ["smile", "term-volatility", "term-carry"].map(chartIn);
 const picker = byId("chain-expiry");
 const tableIn = (id) => byId(id).querySelector("table");
 let expiries = [];
-
-const atMost = (count) => (count > MOST_SHOWN ? ` The first ${MOST_SHOWN} are listed; the download has all.` : "");
 
 function showExpiry(index) {
   const expiry = expiries[index];

@@ -1,33 +1,26 @@
 // The chain's form: the market that the file does not give, and how to read the file.
 
-import { byId, element } from "../dom.js";
+import { byId } from "../dom.js";
 import { entriesIn, fillControls, leftOut, showState } from "../form/controls.js";
 import { entriesOf } from "../form/entries.js";
 import { fieldReader, readDividends, readLevel } from "../form/market.js";
 import { moment, number, time } from "../form/parse.js";
+import { readingParts, textsIn } from "../form/reading.js";
 import { filledRows, LISTS } from "../form/rows.js";
-import { caption } from "../format.js";
 
 export const chainForm = byId("chain-form");
 
 const WORDS = ["underlying", "fit", "calendar", "style", "dividend_model", "day_count", "type"];
-const READING = ["date_order", "decimal_mark", "encoding", "sheet"];
-const COLUMNS = ["type", "strike", "expiry", "bid", "ask", "price", "spot", "valuation_date", "symbol", "underlying"];
+export const COLUMNS =
+  ["type", "strike", "expiry", "bid", "ask", "price", "spot", "valuation_date", "symbol", "underlying"];
 // These beat what a file says, so they must not pass from one file to the next.
-const OF_ONE_FILE = ["spot", "valuation_date", "underlying", "type", "expiry", ...READING];
-
-export function addColumnInputs() {
-  byId("chain-reading").append(...COLUMNS.map((field) => element("label", { class: "field" }, caption(field),
-    element("input", { name: `columns.${field}`, placeholder: "detect, or its header" }))));
-}
+export const OF_ONE_FILE = ["spot", "valuation_date", "underlying", "type", "expiry"];
 
 /** Returns {parts, faults, hasDividends}, where `parts` are the fields that go beside the file. */
 export function readChainForm() {
   const entries = entriesIn(chainForm);
   const { read, faults } = fieldReader(entries);
-  const texts = (names, prefix = "") =>
-    Object.fromEntries(names.map((name) => [name, read(prefix + name, String, false)]).filter(([, text]) => text));
-  const settings = texts(["accuracy"], "settings.");
+  const settings = textsIn(entries, ["accuracy"], "settings.");
   const defaults = {
     rate: readLevel(entries, read, "rate"),
     dividends: readDividends(entries, read),
@@ -35,12 +28,11 @@ export function readChainForm() {
     valuation_date: read("valuation_date", moment, false),
     dividend_yield: readLevel(entries, read, "dividend_yield", false),
     expiry: read("expiry", time, false),
-    ...texts(WORDS),
+    ...textsIn(entries, WORDS),
     settings: settings.accuracy && settings,
     units: "desk",
   };
-  const columns = texts(COLUMNS, "columns.");
-  const parts = { defaults: JSON.stringify(defaults), columns: JSON.stringify(columns), ...texts(READING) };
+  const parts = { defaults: JSON.stringify(defaults), ...readingParts(entries, COLUMNS) };
   return { parts, faults, hasDividends: Boolean(defaults.dividends) };
 }
 
@@ -50,13 +42,6 @@ export function fillChainForm(defaults) {
   fillControls(chainForm, entries);
   showState(chainForm);
   return leftOut(chainForm, entries);
-}
-
-export function forgetFile() {
-  for (const control of chainForm.querySelectorAll("[name]")) {
-    if (OF_ONE_FILE.includes(control.name) || control.name.startsWith("columns.")) control.value = "";
-  }
-  showState(chainForm);
 }
 
 /** Removes each list that is still as these defaults gave it. */

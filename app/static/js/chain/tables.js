@@ -1,11 +1,11 @@
 // The chain's tables: one expiry's quotes, and what to exercise today.
 
+import { fixed, money, MOST_SHOWN, NOTE, numbers } from "../columns.js";
 import { element } from "../dom.js";
 import { BLANK, caption, percent } from "../format.js";
 import { fillTable } from "../table.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
-export const MOST_SHOWN = 1000;
 const FIRST_STRIKES = 10;
 
 export const isBetterSold = (quote) => quote.warnings.some(({ code }) => code === "sell_instead");
@@ -18,25 +18,6 @@ function strikeOf(quote, mark = "") {
   return button;
 }
 
-/** Four decimals throughout, so that a column reads down. */
-const fixed = (value) => value?.toFixed(4).replace(/^-(?=[0.]+$)/, "") ?? BLANK;
-const money = (price) => fixed(price).replace(/(?<=\.\d\d)00$/, "");
-
-const numbers = (title, field, write) =>
-  ({ title, key: (row) => row[field], text: (row) => write(row[field]), isNumber: true });
-
-// Warnings repeat from row to row, so each is named, and its full text is a click away.
-function noteOn({ error, warnings }) {
-  if (error) return error.detail;
-  if (!warnings.length) return null;
-  const names = warnings.map(({ code }) => code.replaceAll("_", " ")).join(", ");
-  return element("details", {}, element("summary", {}, names), warnings.map(({ message }) => message).join("; "));
-}
-
-const NOTE = {
-  title: "Note", key: (row) => row.error?.detail ?? row.warnings[0]?.code, text: noteOn,
-  kind: (row) => (row.error ? "error" : "warning"),
-};
 const QUOTED = [
   { title: "Strike", key: (row) => row.strike, text: (row) => strikeOf(row), isNumber: true },
   { title: "Type", key: (row) => row.type },

@@ -1,8 +1,7 @@
 // Turns the choices that a refusal lists, such as a file's quote dates, into buttons.
 
 import { element } from "../dom.js";
-import { setEntry } from "../form/controls.js";
-import { chainForm } from "./form.js";
+import { setEntry } from "./controls.js";
 
 function choicesIn({ field, message }) {
   const listed = (opening, choice) => message.split(opening)[1]?.match(choice) ?? [];
@@ -21,14 +20,17 @@ function offer(input, choice) {
 }
 
 /** The fault with its buttons, and in the form's words: the service's are for callers who send `defaults`. */
-export function withOffers(fault) {
-  const input = chainForm.elements.namedItem(fault.field);
+export function withOffers(form, fault) {
+  const input = form.elements.namedItem(fault.field);
   const buttons = choicesIn(fault).map((choice) => offer(input, choice));
   const mend = input ? "type it here, or name its column under “Reading the file”" : "type its header here";
-  const isAsked = input || chainForm.elements.namedItem(`columns.${fault.field}`);
+  const isAsked = input || form.elements.namedItem(`columns.${fault.field}`);
+  const worded = fault.message
+    .replace(/give it as a default, or in each underlying's market/, "type it here")
+    .replace(/give it as a default[^(]*|(?<=has no column; )name the column with columns.*/, `${mend} `);
   return {
     ...fault,
-    message: isAsked ? fault.message.replace(/give it as a default[^(]*/, `${mend} `).trim() : fault.message,
+    message: isAsked ? worded.trim() : fault.message,
     offers: buttons.length ? [element("span", { class: "offers" }, ...buttons)] : [],
   };
 }
