@@ -118,7 +118,7 @@ def _plain(value: Any) -> Any:
         return {name: _plain(member) for name, member in value.items()}
     if isinstance(value, list | tuple | range):
         return list(map(_plain, value))
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _expiry(given: Any, clock: Clock) -> tuple[Any, Any]:

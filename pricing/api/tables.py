@@ -1,6 +1,6 @@
 """The front door's calls on tables. They take the service's own way in and out, so that the two agree."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, time
 from functools import partial
 from typing import Any
@@ -49,20 +49,25 @@ def risk(table: Any, positions: Any, markets: Any, keywords: dict[str, Any], thr
     def stated(fields: Any) -> Any:
         return as_json({"day_count": keywords.get("day_count"), **fields}) if isinstance(fields, Mapping) else fields
 
-    if isinstance(table, list | tuple) and positions is None:
-        table, positions = None, table
     if (table is None) == (positions is None):
         raise InvalidRequest("positions", "give either a table or positions")
+    table = positions if table is None else table
     if isinstance(markets, Mapping):
         markets = {name: stated(market) for name, market in markets.items()}
-    if positions is not None:
+    is_table = isinstance(table, str | bytes | Mapping) or hasattr(table, "__arrow_c_stream__")
+    if isinstance(table, Iterable) and not (is_table or hasattr(table, "columns")):
         days = clock_of({"day_count": keywords.get("day_count")}).days_per_year
-        table = {"positions": [as_json(own, days) if isinstance(own, Mapping) else own for own in positions]}
+        table = {"positions": [as_json(_filled(own), days) if isinstance(own, Mapping) else own for own in table]}
     elif isinstance(table, Mapping):
         table = dict(table)
     open_risk, _, answer_table = _answered(OpenRisk, table, keywords | {"markets": markets}, threads)
     open_risk.risk.table = answer_table
     return open_risk.risk
+
+
+def _filled(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A frame's records hold NaN or NaT where a cell is blank."""
+    return {name: own for name, own in record.items() if not (isinstance(own, float | datetime) and own != own)}
 
 
 def _answered(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pricing.errors import InvalidRequest, quoted
 from pricing.numerics import Array
@@ -17,22 +18,28 @@ from pricing.tables.cells.symbols import is_symbol
 from pricing.tables.checks.reading import Finding
 from pricing.tables.recognition.choice import Recognition, settle
 from pricing.tables.recognition.headers import HINTS, POSITION_HINTS
-from pricing.tables.sheet import UNREADABLE, Fault, ReadOptions, Sheet, cell_text, plain
+from pricing.tables.sheet import UNREADABLE, Fault, ReadOptions, Sheet, cell_text, is_text, plain
 
 OPTION, STOCK, CASH, OTHER, NOTE = "option", "stock", "cash", "other", "note"
 _LONG, _SHORT = ("long", "l", "buy", "b", "bought"), ("short", "s", "sell", "sold", "sell short")
-_NUMBERS = ("quantity", "multiplier", "value", "mark", "price", "bid", "ask", "days")
+_NUMBERS = ("quantity", "multiplier", "value", "mark", "price", "bid", "ask", "days", "spot")
 _NO_VALUE = re.compile(NO_VALUE)
 _TICKER = re.compile(r"[$^]?[A-Z][A-Z0-9]{0,5}([./ -][A-Z]{1,3})?")
 _TOTAL = re.compile(r"^(\w+ )?(sub-?)?totals?\b|\btotals?:?$", re.I)
-_CASH = re.compile(r"\*\*$|money market|\bcash\b|sweep|pending activity|^(USD|EUR|GBP|CAD|CHF|JPY)$|^[A-Z]{3}XX$", re.I)
+_CASH = re.compile(
+    r"\*\*$|money (market|account)|\bcash\b|sweep|pending activity|^(USD|EUR|GBP|CAD|CHF|JPY)$|^[A-Z]{3}XX$", re.I
+)
+_EXCHANGE = re.compile(r"(?<=\w) (NYSE|NASDAQ(\.\w+)?|ARCA|AMEX|BATS)$")
+_ACCOUNT = re.compile(r"^(?!.*\btotal).*(account|\.\.\.\d|X{3})", re.I)
+_BALANCE = re.compile(r"\bP/L\b|\bBP\b|buying power|available dollars", re.I)
+_OF_SHORTS = re.compile(r"shorts?( (position|stock|option|call|put|equitie)s?)?:?", re.I)
 _CLASSES = {
     OTHER: re.compile(r"fut|^fop$|bond|bill|fixed income|^war|^cfd|forex|crypto|^cds?\b"),
     OPTION: re.compile(r"opt|^(calls?|puts?|c|p)$"),
     CASH: re.compile(r"cash|money market"),
     STOCK: re.compile(r"^stk$|stock|equit|etf|fund|^adr$|^reit"),
 }
-_SPEAKS_OF_AN_OPTION = re.compile(r"\b(CALL|PUT)S?\b.*\d|\d.*\b(CALL|PUT)\b", re.I)
+_SPEAKS_OF_AN_OPTION = re.compile(r"^(?!.*\b(ETF|FUND|COVERED)\b)(?=.*\d).*\b(CALL|PUT)S?\b", re.I)
 _FUTURE = re.compile(r"^\.?/|\bFUT(URE)?\b|\bFOP\b")
 # As in 100 (Weeklys) 16 APR 27 105 CALL, under a line that names the underlying.
 _ROOTLESS = re.compile(
@@ -44,6 +51,11 @@ _ROOTLESS = re.compile(
 _ROUNDING, _STALE, _CONTRADICTORY = 0.011, 1.25, 4.0
 
 
+def _is_company(name: str) -> bool:
+    """NIKE INC is, and BRK B is not."""
+    return not is_symbol(name) and bool(re.search(r"\S \S{2}|[A-Za-z]{7}", name))
+
+
 class Export:
     """`kinds` has each line's. Numbers are NaN where a cell is blank, and a line with a bad one is at fault."""
 
@@ -51,7 +63,9 @@ class Export:
         self.sheet, self._recognition, self._options = sheet, recognition, options
         self.columns = self._choose_columns()
         """Each role's place in the sheet."""
-        self.names, self.descriptions = self.texts("symbol"), self.texts("description")
+        self.descriptions, self.sides = self.texts("description"), self.texts("side")
+        names = (_EXCHANGE.sub("", name.upper() if name.islower() else name) for name in self.texts("symbol"))
+        self.names = [name or other for name, other in zip(names, self.descriptions, strict=True)]
         self._read_numbers()
         self.headings: list[str | None] = [None] * len(sheet)
         """The ticker that stands over a line which names none."""
@@ -74,7 +88,7 @@ class Export:
     def _choose_columns(self) -> dict[str, int]:
         recognition = self._recognition
         chosen = {role: index for role, index in recognition.given.items() if index is not None}
-        hints = POSITION_HINTS | {role: HINTS[role] for role in ("bid", "ask", "days")}
+        hints = POSITION_HINTS | {role: HINTS[role] for role in ("bid", "ask", "days")} | {"spot": ["spot"]}
         for role in hints:
             if role in recognition.given or (role in ("mark", "bid", "ask") and "price" in recognition.given):
                 continue
@@ -106,7 +120,9 @@ class Export:
         roles = [role for role in _NUMBERS if role in self.columns]
         view = Sheet(roles, [], delimiter=self.sheet.delimiter, is_text=self.sheet.is_text)
         for place, role in enumerate(roles):
-            view.columns.append(without_placeholders(plain(self.sheet.columns[self.columns[role]])))
+            column = without_placeholders(plain(self.sheet.columns[self.columns[role]]))
+            # Interactive Brokers writes a closing price as C1.25.
+            view.columns.append(pc.replace_substring_regex(column, r"^[Cc](\d)", r"\1") if is_text(column) else column)
             if mixed := self.sheet.mixed.get(self.columns[role]):
                 view.mixed[place] = mixed
         cells = Cells(view, {role: (place, False) for place, role in enumerate(roles)}, self._options, numbers=roles)
@@ -119,27 +135,26 @@ class Export:
 
     def _sort_lines(self) -> Iterator[str]:
         typed = [self.texts(index) for index in self._headed("type")]
-        classes, details, heading, account = self.texts("asset_class"), self.texts("detail"), None, ""
+        classes, details, heading = self.texts("asset_class"), self.texts("detail"), None
+        # The first section's heading stands above the header.
+        note = next(filter(None, ("".join(cells).strip() for cells in reversed(self.sheet.title))), "")
+        account = note if _ACCOUNT.match(note) and re.fullmatch(r"\D{,30}\d+", note) else ""
         sides = self.texts(self._recognition.chosen["type"]) if "type" in self._recognition.chosen else classes
         has_summaries = any(detail.lower() == "summary" for detail in details)
         quantities, own_header = self.texts("quantity"), self.header("quantity")
         for row, name in enumerate(self.names):
-            name, description = name or self.descriptions[row], self.descriptions[row]
             words = [classes[row].lower(), *(texts[row].lower() for texts in typed), sides[row].lower()]
             is_repeat = quantities[row] == own_header or (has_summaries and details[row].lower() != "summary")
-            kind = NOTE if is_repeat else self._kind(row, name, description, words, bool(quantities[row]), heading)
+            kind = NOTE if is_repeat else self._kind(row, words, bool(quantities[row]))
             if kind == NOTE and not is_repeat:
-                heading = name if _TICKER.fullmatch(name) and not _TOTAL.search(name) else None
-                if (
-                    not self.accounts[row]
-                    and re.search(r"account|\.\.\.\d|X{3}", name, re.I)
-                    and not _TOTAL.search(name)
-                ):
-                    account = name
+                note, heading = name, name if _TICKER.fullmatch(name) and not _TOTAL.search(name) else None
+                account = name if not self.accounts[row] and _ACCOUNT.match(name) else account
+            self.sides[row] = self.sides[row] or "short" * bool(_OF_SHORTS.fullmatch(note))
             self.headings[row], self.accounts[row] = heading, self.accounts[row] or account
             yield kind
 
-    def _kind(self, row: int, name: str, description: str, words: list[str], is_held: bool, heading: str | None) -> str:
+    def _kind(self, row: int, words: list[str], is_held: bool) -> str:
+        name, description = self.names[row], self.descriptions[row]
         price, value = self.number["price"][row], self.number["value"][row]
         is_ticker = bool(_TICKER.fullmatch(name))
         stated = next((kind for word in words for kind, pattern in _CLASSES.items() if pattern.search(word)), None)
@@ -147,7 +162,8 @@ class Export:
             return OTHER
         if is_symbol(name) or _ROOTLESS.fullmatch(name) or is_symbol(description):
             return OPTION
-        if _TOTAL.search(name) and not (is_ticker and price > 0):
+        # A fund's name may begin with Total too.
+        if _TOTAL.search(name) and not (price > 0 and (is_ticker or (is_held and not _TOTAL.search(name[-6:])))):
             return NOTE
         # Cash may also be the kind of account that holds a stock.
         is_cash = _CASH.search(name) or _CASH.search(description) or (stated == CASH and not is_ticker)
@@ -155,20 +171,23 @@ class Export:
             return CASH
         if not is_held:
             following = self.names[row + 1] if row + 1 < len(self.names) else ""
-            is_heading = is_ticker and following and not (_TICKER.fullmatch(following) or is_symbol(following))
+            is_heading = is_ticker and (_is_company(following) or _ROOTLESS.fullmatch(following))
             return NOTE if is_heading or not (abs(value) > 0 or (is_ticker and price > 0)) or not name else OTHER
         if stated == OPTION or any(map(_SPEAKS_OF_AN_OPTION.search, (name, description))):
             return OPTION
-        if row in self.sheet.faults and not is_ticker and np.isnan(price):
+        if (row in self.sheet.faults or _BALANCE.search(name)) and not is_ticker and np.isnan(price):
             return NOTE  # A footer, whose figure happens to stand under the quantities.
         if np.isnan(price) and np.isnan(value) and re.match(r"[($]*\$", self.texts_at("quantity", row)):
             return NOTE
-        return STOCK if is_ticker or heading or (stated == STOCK and len(name) < 13) else OTHER
+        return STOCK if is_ticker or self._ticker_above(row) or (stated == STOCK and len(name) < 13) else OTHER
+
+    def _ticker_above(self, row: int) -> str | None:
+        """A company's name may stand right under its ticker."""
+        heading = self.headings[row - 1]
+        return heading if heading == self.names[row - 1] and _is_company(self.names[row]) else None
 
     def underlying_of_stock(self, row: int) -> str:
-        """A company's name may stand under its ticker."""
-        name, heading = self.names[row], self.headings[row]
-        return ticker(heading if heading and not _TICKER.fullmatch(name) else name)
+        return ticker(self._ticker_above(row) or self.names[row])
 
     def texts_at(self, role: str, row: int) -> str:
         return str(self.sheet.columns[self.columns[role]][row].as_py())
@@ -208,7 +227,7 @@ class Export:
             for row in np.flatnonzero(numbers.is_bad & is_held & is_used).tolist():
                 self.sheet.faults.setdefault(row, Fault(role, numbers.fault(self.texts_at(role, row))))
         counted = quoted(self.header("quantity"))
-        sides = np.char.lower(np.array(self.texts("side"), str))
+        sides = np.char.lower(np.array(self.sides, str))
         is_short, is_long = np.isin(sides, _SHORT), np.isin(sides, _LONG)
         if "side" in self.columns:
             side = quoted(self.header("side"))
@@ -216,13 +235,13 @@ class Export:
             yield Finding("", "quantity", f"{side} must say Long or Short; correct it", True, is_held & is_unknown)
             message = f"{side} says long, but {counted} is below zero; correct the wrong one"
             yield Finding("", "quantity", message, True, is_held & is_long & (quantity < 0))
-        has_signs = bool((is_held & (quantity < 0)).any() or "side" in self.columns)
+        has_signs = bool((is_held & ((quantity < 0) | is_short)).any() or "side" in self.columns)
         quantity[is_short] = -np.abs(quantity[is_short])
         if "value" not in self.columns:
             return
         valued = quoted(self.header("value"))
         if has_signs:
-            is_other_sign = (value * quantity < 0) & (is_held & (value < 0)).any()
+            is_other_sign = (np.sign(value) * quantity < 0) & (is_held & (value < 0)).any()
             message = f"{counted} and {valued} have opposite signs; correct the wrong one"
             yield Finding("", "quantity", message, True, is_held & is_other_sign)
         elif (is_owed := is_held & (value < 0)).any():

@@ -16,6 +16,7 @@ from pricing.positions.answers import positions_sheet, workbook_sheets
 from pricing.positions.position import position_of
 from pricing.positions.reading import Portfolio, read_export
 from pricing.positions.request import risk_request, unpacked
+from pricing.positions.sections import positions_of
 from pricing.requests.encoding import to_json
 from pricing.results import Risk
 from pricing.tables.formats import writers
@@ -52,7 +53,7 @@ class OpenRisk:
             raise TooLarge("scenarios", message)
         writers.check_fits(answer_kind, len(entries))
         if isinstance(entries, Sheet):
-            self._portfolio = read_export(entries, request, options)
+            self._portfolio = read_export(positions_of(entries, options, limits), request, options)
         else:
             self._portfolio = Portfolio([position_of(entry, request.defaults) for entry in entries], [], {})
         self._job = RiskJob(self._portfolio, request, limits)

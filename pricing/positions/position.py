@@ -15,7 +15,7 @@ LABELS = ("id", "account", "symbol")
 """They come back as they were sent."""
 USUAL_MULTIPLIER = 100.0
 # Far beyond any holding, and far from overflow.
-_MOST = 1e15
+MOST = 1e15
 
 
 @dataclass(slots=True)
@@ -82,7 +82,7 @@ def _fill(position: Position, entry: Any, defaults: dict[str, Any]) -> None:
 
 
 def _number(name: str, value: Any, rule: str) -> float:
-    if type(value) not in (int, float) or not abs(value) <= _MOST:
+    if type(value) not in (int, float) or not abs(value) <= MOST:
         raise InvalidRequest(name, f"{'is required, and ' * (value is None)}must be {rule}; got {quoted(value)}")
     return float(value)
 

@@ -33,6 +33,11 @@ _CONTRACT = ("type", "strike", "expiry", "style", "spot", "volatility")
 _SHARED_ROLES = ("symbol", "underlying", "root")
 _MINI_MULTIPLIER = 10.0
 _DATED_NOTE = re.compile(r"download|as of|generated", re.I)
+# A statement is as of its period's end.
+_START_OF_PERIOD = re.compile(r"since \S+ through|\w+ \d\d?, \d{4} - (?=\w+ \d\d?, \d{4})")
+_TIME_FIRST = re.compile(r"(\d\d?:\d\d [AP]M ET), (\S+)")
+# Schwab, thinkorswim and Merrill write the month first.
+_MONTH_FIRST = re.compile(r"\bET\b|(Position|Account) Statement for|COB Date")
 _NOT_VALUED = Fault(
     "type", "is not an option on a stock or index, a stock, a fund or cash with a quantity, so it is not valued"
 )
@@ -77,11 +82,7 @@ def read_export(sheet: Sheet, request: RiskRequest, options: ReadOptions) -> Por
     positions = []
     for row in kept.tolist():
         entry, error, warnings = contracts.get(row) or (_holding(export, row), None, [])
-        labels = {
-            "id": ids[row],
-            "account": export.accounts[row],
-            "symbol": export.names[row] or export.descriptions[row],
-        }
+        labels = {"id": ids[row], "account": export.accounts[row], "symbol": export.names[row]}
         sizes = {"quantity": export.number["quantity"].item(row), "multiplier": multiplier.item(row)}
         sizes = {name: size for name, size in sizes.items() if size == size}
         position = position_of(sizes | entry | {name: text for name, text in labels.items() if text}, {})
@@ -163,13 +164,14 @@ def _contracts(
 
 def _holding(export: Export, row: int) -> dict[str, Any]:
     """The entry of a line that is no option."""
-    price, value = export.number["price"].item(row), export.number["value"].item(row)
+    value = export.number["value"].item(row)
     if export.kinds[row] == CASH:
         amount = next((own for own in (value, export.number["quantity"].item(row)) if own == own), 0.0)
         return {"type": "cash", "quantity": amount, "multiplier": 1.0}
     if export.kinds[row] != STOCK:
         return {}
-    return {"type": "stock", "underlying": export.underlying_of_stock(row), "price": price if price > 0 else None}
+    prices = {name: own for name in ("price", "spot") if (own := export.number[name].item(row)) > 0}
+    return {"type": "stock", "underlying": export.underlying_of_stock(row), **prices}
 
 
 def _spots(export: Export, request: RiskRequest) -> dict[str, float]:
@@ -185,8 +187,10 @@ def _valuation_date(export: Export, given: str | None, options: ReadOptions) -> 
     texts = [
         text for text, kind in zip(export.texts("valuation_date"), export.kinds, strict=True) if text and kind != NOTE
     ]
+    title = [*sheet.title, *([text] for text in export.texts(0) if _DATED_NOTE.search(text))]
+    title = [[_TIME_FIRST.sub(r"\2 \1", _START_OF_PERIOD.sub("", cell[:200])) for cell in cells] for cells in title]
+    order = options.date_order or date_order(texts) or ("mdy" if _MONTH_FIRST.search(f"{title}{sheet.names}") else None)
     if texts:
-        order = options.date_order or date_order(texts)
         stamps = Distinct(list(dict.fromkeys(texts)), np.arange(0)).read(lambda text: read_stamp(text, order)).values
         days = {NEW_YORK.day_of(stamp) for stamp in stamps if isinstance(stamp, date)}
         if len(days) > 1:
@@ -194,8 +198,7 @@ def _valuation_date(export: Export, given: str | None, options: ReadOptions) -> 
             raise InvalidRequest("valuation_date", message)
         stated = stamps[-1]
     else:
-        notes = [[text] for text in export.texts(0) if _DATED_NOTE.search(text)]
-        stated = read_title([*sheet.title, *notes], options.date_order).get("valuation_date")
+        stated = read_title(title, order).get("valuation_date")
     if isinstance(stated, ValueError) and not wanted:
         raise InvalidRequest("valuation_date", f"in the file, {stated}; or give valuation_date as a default")
     if not isinstance(stated, date):

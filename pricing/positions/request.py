@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from pricing.batch.tasks import ALL_GREEKS
 from pricing.errors import InvalidRequest, field_name, quoted, suggestion
-from pricing.positions.position import OWN_FIELDS
+from pricing.positions.position import MOST, OWN_FIELDS
 from pricing.requests.contracts import Strict, as_word
 from pricing.requests.defaults import check_defaults
 from pricing.requests.validation import check_partial, validated
@@ -71,6 +71,8 @@ def risk_request(parameters: dict[str, Any], parts: dict[str, Any]) -> RiskReque
         _object(name, defaults.pop(name, {})) | _object(name, parts.get(name, {})) for name in ("markets", "scenarios")
     )
     defaults = _fields("defaults", defaults | _object("defaults", parts.get("defaults", {})), OWN_FIELDS)
+    if not (type(size := defaults.get("multiplier", 1)) in (int, float) and 0 < size <= MOST):
+        raise InvalidRequest("defaults.multiplier", f"must be a number above zero; got {quoted(size)}")
     by_key: dict[str, tuple[str, dict[str, Any]]] = {}
     for name, market in markets.items():
         if (key := ticker_key(name)) in by_key:

@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from app.schemas import chains, responses
+from app.schemas import chains, responses, risk
 from app.schemas.examples import EXAMPLES
 from pricing.analytics.boundary_cache import BOUNDARIES
 from pricing.engines.registry import METHODS
@@ -29,7 +29,7 @@ def test_every_example_runs_and_answers_as_documented(client, path, example):
     assert response.status_code == 200
     documented = client.get("/openapi.json").json()["paths"][path]["post"]["responses"]["200"]
     name = documented["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
-    model = (vars(responses) | vars(chains))[name]
+    model = (vars(responses) | vars(chains) | vars(risk))[name]
     # Optional fields, such as vanna, are left out unless asked for.
     assert model.model_validate(response.json()).model_dump(exclude_unset=True) == response.json()
     assert '"error":{' not in response.text

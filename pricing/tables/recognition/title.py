@@ -11,7 +11,7 @@ from pricing.tables.cells.samples import rough_number
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _STAMP = re.compile(
-    rf"(?<![\w.])(?:\d{{4}}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|{_MONTH}\.? \d\d?,? \d{{4}}"
+    rf"(?<![\w.])(?:\d{{4}}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|{_MONTH}\.?[ -]\d\d?,?[ -]\d{{4}}"
     rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d))(?:{CLOCK}|\b)",
     re.ASCII,
 )

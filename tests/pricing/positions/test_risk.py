@@ -231,3 +231,34 @@ def test_an_option_loses_an_events_variance_once_it_is_past():
         for days, own in zip(left, variances, strict=True)
     ]
     assert np.ravel(risk.total["pnl"]) == pytest.approx(expected, abs=1e-3)
+
+
+def test_short_stock_loses_on_a_rise_and_takes_no_default_multiplier():
+    market = {"XYZ": {"spot": 100, "margin_range": [-0.2, 0.1]}}
+    risk = pricing.risk(positions=[stock(-10)], markets=market, scenarios={"spot": [0.05]}, multiplier=100)
+    assert (risk.total["pnl"], risk.total["margin"]) == ([[[pytest.approx(-50)]]], pytest.approx(100))
+
+
+def test_a_european_call_bears_a_proportional_dividend():
+    held, scenarios = option("call", 80, 0.01), {"spot": [0], "days": [30]}
+    dividends = [{"time": 0.005, "proportion": 0.1}]
+    risk = pricing.risk(positions=[held], scenarios=scenarios, dividends=dividends, **EUROPEAN)
+    assert risk.total["pnl"][0][0][0] + risk.total["value"] == pytest.approx(1000)
+
+
+def test_tonight_has_a_proportional_dividend_and_no_pin_past_one_percent():
+    positions = [option("call", 70, "2027-04-16", -1), option("put", 98.8, "2027-03-18")]
+    dividends = [{"time": "2027-03-19", "proportion": 0.02}]
+    tonight = pricing.risk(positions=positions, **MARKET | EVE | {"dividends": dividends}).tonight
+    assert ([own["dividend"] for own in tonight["assignment"]], tonight["pin"]) == ([200], [])
+
+
+def test_the_total_has_rho():
+    up, down = (np.exp(-0.5 * change) * put(100 * np.exp(0.5 * change)) for change in (1e-4, -1e-4))
+    assert pricing.risk(positions=[option()], **EUROPEAN).total["rho"] == pytest.approx((up - down) / 2e-4, rel=1e-4)
+
+
+def test_margin_takes_five_steps():
+    # At expiry a straddle loses all of its payoff at its strike, which is one step down.
+    risk = pricing.risk(positions=[option("put", 97, 0), option("call", 97, 0)], **EUROPEAN)
+    assert risk.total["margin"] == pytest.approx(300)
