@@ -47,6 +47,8 @@ _ROOTLESS = re.compile(
     r"(?P<month>[A-Z]{3} \d\d)(?: \[(?P<hour>AM|PM)\])? (?P<rest>[\d.]+ (?:CALL|PUT))",
     re.I,
 )
+# As in XYZ $47.5 Put 2/19/2027.
+_DATE_LAST = re.compile(r"^(\S+) (\$[\d.]+ (?:CALL|PUT)) ([\d/]+)$", re.I)
 # A value may be at the mark and the price a last trade. Beyond the second factor they are in different units.
 _ROUNDING, _STALE, _CONTRADICTORY = 0.011, 1.25, 4.0
 
@@ -194,7 +196,7 @@ class Export:
 
     def spell_out(self, row: int, today: date | None) -> str:
         """An option's symbol, with its root and its day where the line leaves them to its heading and its days."""
-        match = _ROOTLESS.fullmatch(name := self.names[row])
+        match = _ROOTLESS.fullmatch(name := _DATE_LAST.sub(r"\1 \3 \2", self.names[row]))
         if not match or not (root := match["root"] or self.headings[row]):
             return name
         try:

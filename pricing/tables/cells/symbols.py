@@ -55,7 +55,6 @@ _FORMS = (
     _Form(rf"{_BEFORE_SPELLED}{_TYPE} *{_STRIKE}(?: EQUITY| INDEX)?$", _spelled),
     _Form(rf"^{_ROOT} +(?P<date>\d{{6}}) (?P<type>[CP]) {_STRIKE}$", _year_first),
     _Form(rf"^{_TYPE} +{_ROOT} +{_STRIKE} EXP (?P<date>\d\d[-/]\d\d[-/]\d{{2,4}})$", _spelled),
-    _Form(rf"^{_ROOT} {_STRIKE} {_TYPE} {_SPELLED}$", _spelled),
     # The letter before the strike gives its number of decimals.
     *(
         _Form(rf"^{_ROOT}#(?P<date>[A-X]\d{{4}}){letter}(?P<strike>\d{{6}})$", _letter_first, 10.0**decimals)
