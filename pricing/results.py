@@ -211,6 +211,15 @@ class Chain(Tabular):
     """By index, for each quote that has any."""
     quote_errors: dict[int, Any]
     """A `PricingError` for each quote that has no model price or no Greeks."""
+    all_inside_spread: float | None = None
+    """The same share among all two-sided quotes."""
+    dividends: list[dict[str, Any]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    """Both as used, in order of time, each with `is_fitted` and a `standard_error`."""
+    surface: dict[str, Any] | None = None
+    """With an arbitrage-free smile: the keywords that make a whole contract of a type, strike and expiry."""
+    calendar_shortfall: dict[str, Any] | None = None
+    """With a surface: the most by which an option was found to be worth less at the next expiry, and which it is."""
     underlying: str | None = None
     valuation_date: date | None = None
     columns: dict[str, str] = field(default_factory=dict)

@@ -21,6 +21,9 @@ The spot and each expiry's yield are fitted so that the call and the put of a st
 Each quote then gets its volatilities, a model price, Greeks, and whether to exercise it today. A bad quote loses only
 the figures that it cannot have, and says why.
 
+With `smile: arbitrage_free` these come from one fitted `surface`, which prices any strike and expiry. Dividends and
+events that are given without a size have it fitted.
+
 The answer is JSON unless `Accept` names a table, which holds the quotes, their expiry's figures and the file's other
 columns. The limits are those of a book.
 """
@@ -50,6 +53,7 @@ def _field_parameters() -> list[dict[str, Any]]:
         description = field["description"]
         if name in (*CURVE_FIELDS, *LIST_FIELDS):
             branches = [{"type": "number"}] * (name in CURVE_FIELDS) + [{"type": "string", "pattern": r"^\["}]
+            branches += [{"type": "string", "enum": ["implied"]}] * (name == "dividends")
             description += " Write a list as JSON."
         if name != "settings":
             parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))

@@ -47,7 +47,8 @@ class ChainQuote(BaseModel):
     mid_volatility: float | None
     ask_volatility: float | None
     volatility: float | None = Field(
-        description="The strike's, the same for its call and put: the out-of-the-money mid's, or its neighbours'."
+        description="The strike's, the same for its call and put: the out-of-the-money mid's or its neighbours', "
+        "or else the surface's."
     )
     model_price: float | None = Field(description="In currency, at `volatility`.")
     delta: float | None = Field(description=_GREEK)
@@ -66,6 +67,30 @@ class ChainQuote(BaseModel):
     error: QuoteError | None = Field(description="Why there is no model price, or no Greeks.")
 
 
+class Sized(BaseModel):
+    time: str | float = Field(description="As it came. One that was implied is a date if the chain has dates.")
+    is_fitted: bool
+    standard_error: float | None = Field(description="Of a fitted size; null if given, or if the quotes say nothing.")
+
+
+class UsedDividend(Sized):
+    amount: float
+    proportion: float
+    earliest: str | float | None = Field(None, description="With `implied`: the first time between the same expiries.")
+    latest: str | float | None = Field(None, description="With `implied`: the last.")
+
+
+class UsedEvent(Sized):
+    move: float
+
+
+class CalendarShortfall(BaseModel):
+    amount: float = Field(description="In currency; 0 if none was found.")
+    type: OptionType
+    strike: float
+    expiry: str | float = Field(description="The earlier of the two.")
+
+
 class ChainAnswer(BaseModel):
     underlying: str | None = Field(description="Where the file names it.")
     valuation_date: str | None = Field(description="As given, or as the file says.")
@@ -78,8 +103,22 @@ class ChainAnswer(BaseModel):
         description="The share of in-the-money quotes, among strikes bid on both sides, whose `model_price` lies "
         "between bid and ask, give or take half a tick."
     )
+    all_inside_spread: float | None = Field(description="The same share among all two-sided quotes.")
     units: Units = Field(description="The units of vega, theta and the rhos.")
     columns: dict[str, str] = Field(description="For a table: each field's column, or how it was worked out.")
     warnings: list[AnswerWarning] = Field(description="About the file, the clock and the fit.")
+    dividends: list[UsedDividend] = Field(description="As used, in order of time.")
+    events: list[UsedEvent] = Field(description="As used, in order of time.")
     expiries: list[ChainExpiry] = Field(description="In order of time.")
+    surface: dict[str, Any] | None = Field(
+        None,
+        description="With `smile: arbitrage_free`: contract fields, `volatility_surface` among them. With any `type`, "
+        "`strike` and `expiry` it is a whole contract, so it serves as a book's `defaults` or a position's market. "
+        "Null for futures.",
+    )
+    calendar_shortfall: CalendarShortfall | None = Field(
+        None,
+        description="With a surface: the most by which an American option was found to be worth less at the next "
+        "expiry, on a grid of strikes and at those that both expiries quote.",
+    )
     quotes: list[ChainQuote] = Field(description="In the order sent; of a call beside a put, the call first.")

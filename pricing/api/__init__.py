@@ -15,6 +15,7 @@ from pricing.analytics import policy_value as policy
 from pricing.analytics.boundary import trace
 from pricing.api.arguments import InYears, in_years, times_left
 from pricing.batch import broadcast
+from pricing.batch.surfaces import STAND_IN, view_for
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Task
 from pricing.engines.base import Engine
 from pricing.engines.registry import engine_for
@@ -65,6 +66,7 @@ class Terms(MarketTerms, total=False):
     """(time, move), such as earnings. `volatility` includes them."""
     exercise_times: Sequence[Time] | None
     earliest_exercise: Time
+    volatility_surface: Mapping[str, Any] | None
     method: str
 
 
@@ -88,6 +90,7 @@ class ChainTerms(MarketTerms, ReadingOptions, total=False):
     ask: ArrayLike
     """NaN marks a missing bid or ask."""
     underlying: str
+    smile: Literal["quotes", "arbitrage_free"]
     fit: Literal["spot_and_carry", "carry", "none"]
     last_chance: float | None
     """The years until today's last chance to exercise. With no date, it is an ex-date within a day, or else now."""
@@ -259,13 +262,23 @@ def _in_years(terms: Mapping[str, Any], own: dict[str, Any]) -> InYears:
         mend = "it applies only to a table" if is_of_tables else suggestion(name, _DEFAULTS)
         raise InvalidRequest(name, f"is not an argument here; {mend}")
     filled |= own
-    return in_years(filled)
+    stated = in_years(filled)
+    if filled["volatility_surface"] is not None:
+        from pricing.requests.surface_format import surface_of
+
+        filled["volatility_surface"] = view_for(surface_of(filled["volatility_surface"]), filled, stated.clock)
+        if filled["volatility_surface"]:
+            filled["volatility"] = STAND_IN
+    return stated
 
 
 def _stated(terms: Terms, **own: Any) -> tuple[Contract, Engine, InYears]:
     stated = _in_years(terms, own)
     method, settings = stated.terms.pop("method"), stated.terms.pop("settings")
-    contract = make_contract(**stated.terms)
+    surface, contract = stated.terms.pop("volatility_surface"), make_contract(**stated.terms)
+    if surface:
+        contract, cautions = surface.applied(contract)
+        stated.cautions.extend((caution, True) for caution in cautions)
     return contract, engine_for(contract, method, settings), stated
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from pricing.analytics.greeks import ORDER, UNITS
 from pricing.batch.grouping import combined, first_places, same_code
+from pricing.batch.surfaces import SurfaceView
 from pricing.batch.tasks import Job, Task
 from pricing.engines.columns import PLAIN_MARKET, Columns, Flags, split_market
 from pricing.errors import PricingError
@@ -35,7 +36,7 @@ LEVELS = tuple(_LEVEL_STAND_INS)
 
 # What the columns and a `Request` carry. Any other field that is set sends the group down the single-contract path.
 _CARRIED = {
-    *("contract", "engine", "price", "units", "days_per_year", "cautions", "order"),
+    *("contract", "engine", "price", "units", "days_per_year", "cautions", "order", "surface"),
     *("type", "style", "spot", "strike", "expiry", "market", "earliest_exercise"),
 }
 
@@ -167,6 +168,8 @@ def make_book(
         column(by_row("earliest_exercise")),
         column(by_row("market")),
     )
+    if views := {place: own.job.surface for place, own in enumerate(statements) if own and own.job.surface}:
+        columns, cautions = _from_surfaces(columns, groups, views, cautions)
     request = by_row("request")
     request = request if isinstance(request, np.ndarray) else same_code(request, len(is_call))
     if "cost_of_carry" in groups.levels:
@@ -181,6 +184,22 @@ def make_book(
             request = np.where(is_in_range, request, ALONE)
     listed = [request for _, request in requests.values()]
     return Book(task, columns.read_only(), list(markets) or [PLAIN_MARKET], listed, request, job, cautions)
+
+
+def _from_surfaces(
+    columns: Columns, groups: Groups, views: Mapping[int, SurfaceView], cautions: Sequence[tuple[Caution, Indices]]
+) -> tuple[Columns, Sequence[tuple[Caution, Indices]]]:
+    """`views` are by group."""
+    codes = {view: code for code, view in enumerate(dict.fromkeys(views.values()))}
+    by_row = np.array([codes[views[group]] if group in views else -1 for group in range(len(groups.firsts))])[
+        groups.codes
+    ]
+    volatility, found = np.array(columns.volatility), list(cautions)
+    for view, code in codes.items():
+        rows = np.flatnonzero(by_row == code)
+        volatility[rows], own = view.read(columns.strike[rows], columns.expiry[rows])
+        found += [(caution, rows[applies]) for caution, applies in own if applies.any()]
+    return columns._replace(volatility=volatility), found
 
 
 def is_within(kind: str, column: Array) -> Any:

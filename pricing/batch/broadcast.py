@@ -41,7 +41,7 @@ def answer(
     arrays = {name: _array(name, terms[name]) for name in unusual if _is_array(terms[name])}
     on_error = _ON_ERROR.parse("on_error", on_error)
     if not arrays:
-        alone = task.compute(_job(task, terms))
+        alone = task.run(_job(task, terms))
         if cautions:
             alone.warnings += [caution for caution, applies in cautions if applies]
         return alone
@@ -88,9 +88,14 @@ def _array(name: str, value: Any) -> np.ndarray:
 def _job(task: Task, terms: Mapping[str, Any]) -> Job:
     rest = dict(terms)
     method, settings = rest.pop("method"), rest.pop("settings")
-    extras = {name: rest.pop(name) for name in ("units", "bumps", "order", "days_per_year") if name in rest}
+    extras: dict[str, Any] = {
+        name: rest.pop(name) for name in ("units", "bumps", "order", "days_per_year") if name in rest
+    }
+    surface = rest.pop("volatility_surface", None)
     contract = stated_contract(**rest) if "price" in rest else make_contract(**rest)
-    return Job(contract, engine_for(contract, method, settings), rest.get("price"), **extras)
+    if surface:
+        contract, extras["cautions"] = surface.applied(contract)
+    return Job(contract, engine_for(contract, method, settings), rest.get("price"), surface=surface, **extras)
 
 
 def _book(task: Task, terms: Mapping[str, Any], arrays: Mapping[str, np.ndarray], size: int) -> Book:

@@ -7,6 +7,7 @@ from pricing.analytics.greeks import GREEKS, greek_names, sensitivities
 from pricing.analytics.implied_volatility import implied
 from pricing.analytics.price import value
 from pricing.analytics.work import greeks_work, implied_volatility_work, price_work
+from pricing.batch.surfaces import SurfaceView
 from pricing.engines.base import Engine
 from pricing.model.contract import Contract
 from pricing.results import Answer, Caution, Greeks, ImpliedVolatility, Valuation
@@ -24,6 +25,8 @@ class Job(NamedTuple):
     cautions: tuple[Caution, ...] = ()
     """Warnings about how the contract was stated."""
     order: int = 1
+    surface: SurfaceView | None = None
+    """Where the contract's volatility came from."""
 
 
 class Task(NamedTuple):

@@ -140,6 +140,8 @@ def _stated_groups(
         stated(row, valuation_date=None) if is_mixed else None
         for row, is_mixed in zip(groups.firsts, has_many_dates.tolist(), strict=True)
     ]
+    # A surface is read from the valuation date.
+    undated = [None if group and group.statement.job.surface else group for group in undated]
     needs_date = np.array([group is None for group in undated], np.bool_)[wide] & is_readable
     groups = grouped(wide, np.where(needs_date, today, 0))
     return groups, [undated[wide[row]] or stated(row) for row in groups.firsts]

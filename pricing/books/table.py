@@ -54,7 +54,8 @@ class Table:
         self._find_market()
         apply_roots(layout, self.defaults, has_own_calendar)
         required = [name for name, field in model_fields.items() if field.is_required()]
-        required = [name for name in required if name not in ("volatility", "price")] + [quoted_by]
+        required = [name for name in required if name not in ("volatility", "price")]
+        required += [quoted_by] * (quoted_by == "price" or "volatility_surface" not in defaults)
         if not layout.has("style") and self.defaults.get("style", "").lower() != "perpetual":
             required.append("expiry")
         layout.refuse_missing([name for name in required if not layout.has(name) and name not in self.defaults])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from datetime import date
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -12,18 +13,20 @@ from pricing.analytics.greeks import ORDER, UNITS, greek_names
 from pricing.analytics.work import require_within
 from pricing.batch.budget import Budget
 from pricing.batch.outcome import RowWarnings
-from pricing.chains import cautions
+from pricing.chains import cautions, dividends, timing
 from pricing.chains.carry import Carry
 from pricing.chains.exercise import exercise_today, rests_on_noise, usual_last_chance
-from pricing.chains.fit import MOST_PAIRS, USUAL_ROUNDS, Fit, fit_carry, unfitted
+from pricing.chains.fit import USUAL_ROUNDS, Fit, fit_carry, unfitted
+from pricing.chains.pairs import MOST_PAIRS
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes, at_rows
 from pricing.chains.smile import Smile, implied_sides, smile_of
+from pricing.chains.unknowns import Found, Point, Unknowns
+from pricing.dates.clock import Clock
 from pricing.engines.columns import Flags
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, NotConverged, PricingError
-from pricing.model.market import Market
 from pricing.model.market_validation import Points, make_market
 from pricing.model.ranges import RANGES, ROUNDING, checked
 from pricing.model.validation import make_contract
@@ -32,9 +35,11 @@ from pricing.numerics import Array
 from pricing.results import Caution, Chain, ChainExpiry
 
 FitName = Literal["spot_and_carry", "carry", "none"]
+ARBITRAGE_FREE = "arbitrage_free"
 
 # The interpreter's share of a chain, and of each quote in it, in seconds.
 _OVERHEAD, _OVERHEAD_PER_QUOTE = 0.02, 5e-6
+_SECONDS_PER_SMILE = 0.015
 # A lone price has no spread to lie in. A miss within this share of the spot is no sign of a poor fit.
 _LONE_PRICE_ERROR = 5e-4
 _NO_VOLATILITY = InvalidRequest("volatility", "no two-sided quote of this expiry has one, so there is no model price")
@@ -48,8 +53,10 @@ class ChainMarket(NamedTuple):
     dividend_yield: float | Points | None = None
     cost_of_carry: float | None = None
     """0 gives each expiry an underlying of its own: a future."""
-    dividends: Points | None = None
+    dividends: list[Point] | str | None = None
+    """One with no size is fitted, and so are the dates with `implied`."""
     dividend_model: str = "spot"
+    events: list[Point] | None = None
 
 
 class ChainRequest(NamedTuple):
@@ -61,7 +68,8 @@ class ChainRequest(NamedTuple):
     units: str = "raw"
     order: int = 1
     settings: Mapping[str, Any] | None = None
-    days_per_year: float = 365.0
+    smile: str = "quotes"
+    clock: Clock = Clock()
 
 
 class _Score(NamedTuple):
@@ -83,10 +91,14 @@ class ChainJob:
         self._quotes, self._fit = quotes, choice(*get_args(FitName)).parse("fit", request.fit)
         style, settings = choice("american", "european").parse("style", request.style), request.settings
         stated = market._asdict()
-        spot = stated.pop("spot")
+        spot, self._request = stated.pop("spot"), request
+        unknowns = self._unknowns = Unknowns(market.dividends, market.events, request.clock)
+        stated |= {"dividends": unknowns.known_dividends, "events": unknowns.known_events}
         whole = make_market(volatility=1.0, **stated)
         if whole.holds_carry:
-            _require_futures(market, whole)
+            _require_futures(market, bool(whole.dividends) or unknowns.has_dividends)
+        if unknowns.has_dividends and self._fit == "none":
+            raise InvalidRequest("dividends", "cannot be fitted with fit none; give their amounts, or set fit to carry")
         # The longest option meets every refusal and warning that the market and the settings can earn.
         expiry = quotes.expiries.max(initial=0.0).item()
         longest = make_contract(
@@ -95,24 +107,27 @@ class ChainJob:
         engine_for(longest, "auto", settings)
         self._cautions = input_cautions(longest)
         futures = np.full(len(quotes.expiries), longest.spot) if whole.holds_carry else None
+        self.implied_dates: dict[float, date] = {}
+        """Once it has run: the ex-date at each time at which a dividend may have been found."""
         self._given = Carry(longest.spot, whole, quotes.expiries, np.zeros(len(quotes.expiries)), futures)
         self._half_tick = 0.5 * quotes.tick(longest.spot) + ROUNDING * longest.spot
-        self._last_chance = usual_last_chance(whole)
         if request.last_chance is not None:
-            self._last_chance = checked("expiry", request.last_chance, "last_chance")
+            checked("expiry", request.last_chance, "last_chance")
         terms = {"style": style, "settings": settings} | stated
         self._terms = {field: value for field, value in terms.items() if value is not None}
         order, units = ORDER.parse("order", request.order), UNITS.parse("units", request.units)
-        self._pricer = ChainPricer(quotes, style == "american", settings, units, order, request.days_per_year)
+        self._pricer = ChainPricer(quotes, style == "american", settings, units, order, request.clock.days_per_year)
         self._fit_rows = 0 if self._fit == "none" else min(len(quotes) // 2, MOST_PAIRS * len(quotes.expiries))
-        self.steps = 2 * USUAL_ROUNDS * self._fit_rows + 4 * len(quotes)
+        self._rounds = USUAL_ROUNDS * (1 + unknowns.has_events) + dividends.ROUNDS * unknowns.has_dividends
+        self.steps = 2 * self._rounds * self._fit_rows + 4 * len(quotes)
         """About how many rows `run` will report."""
 
     def seconds(self, most_seconds: float) -> float:
         """Rough seconds of one core, or a refusal past the limit."""
         quotes, (search, greeks) = self._quotes, self._pricer.seconds(self._given)
-        searches = 3 * len(quotes) + 2 * USUAL_ROUNDS * self._fit_rows
+        searches = 3 * len(quotes) + 2 * self._rounds * self._fit_rows
         seconds = _OVERHEAD + _OVERHEAD_PER_QUOTE * quotes.count + searches * search + len(quotes) * greeks
+        seconds += _SECONDS_PER_SMILE * len(quotes.expiries) * (self._request.smile == ARBITRAGE_FREE)
         require_within(seconds, most_seconds, "quotes", "the chain")
         return seconds
 
@@ -127,18 +142,44 @@ class ChainJob:
         quotes, budget = self._quotes, Budget(most_seconds, "quotes", "the chain")
         pricer = replace(self._pricer, pool=pool, on_progress=on_progress, most_seconds=budget)
 
-        fit, about_the_fit = self._fit_market(pricer, name)
-        carry = fit.carry
+        found, fit = self._fit_market(pricer)
+        if is_one_surface := self._request.smile == ARBITRAGE_FREE:
+            fit = fit._replace(carry=fit.carry.on_one_curve(fit.errors))
+        carry, surface, stored = fit.carry, None, None
         sides = implied_sides(quotes, carry, pricer)
-        smile = smile_of(quotes, carry.spots, carry.forwards(), sides.volatilities[1])
-        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
-        score = self._score(carry, smile, figures["model_price"])
-        choices, about_exercise = self._advise(fit, pricer, smile, figures["model_price"], score)
+        if is_one_surface:
+            from pricing.chains import arbitrage_free  # Its solver takes a while to import.
 
+            arguments = quotes, carry, sides, pricer, self._half_tick, self._request.clock
+            smile, surface, stored = budget.spend_on(arbitrage_free.fit_surface, *arguments)
+        else:
+            smile = smile_of(quotes, carry.spots, carry.forwards(), sides.volatilities[1])
+        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
+        price = figures["model_price"]
+        score = self._score(carry, smile, price)
+        choices, about_exercise = self._advise(found.given, fit, pricer, smile, price, score)
+        warnings = [
+            *self._cautions,
+            *(
+                cautions.about_the_fit(fit, found.given, self._fit == "spot_and_carry", name)
+                if self._fit != "none"
+                else ()
+            ),
+            *cautions.about_the_misses(quotes, score.is_poor, name),
+            *self._unknowns.cautions(found, np.where(score.is_poor, np.nan, smile.at_the_forward), name),
+            *(cautions.about_the_surface(quotes, smile, score.is_inside, name) if is_one_surface else ()),
+        ]
+        terms = self._terms | {
+            field: _sized(points)
+            for field, points in (("dividends", found.dividends), ("events", found.events))
+            if field in self._terms or points
+        }
+
+        is_testing = quotes.is_two_sided & (quotes.expiry > 0) & ~np.isnan(price)
         flagged = [
-            *cautions.about_the_quotes(quotes, sides, smile),
+            *cautions.about_the_quotes(quotes, sides, smile, is_one_surface),
             (cautions.EXPIRES_NOW, quotes.expiry == 0),
-            (cautions.OUTSIDE_SPREAD, score.is_judged & ~score.is_inside),
+            (cautions.OUTSIDE_SPREAD, (is_testing if is_one_surface else score.is_judged) & ~score.is_inside),
             *about_exercise,
         ]
         columns = dict(zip(("bid_volatility", "mid_volatility", "ask_volatility"), sides.volatilities, strict=True))
@@ -147,21 +188,36 @@ class ChainJob:
             spot=self._given.spot,
             implied_spot=carry.spot,
             inside_spread=_share(score.is_inside[score.is_judged]),
-            expiries=list(self._expiries(fit, smile, score, choices == 1)),
+            all_inside_spread=_share(score.is_inside[is_testing]),
+            dividends=found.dividends,
+            events=found.events,
+            surface=stored and terms | _whole_curve(carry) | {"volatility_surface": stored},
+            calendar_shortfall=arbitrage_free.calendar_shortfall(quotes, carry, surface, price, pricer)
+            if surface
+            else None,
+            expiries=list(self._expiries(terms, fit, smile, score, choices == 1)),
             quotes={name: _among_all(quotes, column) for name, column in columns.items()},
-            warnings=[*self._cautions, *about_the_fit, *cautions.about_the_misses(quotes, score.is_poor, name)],
+            warnings=warnings,
             quote_warnings=_by_row(quotes, flagged, own_warnings),
             quote_errors=dict(
                 sorted((quotes.errors | {quotes.places.item(row): errors[row] for row in errors}).items())
             ),
         )
 
-    def _fit_market(self, pricer: ChainPricer, name: cautions.Namer) -> tuple[Fit, list[Caution]]:
-        if self._fit == "none":
-            return unfitted(self._given), []
-        fits_spot = self._fit == "spot_and_carry"
-        fit = fit_carry(self._quotes, self._given, pricer, fits_spot)
-        return fit, list(cautions.about_the_fit(fit, self._given, fits_spot, name))
+    def _fit_market(self, pricer: ChainPricer) -> tuple[Found, Fit]:
+        """The moves come first, from a rough carry, since they hardly depend on it and the dividends do on them."""
+        quotes, unknowns, fits_spot = self._quotes, self._unknowns, self._fit == "spot_and_carry"
+
+        def carry_fit(given: Carry) -> Fit:
+            return unfitted(given) if self._fit == "none" else fit_carry(quotes, given, pricer, fits_spot)
+
+        found = unknowns.as_given(self._given)
+        if unknowns.has_events:
+            found = unknowns.with_events(found, carry_fit(self._given).carry, quotes, pricer)
+        if unknowns.has_dividends:
+            found = unknowns.with_dividends(found, quotes, pricer, fits_spot)
+        self.implied_dates = found.dates
+        return found, carry_fit(found.given)
 
     def _score(self, carry: Carry, smile: Smile, price: Array) -> _Score:
         quotes = self._quotes
@@ -174,12 +230,16 @@ class ChainJob:
         return _Score(is_judged, is_inside, *cautions.poor_fits(quotes, is_judged, is_inside | is_near))
 
     def _advise(
-        self, fit: Fit, pricer: ChainPricer, smile: Smile, price: Array, score: _Score
+        self, given: Carry, fit: Fit, pricer: ChainPricer, smile: Smile, price: Array, score: _Score
     ) -> tuple[Array, list[cautions.Flagged]]:
         """What to exercise today, less what the fit does not support."""
-        quotes, last_chance = self._quotes, self._last_chance
+        quotes, last_chance = self._quotes, self._request.last_chance
+        if last_chance is None:
+            last_chance = timing.last_chance(self._request.clock, (paid.time for paid in given.market.dividends))
+        if last_chance is None:
+            last_chance = usual_last_chance(given.market)
         choices = exercise_today(quotes, fit.carry, pricer, smile.volatility, price, last_chance)
-        is_noise = rests_on_noise(quotes, fit, self._given, pricer, smile.volatility, choices, last_chance)
+        is_noise = rests_on_noise(quotes, fit, given, pricer, smile.volatility, choices, last_chance)
         choices[is_noise] = 0
         is_unfounded = (choices == 1) & score.is_unfounded[quotes.expiry_of] & (quotes.expiry > last_chance)
         choices[is_unfounded] = 0
@@ -194,7 +254,9 @@ class ChainJob:
             (cautions.SELL_INSTEAD, (choices == 1) & is_bid_up),
         ]
 
-    def _expiries(self, fit: Fit, smile: Smile, score: _Score, is_exercised: Flags) -> Iterator[ChainExpiry]:
+    def _expiries(
+        self, terms: dict[str, Any], fit: Fit, smile: Smile, score: _Score, is_exercised: Flags
+    ) -> Iterator[ChainExpiry]:
         quotes, carry, forwards = self._quotes, fit.carry, fit.carry.forwards()
         for index, expiry in enumerate(carry.expiries.tolist()):
             is_here = quotes.expiry_of == index
@@ -211,15 +273,15 @@ class ChainJob:
                 inside_spread=_share(score.is_inside[is_here & score.is_judged]),
                 exercise_calls_up_to=max(calls, default=None),
                 exercise_puts_from=min(puts, default=None),
-                market=self._terms | _as_stated(carry, index),
+                market=terms | _as_stated(carry, index),
             )
 
 
-def _require_futures(stated: ChainMarket, market: Market) -> None:
+def _require_futures(stated: ChainMarket, has_dividends: bool) -> None:
     if stated.cost_of_carry != 0:
         message = "must be 0 in a chain, for options on futures; for a stock or an index, give dividend_yield instead"
         raise InvalidRequest("cost_of_carry", message)
-    if market.dividends:
+    if has_dividends:
         raise InvalidRequest("dividends", "cannot stand beside cost_of_carry, since a future pays none; remove one")
 
 
@@ -263,6 +325,21 @@ def _as_stated(carry: Carry, index: int) -> dict[str, Any]:
         return fields | {"dividend_yield": yields.forwards[0]}
     points = [{"time": time, "rate": yields.average(time)} for time in (*yields.starts[1:], expiry)]
     return fields | {"dividend_yield": points}
+
+
+def _whole_curve(carry: Carry) -> dict[str, Any]:
+    """The spot and the one yield curve of a surface, as a contract's fields."""
+    yields = carry.market.yields
+    times = (*yields.starts[1:], yields.starts[-1] + 1)
+    is_number = yields.is_flat and abs(yields.forwards[0]) <= RANGES["dividend_yield"].high
+    points = [{"time": time, "rate": yields.average(time)} for time in times]
+    return {"spot": carry.spot, "dividend_yield": yields.forwards[0] if is_number else points}
+
+
+def _sized(points: list[Point]) -> list[Point]:
+    """Dividends or events as a contract states them."""
+    sizes = ({name: point[name] for name in ("amount", "proportion", "move") if point.get(name)} for point in points)
+    return [{"time": point["time"], **size} for point, size in zip(points, sizes, strict=True) if size]
 
 
 def _among_all(quotes: Quotes, column: Array) -> Array:

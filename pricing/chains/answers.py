@@ -1,5 +1,6 @@
 """A chain's answer, as JSON or as a table of its quotes."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -21,7 +22,8 @@ from pricing.tables.sheet import Column, Sheet, text_column
 
 _ROWS_PER_PART = 2000
 # Those of the defaults that a price depends on, and that the fit leaves alone.
-_MARKET_FIELDS = {"rate", "cost_of_carry", "dividends", "dividend_model", "day_count", "style", "settings"}
+_MARKET_FIELDS = {"rate", "cost_of_carry", "dividend_model", "day_count", "style", "settings"}
+_TIMES = ("time", "earliest", "latest")
 _EXPIRY_COLUMNS = {
     "years": "expiry",
     "dividend_yield": "dividend_yield",
@@ -43,6 +45,31 @@ class AnsweredChain:
     """Each of those as it was given."""
     chain: Chain
     ids: list[Any] | None = None
+    _market: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The contract fields that all expiries share."""
+
+    def restate_times(self, as_given: dict[str, dict[float, Any]]) -> None:
+        """Gives the chain's dividends, events and surface their dates back. `as_given` has them by field and years."""
+        chain, defaults = self.chain, self.defaults
+
+        def dated(field: str, point: dict[str, Any]) -> dict[str, Any]:
+            times = {name: as_given[field].get(point[name], point[name]) for name in _TIMES if name in point}
+            return point | {name: _stated(time) for name, time in times.items()}
+
+        used = chain.expiries[0].market if chain.expiries else {}
+        self._market = {
+            "valuation_date": _stated(self.quotes.valuation_date),
+            "calendar": defaults.calendar or ("none" if self.quotes.valuation_date and chain.surface else None),
+            **{name: _stated(value) for name, value in defaults if name in _MARKET_FIELDS & defaults.model_fields_set},
+            **{field: [dated(field, point) for point in used[field]] for field in as_given if field in used},
+        }
+        chain.dividends = [dated("dividends", point) for point in chain.dividends]
+        chain.events = [dated("events", point) for point in chain.events]
+        if chain.calendar_shortfall:
+            chain.calendar_shortfall["expiry"] = _stated(self.expiry_at[chain.calendar_shortfall["expiry"]])
+        if chain.surface:
+            fitted = {name: chain.surface[name] for name in ("spot", "dividend_yield", "volatility_surface")}
+            chain.surface = {name: value for name, value in (self._market | fitted).items() if value is not None}
 
     def as_json(self, tick: Tick) -> list[bytes]:
         chain, quotes = self.chain, self.quotes
@@ -52,10 +79,18 @@ class AnsweredChain:
             "spot": chain.spot,
             "implied_spot": chain.implied_spot,
             "inside_spread": chain.inside_spread,
+            "all_inside_spread": chain.all_inside_spread,
             "units": self.defaults.units,
             "columns": quotes.read_as,
             "warnings": chain.warnings,
+            "dividends": chain.dividends,
+            "events": chain.events,
             "expiries": list(map(self._expiry, chain.expiries)),
+            **(
+                {"surface": chain.surface, "calendar_shortfall": chain.calendar_shortfall}
+                if self.defaults.smile == "arbitrage_free"
+                else {}
+            ),
         }
         parts = []
         for rows in self._json_quotes():
@@ -125,14 +160,12 @@ class AnsweredChain:
         }
 
     def _expiry(self, own: ChainExpiry) -> dict[str, Any]:
-        expiry, defaults = self.expiry_at[own.expiry], self.defaults
+        expiry = self.expiry_at[own.expiry]
         market = {
             "spot": own.market["spot"],
             "expiry": expiry,
-            "valuation_date": self.quotes.valuation_date,
-            "calendar": defaults.calendar,
+            **self._market,
             "dividend_yield": own.market.get("dividend_yield"),
-            **{name: _stated(value) for name, value in defaults if name in _MARKET_FIELDS & defaults.model_fields_set},
         }
         return {
             "expiry": expiry,
@@ -161,8 +194,8 @@ class AnsweredChain:
 def _stated(value: Any) -> Any:
     """A validated field as a request would write it."""
     if isinstance(value, list):
-        return [{name: part for name, part in point if part is not None} for point in value]
-    return value
+        return [{name: _stated(part) for name, part in point if part is not None} for point in value]
+    return value.isoformat() if isinstance(value, date) else value
 
 
 def _expiry_column(expiries: list[Any]) -> Column:

@@ -21,6 +21,9 @@ MOST_YIELD = RANGES["yield_point"].high - 1e-6
 _SHAPE_TOLERANCE = 2e-4
 # Each piece is one more date on every grid.
 _MOST_PIECES = 8
+# A surface has one curve and no shifts. It follows a forward to this share of its standard error, but no finer than
+# this share of the spot, in up to so many pieces.
+_ERROR_SHARE, _FINEST_TOLERANCE, _MOST_SURFACE_PIECES = 0.5, 1.5e-5, 40
 # Leaves room for an expiry's shift.
 _MOST_FORWARD_YIELD = LARGEST_FORWARD["dividend_yield"] - RANGES["yield_point"].high
 
@@ -66,28 +69,48 @@ class Carry(NamedTuple):
                 break
         return Carry(spot, self.market._replace(yields=shape), times, shifts)
 
+    def on_one_curve(self, errors: Array) -> "Carry":
+        """With no shifts. The curve follows each forward to within a share of its standard error in `errors`."""
+        if not self.shifts.any():
+            return self
+        is_live = self.expiries > 0
+        times, accumulated = self.expiries[is_live], self.accumulated()[is_live]
+        tolerances = np.fmax(_ERROR_SHARE * errors[is_live], _FINEST_TOLERANCE)
+        shape = _shape(times, accumulated, np.fmin(tolerances, _SHAPE_TOLERANCE), _MOST_SURFACE_PIECES)
+        # Past the last expiry its average yield goes on.
+        pieces = [*zip(*shape, strict=True), (times.item(-1), accumulated.item(-1) / times.item(-1))]
+        yields = TermStructure.of_pieces((start, min(max(own, -MOST_YIELD), MOST_YIELD)) for start, own in pieces)
+        return self._replace(market=self.market._replace(yields=yields), shifts=np.zeros(len(self.expiries)))
+
     def _forward(self, index: int) -> float:
-        expiry = self.expiries.item(index)
-        market = self.market._replace(yields=self.yields(index)).until(expiry)
-        escrow = market.escrow()
-        forward, then = self.spots.item(index) - escrow, 0.0
-        for time, amount, proportion in market.dividends:
-            forward = forward * math.exp(market.carry(then, time)) * (1 - proportion)
-            forward, then = max(forward - (0.0 if escrow else amount), 0.0), time
-        return forward * math.exp(market.carry(then, expiry))
+        market = self.market._replace(yields=self.yields(index))
+        return forward_of(market, self.spots.item(index), self.expiries.item(index))
+
+
+def forward_of(market: Market, spot: float, expiry: float) -> float:
+    market = market.until(expiry)
+    escrow = market.escrow()
+    forward, then = spot - escrow, 0.0
+    for time, amount, proportion in market.dividends:
+        forward = forward * math.exp(market.carry(then, time)) * (1 - proportion)
+        forward, then = max(forward - (0.0 if escrow else amount), 0.0), time
+    return forward * math.exp(market.carry(then, expiry))
 
 
 def _integrals(curve: TermStructure, times: Array) -> Array:
     return np.array([curve.integral(time) for time in times.tolist()])
 
 
-def _shape(times: Array, accumulated: Array) -> TermStructure:
+def _shape(
+    times: Array, accumulated: Array, tolerance: Array | float = _SHAPE_TOLERANCE, most_pieces: int = _MOST_PIECES
+) -> TermStructure:
     """Constant forward yields between a few of the expiries: each new knot is the one that is missed by most."""
     times, accumulated = np.append(0.0, times), np.append(0.0, accumulated)
     knots = [0, len(times) - 1]
-    while len(knots) <= _MOST_PIECES:
+    while len(knots) <= most_pieces:
         misses = np.abs(accumulated - np.interp(times, times[knots], accumulated[knots]))
-        if misses.max() <= _SHAPE_TOLERANCE:
+        misses[1:] /= tolerance
+        if misses.max() <= 1:
             break
         knots = sorted([*knots, int(misses.argmax())])
     forwards = np.diff(accumulated[knots]) / np.diff(times[knots])

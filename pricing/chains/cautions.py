@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pricing.chains.carry import MOST_YIELD, Carry
-from pricing.chains.fit import FEWEST_PAIRS, Fit
+from pricing.chains.fit import Fit
+from pricing.chains.pairs import FEWEST_PAIRS
 from pricing.chains.quotes import Quotes
 from pricing.chains.smile import Sides, Smile
 from pricing.engines.columns import Flags
@@ -22,6 +23,10 @@ _NOTABLE_SPOT_ERROR = 2e-3
 _AT_LIMIT = 0.999 * MOST_YIELD
 # An expiry fits poorly if the model misses this share of the quotes that test it, and at least this many.
 _POOR_SHARE, _FEWEST_MISSES = 0.25, 5
+# A smile's level, skew and curvature, and a wing each way, need this many strikes.
+_FEWEST_STRIKES = 5
+# A surface that misses over this share of all spreads says so.
+_MOST_MISSED = 0.05
 # Keeps a message readable.
 _MOST_NAMED = 8
 _SIDES = ("bid", "mid", "ask")
@@ -103,7 +108,27 @@ def about_the_misses(quotes: Quotes, is_poor: Flags, name: Namer) -> Iterator[Ca
         )
 
 
-def about_the_quotes(quotes: Quotes, sides: Sides, smile: Smile) -> Iterator[Flagged]:
+def about_the_surface(quotes: Quotes, smile: Smile, is_inside: Flags, name: Namer) -> Iterator[Caution]:
+    """What the quotes do not support."""
+    is_quoted = quotes.is_two_sided & (quotes.expiry > 0) & ~smile.is_from_neighbours
+    strikes = np.bincount(
+        quotes.expiry_of[quotes.listed_rows[np.unique(quotes.listed_of[is_quoted])]], minlength=len(quotes.expiries)
+    )
+    if len(thin := quotes.expiries[(strikes < _FEWEST_STRIKES) & (quotes.expiries > 0)]):
+        message = f"fewer than {_FEWEST_STRIKES} strikes are quoted on both sides at {_listed(thin, name)}"
+        yield Caution("thin_smile", f"{message}, so the smile there is mostly assumed")
+    if np.count_nonzero(strikes) == 1:
+        yield Caution("one_expiry", "only one expiry has quotes, so the surface assumes its volatility for all others")
+    is_lone = is_quoted & (quotes.bid == quotes.ask)
+    if is_lone.sum() > is_quoted.sum() / 2:
+        message = "the quotes have no spread to lie in, so the surface passes near them and inside_spread says little"
+        yield Caution("no_spreads", message)
+    elif (share := np.mean(~is_inside[is_quoted])) > _MOST_MISSED:
+        message = f"no arbitrage-free surface was found within {share:.0%} of the spreads; those quotes may be stale"
+        yield Caution("quotes_conflict", f"{message}, or the rate or dividends wrong. Each has outside_spread")
+
+
+def about_the_quotes(quotes: Quotes, sides: Sides, smile: Smile, is_one_surface: bool) -> Iterator[Flagged]:
     yield Caution("zero_bid", "the bid is zero, so it has no volatility"), quotes.bid == 0
     yield Caution("no_bid", "there is no bid, so bid and mid have no volatility"), np.isnan(quotes.bid)
     yield Caution("no_ask", "there is no ask, so ask and mid have no volatility"), ~(quotes.ask > 0)
@@ -119,6 +144,8 @@ def about_the_quotes(quotes: Quotes, sides: Sides, smile: Smile) -> Iterator[Fla
             which = ", ".join(side for place, side in enumerate(_SIDES) if pattern >> place & 1)
             yield Caution(code, f"no volatility for the {which}: {reason}"), patterns == pattern
     message = "no usable two-sided quote is out of the money at this strike, so volatility is its neighbours'"
+    if is_one_surface:
+        message = "no two-sided quote of this expiry has a volatility, so it is that of the expiries beside it"
     yield Caution("volatility_from_neighbours", message), smile.is_from_neighbours
     message = "no usable quote is out of the money at this expiry, so volatility is from those in the money"
     yield Caution("volatility_from_in_the_money", message), smile.is_from_inside

@@ -2,16 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, Tag
 
 from pricing.chains.analysis import FitName
 from pricing.model.contract import OptionType
 from pricing.model.market import DividendModel
 from pricing.model.market_validation import dividend_model_name
+from pricing.model.ranges import RANGES
 from pricing.model.validation import option_type
 from pricing.requests.contracts import (
+    BRANCHES,
+    BY_FORM,
     Calendar,
     CashDividend,
+    Event,
     Expiry,
     GreeksRequest,
     Moment,
@@ -32,6 +36,18 @@ def _as_elsewhere(name: str) -> Any:
     return Field(field.default, description=field.description)
 
 
+class ChainEvent(Event):
+    move: Annotated[float, Field(ge=0, le=RANGES["move"].high)] | None = Field(  # type: ignore[assignment]
+        None, description="The standard deviation of the log spot's jump (8% is 0.08). Fitted if left out."
+    )
+
+
+DividendsOrImplied = Annotated[
+    Annotated[Annotated[Literal["implied"], _WORD], Tag(BRANCHES[0])] | Annotated[list[CashDividend], Tag(BRANCHES[1])],
+    BY_FORM,
+]
+
+
 class ChainDefaults(Strict):
     """The market of a chain, and what to ask of it. Each of these beats what the file says."""
 
@@ -41,7 +57,19 @@ class ChainDefaults(Strict):
     )
     underlying: str | None = Field(None, description="Picks one of a file's several underlyings.")
     rate: RateOrCurve = _as_elsewhere("rate")
-    dividends: list[CashDividend] | None = _as_elsewhere("dividends")
+    dividends: DividendsOrImplied | None = Field(
+        None,
+        description="Dividends in any order. One with a `time` and no size has its amount fitted. The word `implied` "
+        "finds the dates too, as nearly as the quotes tell.",
+    )
+    events: list[ChainEvent] | None = Field(
+        None, description="Events such as earnings. One with no `move` has it fitted from the term structure."
+    )
+    smile: Annotated[Literal["quotes", "arbitrage_free"], _WORD] = Field(
+        "quotes",
+        description="`quotes` gives each strike its own mid's volatility. With `arbitrage_free`, volatilities, prices, "
+        "Greeks and exercise come from one fitted `surface`.",
+    )
     dividend_model: Annotated[DividendModel, BeforeValidator(dividend_model_name)] = _as_elsewhere("dividend_model")
     dividend_yield: YieldOrCurve | None = Field(
         None, description="A continuous decimal per year, or a curve. The fit starts from it, and `none` keeps it."

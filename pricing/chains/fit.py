@@ -14,36 +14,20 @@ import numpy as np
 
 from pricing.chains.carry import Carry
 from pricing.chains.forward_curve import split
+from pricing.chains.pairs import Pairs, american_misses, by_expiry, near_the_money, parity_misses
 from pricing.chains.pricer import ChainPricer
-from pricing.chains.quotes import Quotes, at_rows
+from pricing.chains.quotes import Quotes
 from pricing.chains.steps import Gaps, Step, steps_in
 from pricing.engines.columns import Flags
 from pricing.numerics import Array, Indices
 
-# One pair has no scatter to judge it by, and more than these add work but little precision.
-FEWEST_PAIRS, MOST_PAIRS = 2, 16
 # For the estimate of work.
 USUAL_ROUNDS = 4
 
 # A fit that still moves after these is going round in circles.
 _MOST_ROUNDS = 16
-# Pairs are near the money while the cheaper side is worth this share of the dearer; the nearest few always are.
-_NEAR_THE_MONEY, _NEAREST_PAIRS = 0.15, 4
-# A stock is hard to borrow if its forward lies below the given one by this much in the logarithm, and as a yield.
-# Calls near that forward are then exercised at once and tell nothing, so the pairs nearest the spot are taken.
-_STEEP_GAP, _STEEP_YIELD, _STEEP_PAIRS = 0.02, 0.1, 8
 # The most standard error of such a forward. Its pairs scatter while the fit is far off, which must not pass for noise.
 _STEEP_ERROR = 2e-3
-# As shares of the spot: the narrowest half spread that is believed, and the least error of any forward.
-_LEAST_HALF_SPREAD, _LEAST_ERROR = 2e-5, 5e-6
-# The least scatter of mids, in half spreads.
-_LEAST_SCATTER = 0.02
-# Tukey's biweight gives no weight beyond this many standard deviations.
-_OUTLIER = 4.685
-# From the median it settles within these rounds of reweighting. The least weight keeps an expiry's sum above zero.
-_REWEIGHTINGS, _LEAST_WEIGHT = 4, 1e-6
-# A normal distribution's standard deviation over its median absolute deviation.
-_MEDIAN_TO_DEVIATION = 1.4826
 # The change in yield over which a slope is measured. Within a week, in years, its effect is lost in the prices' own
 # error, and early exercise hardly matters.
 _SLOPE_STEP, _SHORTEST_SLOPE = 1e-3, 0.02
@@ -53,9 +37,7 @@ _SLOPE_RATIOS = (0.3, 1.5)
 # spot, below which a pair tells nothing.
 _STEEP_SLOPE_STEP, _LEAST_SLOPE = 0.02, 0.02
 # In the logarithm of the forward: the slope holds no further.
-_LARGEST_STEP = 0.1
-# As a share of the spot. Dividends that take all of it would leave a forward of zero.
-_LEAST_FORWARD = 0.01
+LARGEST_STEP = 0.1
 
 
 class Fit(NamedTuple):
@@ -68,30 +50,18 @@ class Fit(NamedTuple):
     has_converged: bool = True
 
 
-class _Pairs(NamedTuple):
-    """In order of expiry, and within each from the money outwards."""
-
-    calls: Indices
-    puts: Indices
-    expiry_of: Indices
-    half_spread: Array
-    """Of the call's mid less the put's."""
-    is_steep: Flags
-    """Whether the stock is hard to borrow to this pair's expiry."""
-
-
 def unfitted(given: Carry) -> Fit:
     return Fit(given, np.zeros(len(given.expiries), np.bool_), [], np.full(len(given.expiries), np.nan))
 
 
 def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool) -> Fit:
-    pairs, times, base = _near_the_money(quotes, given, pricer.is_american), given.expiries, given.accumulated()
+    pairs, times, base = near_the_money(quotes, given, pricer.is_american), given.expiries, given.accumulated()
     fit = unfitted(given)
-    misses, slopes = _parity_misses(quotes, pairs, given)
+    misses, slopes = parity_misses(quotes, pairs, given)
     # Each pair's own gap: the logarithm of the forward that it quotes over the given one.
     pair_gaps, gaps = misses / slopes, np.full(len(times), np.nan)
     for round_number in range(_MOST_ROUNDS):
-        earlier, (gaps, errors) = gaps, _by_expiry(pairs, pair_gaps, pairs.half_spread / slopes, len(times))
+        earlier, (gaps, errors) = gaps, by_expiry(pairs, pair_gaps, pairs.half_spread / slopes, len(times))
         if not (is_fitted := np.isfinite(gaps)).any():
             return unfitted(given)
         steep = np.unique(pairs.expiry_of[pairs.is_steep])
@@ -104,7 +74,7 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
             return fit
         # A change in the curve leaves earlier expiries as they were.
         asked = np.flatnonzero(pairs.expiry_of >= np.argmax(is_moving))
-        misses, volatilities = _american_misses(quotes, pairs.calls[asked], pairs.puts[asked], carry, pricer)
+        misses, volatilities = american_misses(quotes, pairs.calls[asked], pairs.puts[asked], carry, pricer)
         moves = np.log(carry.spots / given.spot)
         if round_number == 0 and given.futures is None:
             slopes[asked] *= _slope_ratios(pairs, asked, carry, pricer, volatilities, slopes)
@@ -113,7 +83,7 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
         if (is_steep := pairs.is_steep[asked]).any():
             slopes[asked[is_steep]] = _own_slopes(quotes, pairs, asked[is_steep], carry, pricer, misses[is_steep])
         own_gaps = (moves - carry.accumulated() + base)[pairs.expiry_of[asked]]
-        pair_gaps[asked] = own_gaps + np.clip(misses / slopes[asked], -_LARGEST_STEP, _LARGEST_STEP)
+        pair_gaps[asked] = own_gaps + np.clip(misses / slopes[asked], -LARGEST_STEP, LARGEST_STEP)
     return fit._replace(has_converged=False)
 
 
@@ -129,58 +99,8 @@ def _with_futures(given: Carry, gaps: Gaps) -> tuple[Carry, list[Step]]:
     return given._replace(futures=given.spot * np.exp(moves)), []
 
 
-def _near_the_money(quotes: Quotes, given: Carry, is_american: bool) -> _Pairs:
-    calls, puts = quotes.call_rows, quotes.put_rows
-    is_pair = at_rows(quotes.is_two_sided, calls, False) & at_rows(quotes.is_two_sided, puts, False)
-    is_pair &= quotes.expiry[quotes.listed_rows] > 0
-    calls, puts = calls[is_pair], puts[is_pair]
-    balance = np.minimum(quotes.mid[calls], quotes.mid[puts]) / np.maximum(quotes.mid[calls], quotes.mid[puts])
-    spreads = quotes.ask - quotes.bid
-    half_spread = np.maximum(0.5 * np.hypot(spreads[calls], spreads[puts]), _LEAST_HALF_SPREAD * given.spot)
-    pairs = _Pairs(calls, puts, quotes.expiry_of[calls], half_spread, np.zeros(len(calls), np.bool_))
-    counts = np.where(balance >= _NEAR_THE_MONEY, MOST_PAIRS, _NEAREST_PAIRS)
-    usual = _first_by(pairs, -balance, counts)
-    if not is_american or given.futures is not None:
-        return usual
-    misses, slopes = _parity_misses(quotes, usual, given)
-    gaps, _ = _by_expiry(usual, misses / slopes, usual.half_spread / slopes, len(given.expiries))
-    is_steep = (-gaps > np.maximum(_STEEP_GAP, _STEEP_YIELD * given.expiries))[pairs.expiry_of]
-    has_time_value = quotes.bid[calls] > quotes.intrinsic_value(given.spots)[calls]
-    distance = np.where(has_time_value, np.abs(np.log(quotes.strike[calls] / given.spot)), np.inf)
-    counts = np.where(is_steep, _STEEP_PAIRS, counts)
-    return _first_by(pairs._replace(is_steep=is_steep), np.where(is_steep, distance, -balance), counts)
-
-
-def _first_by(pairs: _Pairs, key: Array, counts: Indices) -> _Pairs:
-    """Each pair whose rank by `key` within its expiry is below its count."""
-    order = np.lexsort((key, pairs.expiry_of))
-    expiry_of = pairs.expiry_of[order]
-    rank = np.arange(len(order)) - np.searchsorted(expiry_of, expiry_of)
-    return _Pairs._make(column[order[rank < counts[order]]] for column in pairs)
-
-
-def _parity_misses(quotes: Quotes, pairs: _Pairs, carry: Carry) -> tuple[Array, Array]:
-    """Each pair's miss as Europeans, and the slope of call less put against the logarithm of the forward."""
-    discounts = np.array([carry.market.discount(0.0, time) for time in carry.expiries.tolist()])[pairs.expiry_of]
-    quoted = quotes.strike[pairs.calls] + (quotes.mid[pairs.calls] - quotes.mid[pairs.puts]) / discounts
-    quoted[quoted <= 0] = np.nan
-    forwards = np.maximum(carry.forwards()[pairs.expiry_of], _LEAST_FORWARD * carry.spot)
-    slopes = discounts * forwards
-    return slopes * np.log(quoted / forwards), slopes
-
-
-def _american_misses(
-    quotes: Quotes, calls: Indices, puts: Indices, carry: Carry, pricer: ChainPricer
-) -> tuple[Array, Array]:
-    """The quoted call less put, less the model's; and the volatility at which the model was asked."""
-    is_above = quotes.is_above(carry.spots)[calls]
-    outside, inside = np.where(is_above, calls, puts), np.where(is_above, puts, calls)
-    volatilities = pricer.implied(carry, outside, quotes.mid[outside]).volatility
-    return quotes.sign[inside] * (quotes.mid[inside] - pricer.prices(carry, inside, volatilities)), volatilities
-
-
 def _slope_ratios(
-    pairs: _Pairs, asked: Indices, carry: Carry, pricer: ChainPricer, volatilities: Array, european: Array
+    pairs: Pairs, asked: Indices, carry: Carry, pricer: ChainPricer, volatilities: Array, european: Array
 ) -> Array:
     """American slopes over European ones, from each expiry's nearest pair: early exercise cuts a yield's time short."""
     _, nearest, expiry_of = np.unique(pairs.expiry_of[asked], return_index=True, return_inverse=True)
@@ -193,32 +113,9 @@ def _slope_ratios(
     return np.where(np.isfinite(ratios) & (times > _SHORTEST_SLOPE), ratios, 1.0)[expiry_of]
 
 
-def _own_slopes(quotes: Quotes, pairs: _Pairs, own: Indices, carry: Carry, pricer: ChainPricer, misses: Array) -> Array:
+def _own_slopes(quotes: Quotes, pairs: Pairs, own: Indices, carry: Carry, pricer: ChainPricer, misses: Array) -> Array:
     """Each pair's slope with its volatility implied anew, for where the European slope is no guide. NaN if level."""
     lower = carry._replace(shifts=carry.shifts - _STEEP_SLOPE_STEP)
-    moved, _ = _american_misses(quotes, pairs.calls[own], pairs.puts[own], lower, pricer)
+    moved, _ = american_misses(quotes, pairs.calls[own], pairs.puts[own], lower, pricer)
     slopes = (misses - moved) / (_STEEP_SLOPE_STEP * carry.expiries[pairs.expiry_of[own]])
     return np.where(slopes > _LEAST_SLOPE * carry.spot, slopes, np.nan)
-
-
-def _by_expiry(pairs: _Pairs, gaps: Array, widths: Array, count: int) -> tuple[Array, Array]:
-    """Each expiry's mean gap, weighted by spread and robust to outliers, with its standard error. NaN if too few."""
-    is_usable = np.isfinite(gaps)
-    is_usable &= np.bincount(pairs.expiry_of[is_usable], minlength=count)[pairs.expiry_of] >= FEWEST_PAIRS
-    group, gaps, widths = pairs.expiry_of[is_usable], gaps[is_usable], widths[is_usable]
-    centres, scatters = np.full(count, np.nan), np.full(count, np.nan)
-    if not len(group):
-        return centres, scatters
-    members = {index: group == index for index in np.unique(group).tolist()}
-    for index, own in members.items():
-        centres[index] = np.median(gaps[own])
-    distances = _MEDIAN_TO_DEVIATION * np.abs(gaps - centres[group]) / widths
-    usual = max(float(np.median(distances)), _LEAST_SCATTER)
-    for index, own in members.items():
-        scatters[index] = max(np.median(distances[own]), usual)
-    for _ in range(_REWEIGHTINGS):
-        reach = (gaps - centres[group]) / (_OUTLIER * scatters[group] * widths)
-        weights = np.maximum(1 - reach**2, _LEAST_WEIGHT) ** 2 / widths**2
-        totals = np.where(np.isnan(centres), np.nan, np.bincount(group, weights, count))
-        centres = np.bincount(group, weights * gaps, count) / totals
-    return centres, np.hypot(scatters / np.sqrt(totals), _LEAST_ERROR)

@@ -7,9 +7,11 @@ which the gaps are likeliest (Rasmussen and Williams 2006, sections 2.2 and 5.4)
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from pricing.chains.jumps import Smooth
 from pricing.chains.steps import Gaps, Step
 from pricing.numerics import Array
 
@@ -26,24 +28,45 @@ _SHORT_END = 0.25
 _STEP_DEVIATION = 3.0
 
 
-def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
-    """The logarithm of the implied spot over the given one, and the extra yield accumulated to each of `expiries`."""
-    noise = np.diag(gaps.errors**2)
-    scales = [
+class Scales(NamedTuple):
+    """Every choice of the standard deviations, each an array that broadcasts over matrices."""
+
+    spot_errors: Array
+    levels: Array
+    changes: Array
+    odds: Array
+
+    @classmethod
+    def of(cls, fits_spot: bool) -> "Scales":
+        spot_errors = _SPOT_ERRORS if fits_spot else (0.0,)
         # A borrow above 100% changes faster in proportion.
-        (spot_error, level, change * max(level, 1.0))
-        for spot_error, level, change in product(_SPOT_ERRORS if fits_spot else (0.0,), _YIELD_LEVELS, _YIELD_CHANGES)
-    ]
-    spot_errors, levels, changes = np.array(scales).T[:, :, None, None]
-    covariances = spot_errors**2 + _covariance(gaps.times, gaps.times, levels, changes, steps) + noise
-    weights = np.linalg.solve(covariances, gaps.values)
-    likelihoods = -0.5 * (weights @ gaps.values + np.linalg.slogdet(covariances)[1])
-    best = int(np.argmax(likelihoods + [_SPOT_ERRORS[own[0]] + _YIELD_LEVELS[own[1]] for own in scales]))
-    spot_error, level, change = scales[best]
-    # Past the last fitted expiry its average yield goes on, not its last forward yield, which is far less certain.
-    within = np.minimum(expiries, gaps.times[-1])
-    accumulated = -_covariance(within, gaps.times, level, change, steps) @ weights[best]
-    return spot_error**2 * weights[best].sum().item(), accumulated * np.maximum(expiries / gaps.times[-1], 1.0)
+        choices = [
+            (error, level, change * max(level, 1.0), _SPOT_ERRORS[error] + _YIELD_LEVELS[level])
+            for error, level, change in product(spot_errors, _YIELD_LEVELS, _YIELD_CHANGES)
+        ]
+        *deviations, odds = np.array(choices).T
+        return cls._make([*(own[:, None, None] for own in deviations), odds])
+
+    def covariances(self, times: Array, steps: list[Step]) -> Array:
+        """Of the gaps, without their noise."""
+        return self.spot_errors**2 + _covariance(times, times, self.levels, self.changes, steps)
+
+    def split(
+        self, choice: int, weights: Array, times: Array, steps: list[Step], expiries: Array
+    ) -> tuple[float, Array]:
+        """The logarithm of the implied spot over the given one, and the extra yield accumulated to each expiry."""
+        spot_error, level, change = (own.item(choice) for own in self[:3])
+        # Past the last fitted expiry its average yield goes on, not its last forward yield, which is far less certain.
+        accumulated = -_covariance(np.minimum(expiries, times[-1]), times, level, change, steps) @ weights
+        return spot_error**2 * weights.sum().item(), accumulated * np.maximum(expiries / times[-1], 1.0)
+
+
+def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
+    """As `Scales.split`, under the likeliest scales."""
+    scales = Scales.of(fits_spot)
+    smooth = Smooth(scales.covariances(gaps.times, steps) + np.diag(gaps.errors**2), scales.odds)
+    found = smooth.size(gaps.values, np.zeros((len(gaps.times), 0)), np.zeros((0, 0)))
+    return scales.split(found.choice, found.weights, gaps.times, steps, expiries)
 
 
 def _covariance(first: Array, second: Array, level: Array | float, change: Array | float, steps: list[Step]) -> Array:

@@ -77,22 +77,23 @@ class OpenChain:
         times, firsts = np.unique(self._years, return_index=True)
         expiries = (quotes.expiry.values[code] for code in quotes.expiry.codes[firsts].tolist())
         self._expiry_at = dict(zip(times.tolist(), expiries, strict=True))
-        market: dict[str, Any] = {
-            field: in_years(clock, getattr(defaults, field), field) for field in ("rate", "dividend_yield", "dividends")
+        market = {name: in_years(clock, getattr(defaults, name), name) for name in ChainMarket._fields}
+        self._times_as_given = {
+            field: {own["time"]: point.time for own, point in zip(market[field], points, strict=True)}
+            if isinstance(points := getattr(defaults, field), list)
+            else {}
+            for field in ("dividends", "events")
         }
-        if last_chance is None:
-            last_chance = timing.last_chance(clock, (paid["time"] for paid in market["dividends"] or ()))
-        stale = timing.stale_quotes(quotes)
         self._job = ChainJob(
-            Quotes(quotes.is_call, quotes.strike, self._years, quotes.bid, quotes.ask, errors, stale),
-            ChainMarket(quotes.spot, **market, **defaults.model_dump(include={"cost_of_carry", "dividend_model"})),
+            Quotes(
+                quotes.is_call, quotes.strike, self._years, quotes.bid, quotes.ask, errors, timing.stale_quotes(quotes)
+            ),
+            ChainMarket(**market)._replace(spot=quotes.spot),
             ChainRequest(
-                last_chance=last_chance,
-                days_per_year=clock.days_per_year,
-                **defaults.model_dump(include=set(ChainRequest._fields)),
+                last_chance=last_chance, clock=clock, **defaults.model_dump(include=set(ChainRequest._fields))
             ),
         )
-        ex_dates = [paid.time for paid in defaults.dividends or ()]
+        ex_dates = self._times_as_given["dividends"].values()
         found = clock.cautions(True, defaults.style == "american", np.nanmax(self._years, initial=0), False, ex_dates)
         self._cautions = [caution for caution, applies in found if applies]
         self.rows = self._job.steps
@@ -108,7 +109,9 @@ class OpenChain:
         quotes, kind = self._quotes, self._answer_kind
         chain = self.chain = self._job.run(pool, on_progress, self._limits.max_book_seconds, self.expiry_name)
         chain.warnings += [*quotes.sheet.cautions, *self._cautions]
+        self._times_as_given["dividends"] |= self._job.implied_dates
         answered = AnsweredChain(quotes, self._defaults, self._years, self._expiry_at, chain, self._ids)
+        answered.restate_times(self._times_as_given)
         outcome = answered.outcome()
         for row, cautions in quotes.sheet.row_cautions.items():
             outcome.warnings.add(row, cautions)

@@ -34,6 +34,12 @@ class Implied(NamedTuple):
     has_failed: Flags
 
 
+class _Options(NamedTuple):
+    is_call: Flags
+    strike: Array
+    expiry_of: Indices
+
+
 @dataclass(frozen=True)
 class ChainPricer:
     """Each answer has an entry for each of `rows`: NaN where it is refused, or where its input is NaN."""
@@ -53,6 +59,12 @@ class ChainPricer:
 
     def exercise_now(self, carry: Carry, rows: Indices, volatilities: Array) -> Array:
         return self._figure(PRICE, "exercise_now", carry, rows, volatilities)
+
+    def unlisted_prices(
+        self, carry: Carry, is_call: Flags, strike: Array, expiry_of: Indices, volatilities: Array
+    ) -> Array:
+        """Of options that need not be among the quotes."""
+        return self._evaluate(PRICE, carry, _Options(is_call, strike, expiry_of), volatilities).figures["price"]
 
     def greeks(self, carry: Carry, rows: Indices, volatilities: Array) -> Outcome:
         """Takes no NaN."""
@@ -88,7 +100,7 @@ class ChainPricer:
         figure[is_known] = self._evaluate(task, carry, rows[is_known], volatilities[is_known]).figures[name]
         return figure
 
-    def _evaluate(self, task: Task, carry: Carry, rows: Indices, given: Array) -> Outcome:
+    def _evaluate(self, task: Task, carry: Carry, rows: Indices | _Options, given: Array) -> Outcome:
         return evaluate_columns(
             task,
             self._columns(task, carry, rows, given),
@@ -102,15 +114,17 @@ class ChainPricer:
             most_seconds=self.most_seconds,
         )
 
-    def _columns(self, task: Task, carry: Carry, rows: Indices, given: Array) -> Columns:
+    def _columns(self, task: Task, carry: Carry, rows: Indices | _Options, given: Array) -> Columns:
         """`given` is each row's volatility, or its price where that is implied."""
-        quotes, count, is_quoted = self.quotes, len(rows), task is VOLATILITY
-        expiry_of = quotes.expiry_of[rows]
+        quotes, count, is_quoted = self.quotes, len(given), task is VOLATILITY
+        is_call, strike, expiry_of = (
+            rows if isinstance(rows, _Options) else (quotes.is_call[rows], quotes.strike[rows], quotes.expiry_of[rows])
+        )
         return Columns(
-            is_call=quotes.is_call[rows],
+            is_call=is_call,
             is_american=np.full(count, self.is_american),
             spot=carry.spots[expiry_of],
-            strike=quotes.strike[rows],
+            strike=strike,
             expiry=carry.expiries[expiry_of],
             rate=np.zeros(count),
             dividend_yield=carry.shifts[expiry_of],

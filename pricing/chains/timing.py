@@ -1,5 +1,6 @@
 """Puts a chain on the clock: each quote's years to expiry, and today's last chance to exercise."""
 
+import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
@@ -13,6 +14,11 @@ from pricing.errors import InvalidRequest, PricingError
 from pricing.numerics import Array
 
 _DAYS_TO_A_WEEKDAY = (1, 1, 1, 1, 3, 2, 1)
+_WEEKDAYS = 5
+# A day without trading has about this share of another's variance.
+_CLOSED_DAY = 0.1
+# In years. No listed option is longer.
+_LONGEST_SCHEDULE = 15.0
 
 
 def years_to_expiry(quotes: QuoteTable, clock: Clock) -> tuple[Array, dict[int, PricingError]]:
@@ -44,6 +50,27 @@ def last_chance(clock: Clock, drops: Iterable[float]) -> float | None:
         cut_off, resumes = today, today + timedelta(days=_DAYS_TO_A_WEEKDAY[today.weekday()])
     least, most = (clock.years(moment, "valuation_date") for moment in (cut_off, resumes))
     return max([least, *(drop for drop in drops if drop <= most)])
+
+
+def ex_dates(clock: Clock, until: float) -> dict[float, date | None]:
+    """Each time up to `until` at which a dividend may leave the spot, with its ex-date if the clock has dates."""
+    days, today = range(1, math.ceil(min(until, _LONGEST_SCHEDULE) * clock.days_per_year) + 2), clock.valuation_date
+    if today is None or (clock.calendar is None and isinstance(today, datetime)):
+        return {day / clock.days_per_year: None for day in days}
+    dates = (NEW_YORK.day_of(today) + timedelta(day) for day in days)
+    is_open = NEW_YORK.trades_on if clock.calendar else lambda day: day.weekday() < _WEEKDAYS
+    return {time: day for day in filter(is_open, dates) if (time := clock.years_to_drop(day, "dividends")) > 0}
+
+
+def variance_clocks(clock: Clock, years: Array) -> list[Array]:
+    """Calendar time, and with dates also trading time, in which a weekend counts for little."""
+    if clock.valuation_date is None:
+        return [years]
+    today = np.datetime64(NEW_YORK.day_of(clock.now() if clock.calendar else clock.valuation_date))
+    days = years * clock.days_per_year
+    whole = np.floor(days + 0.1).astype(np.int64)
+    closed = whole - np.busday_count(today + 1, today + 1 + whole)
+    return [years, (days - (1 - _CLOSED_DAY) * closed) / clock.days_per_year * 7 / (_WEEKDAYS + 2 * _CLOSED_DAY)]
 
 
 def stale_quotes(quotes: QuoteTable) -> Flags | None:

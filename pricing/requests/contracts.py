@@ -15,6 +15,7 @@ from pricing.model.market import DividendModel
 from pricing.model.market_validation import MOST_DATES, dividend_model_name
 from pricing.model.ranges import RANGES, checked
 from pricing.model.validation import TYPE_NAMES, option_type, style_name
+from pricing.requests.surface_format import surface_of
 from pricing.results import Units
 
 # Union branches, which pydantic names in an error's location.
@@ -54,6 +55,8 @@ Calendar = Annotated[
     PlainValidator(calendar_name),
     WithJsonSchema({"anyOf": [{"type": "string", "enum": ["XNYS", "none"]}, {"type": "null"}]}),
 ]
+VolatilitySurface = Annotated[Any, PlainValidator(surface_of), WithJsonSchema({"type": "object"})]
+
 _TIME = "years from now, or an ISO date or date-time"
 
 
@@ -102,18 +105,18 @@ class Event(Strict):
     )
 
 
-_BY_FORM = Discriminator(lambda value: BRANCHES[isinstance(value, list)])
+BY_FORM = Discriminator(lambda value: BRANCHES[isinstance(value, list)])
 VolatilityCurve = Annotated[list[VolatilityPoint], _documented(maxItems=MOST_DATES)]
 RateOrCurve = Annotated[
     Annotated[Rate, Tag(BRANCHES[0])] | Annotated[list[ZeroRate], Tag(BRANCHES[1]), _documented(maxItems=MOST_DATES)],
-    _BY_FORM,
+    BY_FORM,
 ]
 YieldOrCurve = Annotated[
     Annotated[Rate, Tag(BRANCHES[0])] | Annotated[list[ZeroYield], Tag(BRANCHES[1]), _documented(maxItems=MOST_DATES)],
-    _BY_FORM,
+    BY_FORM,
 ]
 VolatilityOrCurve = Annotated[
-    Annotated[Volatility, Tag(BRANCHES[0])] | Annotated[VolatilityCurve, Tag(BRANCHES[1])], _BY_FORM
+    Annotated[Volatility, Tag(BRANCHES[0])] | Annotated[VolatilityCurve, Tag(BRANCHES[1])], BY_FORM
 ]
 _VOLATILITY = (
     "A decimal per year (20% is 0.2), or a list of volatilities to each time, in order of time, with forward variance "
@@ -174,6 +177,11 @@ class Terms(Strict):
         "today and up to expiry takes move² of its variance, 95% at most in all, and the rest accrues evenly. Not "
         "with a volatility curve or shape.",
     )
+    volatility_surface: VolatilitySurface | None = Field(
+        None,
+        description="In place of `volatility`: a chain's fitted surface, read at this strike and expiry. A given "
+        "`volatility` or `price` displaces it.",
+    )
     exercise_times: Annotated[list[Time], _documented(maxItems=MOST_DATES)] | None = Field(
         None, description=f"For `bermudan`: {_TIME}. Expiry is always one; 0 allows exercise now."
     )
@@ -189,7 +197,9 @@ class Terms(Strict):
 class PriceRequest(Terms):
     """One option and its market."""
 
-    volatility: VolatilityOrCurve = Field(description=_VOLATILITY)
+    volatility: VolatilityOrCurve | None = Field(
+        None, description=f"{_VOLATILITY} Required unless `volatility_surface` is given."
+    )
 
 
 class Bumps(Strict):
@@ -205,7 +215,9 @@ class Bumps(Strict):
 class GreeksRequest(Terms):
     """One option and its market, with either `volatility` or `price`."""
 
-    volatility: VolatilityOrCurve | None = Field(None, description=f"{_VOLATILITY} Required unless `price` is given.")
+    volatility: VolatilityOrCurve | None = Field(
+        None, description=f"{_VOLATILITY} Required unless `price` or `volatility_surface` is given."
+    )
     price: Annotated[float, _within("price")] | None = Field(
         None, description="In place of `volatility`: the option's market price, from which the volatility is implied."
     )

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from pricing.analytics.quoted_contract import stated_contract
+from pricing.batch.surfaces import STAND_IN, view_for
 from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Job
 from pricing.dates.clock import Clock
 from pricing.engines.registry import engine_for
@@ -30,6 +31,7 @@ def job_of(request: Terms) -> Job:
             "expiry", f"{expiry} is before valuation_date {request.valuation_date}; the option has expired"
         )
     is_boundary = type(request) is BoundaryRequest
+    surface = request.volatility_surface and view_for(request.volatility_surface, fields, clock)
     contract = stated_contract(
         type=request.type,
         style=request.style,
@@ -37,7 +39,7 @@ def job_of(request: Terms) -> Job:
         strike=request.strike,
         expiry=years_left,
         price=fields.get("price"),
-        volatility=in_years(clock, fields.get("volatility"), "volatility"),
+        volatility=STAND_IN if surface else in_years(clock, fields.get("volatility"), "volatility"),
         volatility_shape=in_years(clock, fields.get("volatility_shape"), "volatility_shape"),
         rate=in_years(clock, request.rate, "rate"),
         dividend_yield=in_years(clock, request.dividend_yield, "dividend_yield"),
@@ -49,6 +51,10 @@ def job_of(request: Terms) -> Job:
         exercise_times=None if times is None else [clock.years(t, f"exercise_times.{i}") for i, t in enumerate(times)],
     )
     bumps = fields.get("bumps")
+    cautions = () if request.valuation_date is None else _cautions(clock, request, contract)
+    if surface:
+        contract, of_surface = surface.applied(contract)
+        cautions += of_surface
     return Job(
         contract,
         engine_for(contract, request.method, request.settings),
@@ -56,8 +62,9 @@ def job_of(request: Terms) -> Job:
         fields.get("units", "raw"),
         bumps.model_dump(exclude_none=True) if bumps else None,
         clock.days_per_year,
-        () if request.valuation_date is None else _cautions(clock, request, contract),
+        cautions,
         fields.get("order", 1),
+        surface,
     )
 
 

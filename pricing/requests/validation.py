@@ -11,6 +11,7 @@ from pricing.errors import InvalidRequest, PricingError, field_name, quoted, sug
 from pricing.model.ranges import RANGES
 from pricing.requests.contracts import BRANCHES, PARTS
 from pricing.requests.encoding import NotJson, from_json
+from pricing.requests.surface_format import FIELD
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -64,7 +65,7 @@ def set_field(payload: dict[str, Any], name: str, value: Any) -> None:
 
 def from_text(name: str, text: str) -> Any:
     text = text.strip()
-    if text.startswith("[") and (name in CURVE_FIELDS or name in LIST_FIELDS):
+    if (text.startswith("[") and (name in CURVE_FIELDS or name in LIST_FIELDS)) or name == FIELD:
         return json_value(name, text)
     if name in _TEXT_FIELDS or len(text) > 200:
         return text
@@ -91,6 +92,8 @@ def _problem(model: type[BaseModel], faults: list[ErrorDetails], prefix: str = "
 
 
 def _field(fault: ErrorDetails) -> str:
+    if fault["loc"] == (FIELD,) and isinstance(cause := fault.get("ctx", {}).get("error"), PricingError):
+        return cause.field
     parts = [str(part) if isinstance(part, int) else field_name(part) for part in fault["loc"] if part not in BRANCHES]
     return ".".join(parts) or "body"
 

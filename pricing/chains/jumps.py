@@ -1,0 +1,56 @@
+"""Sizes the jumps in a quantity that otherwise accrues smoothly: dividends in the forward, events in the variance.
+
+The smooth part is a Gaussian process, under whichever of several covariances makes the observations likeliest. The
+jumps are linear terms with a normal prior.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.numerics import Array
+
+
+class Sized(NamedTuple):
+    sizes: Array
+    errors: Array
+    """Their standard errors."""
+    evidence: float
+    """The logarithm of the marginal likelihood, up to a constant."""
+    choice: int
+    """The likeliest covariance."""
+    weights: Array
+    """A covariance with the observations, times these, is the posterior mean."""
+
+
+class Smooth(NamedTuple):
+    covariances: Array
+    """Of the observations without jumps, noise included, for each choice of scales."""
+    odds: Array
+    """The logarithm of each choice's prior odds."""
+
+    def size(self, values: Array, effects: Array, prior: Array) -> Sized:
+        """`effects` has a column for each jump: what one unit of it adds to each value. `prior` is their covariance."""
+        covariances = self.covariances + effects @ prior @ effects.T
+        weights = np.linalg.solve(covariances, values)
+        evidence = self.odds - 0.5 * (weights @ values + np.linalg.slogdet(covariances)[1])
+        best, shared = int(np.argmax(evidence)), prior @ effects.T
+        variances = np.diag(prior - shared @ np.linalg.solve(covariances[best], shared.T))
+        return Sized(
+            shared @ weights[best], np.sqrt(np.maximum(variances, 0.0)), evidence.item(best), best, weights[best]
+        )
+
+    def search(self, values: Array, effects: Array, deviation: float) -> tuple[Array, Array, Array]:
+        """For each column of `effects` alone: its size, its standard error, and its gain in evidence over no jump."""
+        solved = np.linalg.solve(self.covariances, np.column_stack([values, effects]))
+        plain = self.odds - 0.5 * (solved[:, :, 0] @ values + np.linalg.slogdet(self.covariances)[1])
+        precisions = np.einsum("cij,ij->cj", solved[:, :, 1:], effects) + deviation**-2
+        sizes = (solved[:, :, 0] @ effects) / precisions
+        evidence = plain[:, None] + 0.5 * (sizes**2 * precisions - np.log(precisions * deviation**2))
+        best = np.argmax(evidence, axis=0), np.arange(effects.shape[1])
+        return sizes[best], precisions[best] ** -0.5, evidence[best] - plain.max()
+
+
+def alike(count: int, level: float, scatter: float) -> Array:
+    """The prior covariance of jumps that share a size of about `level`, and differ from it by about `scatter`."""
+    return np.asarray(level**2 + scatter**2 * np.eye(count))

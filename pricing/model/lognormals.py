@@ -1,0 +1,53 @@
+"""Black's formula on arrays, and mixtures of lognormals.
+
+    k   the logarithm of the strike over the forward
+    s   the standard deviation of the logarithm of the spot at expiry, σ√T
+
+A price here is undiscounted, on a forward of 1, and of the option that is out of the money at k: a put below zero.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pricing.numerics import Array
+
+_ROOT_2_PI = math.sqrt(2 * math.pi)
+# Newton's method on the logarithm of the price, which is concave in s, has reached rounding by then.
+_NEWTON_STEPS = 9
+_LEAST_PRICE, _MOST_DEVIATION = 1e-200, 20.0
+
+
+def _cdf(x: Array) -> Array:
+    from scipy.special import ndtr  # It takes a tenth of a second to import, and only surfaces need it.
+
+    return np.asarray(ndtr(x))
+
+
+def black(k: Any, s: Any, centre: Any = 0.0) -> Array:
+    """Under a lognormal whose mean has the logarithm `centre`."""
+    sign, d = np.where(k < 0, -1.0, 1.0), (centre - k) / s + s / 2
+    return np.maximum(sign * (np.exp(centre) * _cdf(sign * d) - np.exp(k) * _cdf(sign * (d - s))), 0.0)
+
+
+def black_vega(k: Any, s: Any) -> Array:
+    """By s."""
+    return np.asarray(np.exp(-0.5 * (s / 2 - k / s) ** 2) / _ROOT_2_PI)
+
+
+def black_deviation(k: Array, price: Array) -> Array:
+    """The s that gives each price."""
+    price = np.clip(price, _LEAST_PRICE, (1 - 1e-9) * np.minimum(np.exp(k), 1.0))
+    scaled = price * np.exp(-k / 2)
+    # Each is below the root, from where the steps rise to it.
+    s = np.maximum(_ROOT_2_PI * scaled, np.abs(k) / np.sqrt(-2 * np.log(scaled)))
+    for _ in range(_NEWTON_STEPS):
+        own = np.maximum(black(k, s), _LEAST_PRICE * 1e-100)
+        s = np.clip(s + np.log(price / own) * own / np.maximum(black_vega(k, s), 1e-300), s / 2, _MOST_DEVIATION)
+    return s
+
+
+def mixture_price(k: Array, weights: Array, centres: Array, widths: Any) -> Array:
+    """`widths` are the lognormals' own s, for all strikes or for each."""
+    return np.asarray(black(k[:, None], widths, centres) @ weights)
