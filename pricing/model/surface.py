@@ -3,7 +3,7 @@
 Each quoted expiry has a smile: a mixture of lognormals with mass and mean 1, whose prices are therefore convex in the
 strike. A later smile's prices are nowhere lower.
 
-- Between two smiles, prices are blended so that the variance at the forward accrues evenly, apart from events.
+- Between two smiles, the variance at each k accrues evenly, apart from events.
 - Before the first, it is shrunk towards the forward.
 - After the last, it is convolved with a lognormal.
 """
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.model.events import MOST_EVENT_SHARE
-from pricing.model.lognormals import black, black_deviation, mixture_price
+from pricing.model.lognormals import black_deviation, mixture_price
 from pricing.model.ranges import RANGES
 from pricing.numerics import Array
 from pricing.results import Caution
@@ -124,12 +124,9 @@ class Surface:
             k = np.clip(k, *(earlier.priced[:, None] + _SPREAD * np.sqrt(added) * [[-1.0], [1.0]]))
             prices = mixture_price(k, earlier.weights, earlier.centres, np.sqrt(earlier.widths**2 + added[:, None]))
             return black_deviation(k, prices), earlier.quoted[:, None]
-        later, (low, high) = self.smiles[place], black(0.0, np.sqrt(self._variances[place : place + 2]))
-        share = (
-            np.clip((black(0.0, np.sqrt(variance)) - low) / (high - low), 0.0, 1.0) if high > low else np.ones(len(k))
-        )
-        k = np.clip(k, *(earlier.priced[:, None] + share * (later.priced - earlier.priced)[:, None]))
-        prices = later.price(k) * share
+        later, (low, high) = self.smiles[place], self._variances[place : place + 2]
+        share = np.clip((variance - low) / (high - low), 0.0, 1.0) if high > low else np.ones(len(k))
+        variances = later.deviation(k) ** 2 * share
         if (is_blended := share < 1 - 1e-9).any():
-            prices[is_blended] += (1 - share[is_blended]) * earlier.price(k[is_blended])
-        return black_deviation(k, prices), earlier.quoted[:, None] + share * (later.quoted - earlier.quoted)[:, None]
+            variances[is_blended] += (1 - share[is_blended]) * earlier.deviation(k[is_blended]) ** 2
+        return np.sqrt(variances), earlier.quoted[:, None] + share * (later.quoted - earlier.quoted)[:, None]
