@@ -15,16 +15,19 @@ from pricing.batch.evaluate import Plan
 from pricing.batch.grouping import split
 from pricing.dates.clock import Clock, calendar_name
 from pricing.dates.iso import parse_moment
-from pricing.errors import InvalidRequest
+from pricing.errors import InvalidRequest, quoted
+from pricing.model.surface import Surface
 from pricing.numerics import Indices
 from pricing.positions import margin, sums
 from pricing.positions.markets import contract_of, underlyings_of
+from pricing.positions.position import Position
 from pricing.positions.reading import Portfolio
 from pricing.positions.request import RiskRequest
 from pricing.positions.scenarios import ScenarioRun
 from pricing.positions.tonight import tonights_list
 from pricing.positions.valuation import Valued, option_book, valued
 from pricing.requests.contracts import as_word
+from pricing.requests.surface_format import FIELD, surface_of
 from pricing.results import Risk
 from pricing.tables.limits import Limits
 
@@ -58,6 +61,9 @@ class RiskJob:
         self._contracts = contracts
         _require_in_some(contracts, "rate", lambda fields: True)
         _require_in_some(contracts, "valuation_date", lambda fields: isinstance(fields.get("expiry"), str))
+        self._slides = self._scenarios.sticky == "moneyness"
+        if self._slides:
+            _require_surfaces(contracts, positions)
         self._book = option_book(list(contracts.values()), limits)
         days, volatilities, spots = self._scenarios.shape
         greeks = Plan(self._book, Budget(limits.max_book_seconds, "positions", "the portfolio")).seconds
@@ -99,27 +105,37 @@ class RiskJob:
             positions=answers,
         )
 
-    def _chunks(self, book: Valued) -> Iterator[tuple[Valued, Indices, Clock]]:
-        """Rows on one clock and one request, and mostly of one market."""
+    def _chunks(self, book: Valued) -> Iterator[tuple[Valued, Indices, Clock, Surface | None]]:
+        """Rows on one clock, one request and one surface to slide along, and mostly of one market."""
         clocks: dict[tuple[Any, ...], int] = {}
         stated = (self._contracts[place] for place in book.places[book.rows].tolist())
-        keys = (tuple(map(fields.get, Clock._fields)) for fields in stated)
+        keys = ((*map(fields.get, Clock._fields), self._slides and id(fields[FIELD])) for fields in stated)
         codes = np.fromiter((clocks.setdefault(key, len(clocks)) for key in keys), np.int64, len(book.rows))
         clock_of, is_lone = dict(zip(book.rows.tolist(), codes.tolist(), strict=True)), book.repricer.is_lone
         for rows in (
             split(book.rows, [codes, book.book.request[book.rows] + 1, is_lone[book.rows]]) if len(codes) else ()
         ):
-            today, day_count, calendar = list(clocks)[clock_of[rows[0]]]
+            today, day_count, calendar, _ = list(clocks)[clock_of[rows[0]]]
+            surface = surface_of(self._contracts[book.places.item(rows[0])][FIELD]) if self._slides else None
             clock = Clock(today and parse_moment(today), as_word(day_count or "act/365"), calendar_name(calendar))
             rows = rows[np.argsort(book.repricer.columns.market[rows], kind="stable")]
             values = _LONE_VALUES_PER_CHUNK if is_lone[rows[0]] else _VALUES_PER_CHUNK
             # Small portfolios are cut finer, so that every core gets some.
             size = 1 + min(values // math.prod(self._scenarios.shape), max(len(rows) // 8, 32))
             for start in range(0, len(rows), size):
-                yield book, rows[start : start + size], clock
+                yield book, rows[start : start + size], clock, surface
 
 
 def _require_in_some(contracts: dict[int, dict[str, Any]], field: str, needs: Callable[[dict[str, Any]], bool]) -> None:
     """What every option lacks is the request's fault, and not each row's."""
     if contracts and all(needs(fields) and field not in fields for fields in contracts.values()):
         raise InvalidRequest(field, "is required; give it as a default, or in each underlying's market")
+
+
+def _require_surfaces(contracts: dict[int, dict[str, Any]], positions: list[Position]) -> None:
+    for row in (row for row, fields in contracts.items() if FIELD not in fields):
+        message = (
+            f"is moneyness, but {quoted(positions[row].underlying)} has no {FIELD}; "
+            "give it a chain's surface as its market, or use strike"
+        )
+        raise InvalidRequest("scenarios.sticky", message)

@@ -144,10 +144,13 @@ class Export:
         sides = self.texts(self._recognition.chosen["type"]) if "type" in self._recognition.chosen else classes
         has_summaries = any(detail.lower() == "summary" for detail in details)
         quantities, own_header = self.texts("quantity"), self.header("quantity")
+        strikes = [self.texts(index) for word in ("strike", *HINTS["strike"]) for index in self._headed(word)]
         for row, name in enumerate(self.names):
             words = [classes[row].lower(), *(texts[row].lower() for texts in typed), sides[row].lower()]
             is_repeat = quantities[row] == own_header or (has_summaries and details[row].lower() != "summary")
             kind = NOTE if is_repeat else self._kind(row, words, bool(quantities[row]))
+            if kind == STOCK and any(re.search("[1-9]", texts[row]) for texts in strikes):
+                kind = OPTION
             if kind == NOTE and not is_repeat:
                 note, heading = name, name if _TICKER.fullmatch(name) and not _TOTAL.search(name) else None
                 account = name if not self.accounts[row] and _ACCOUNT.match(name) else account

@@ -107,6 +107,9 @@ def contract_of(position: Position, underlying: Underlying) -> dict[str, Any]:
     for name in position.fields.keys() & {"units", "margin_range"}:
         raise InvalidRequest(name, "belongs in defaults, not in one position")
     fields = with_defaults(position.fields, underlying.fields)
+    if fields.keys().isdisjoint(("price", "volatility", "volatility_surface")):
+        message = "is required: give the option's mark, or its volatility, or a volatility_surface in its market"
+        raise InvalidRequest("price", message)
     if "valuation_date" in fields:
         fields.setdefault("calendar", "XNYS")
     if (name := underlying.name.upper()) in INDEX_ROOTS and "style" not in fields:

@@ -74,7 +74,7 @@ def _fill(position: Position, entry: Any, defaults: dict[str, Any]) -> None:
     if position.multiplier <= 0:
         raise InvalidRequest("multiplier", f"must be above zero; got {quoted(multiplier)}")
     if position.underlying is None and position.type != "cash":
-        raise InvalidRequest("underlying", f"is required: give the underlying's name as text; got {quoted(underlying)}")
+        raise InvalidRequest("underlying", "is required: give its ticker as text, such as XYZ")
     for name in labels.keys() - position.labels.keys():
         raise InvalidRequest(name, f"must be a string or a number; got {quoted(labels[name])}")
     for name in () if position.is_option else fields.keys() - {"type", "price", "spot"}:

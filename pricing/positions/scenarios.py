@@ -5,9 +5,12 @@ from datetime import timedelta
 
 import numpy as np
 
+from pricing.batch.surfaces import SurfaceView
 from pricing.dates.clock import Clock
 from pricing.dates.exchange import NEW_YORK
+from pricing.engines.columns import Columns
 from pricing.errors import NotConverged
+from pricing.model.surface import Surface
 from pricing.numerics import Array, Indices
 from pricing.positions import margin
 from pricing.positions.position import Position
@@ -34,11 +37,14 @@ class ScenarioRun:
         self.nights: dict[int, Night] = {}
         self._lock = threading.Lock()
 
-    def add(self, book: Valued, rows: Indices, clock: Clock) -> int:
+    def add(self, book: Valued, rows: Indices, clock: Clock, surface: Surface | None) -> int:
+        """With a `surface`, each volatility slides along it as the spot moves."""
         scenarios, repricer, places = self._scenarios, book.repricer, book.places[rows]
         moves, shifts, owners = np.array(scenarios.spot), np.array(scenarios.volatility), self._underlying_of[places]
-        today = book.figures["price"][rows]
-        values = np.stack([repricer.values(rows, moves, shifts, _elapsed(clock, days)) for days in scenarios.days])
+        today, added = book.figures["price"][rows], shifts
+        if surface:
+            added = shifts[:, None, None] + _slides(SurfaceView.of(surface, clock), repricer.columns, rows, moves)
+        values = np.stack([repricer.values(rows, moves, added, _elapsed(clock, days)) for days in scenarios.days])
         gains = values.transpose(2, 0, 1, 3) - today[:, None, None, None]
         gains[:, (np.array(scenarios.days) == 0)[:, None, None] & (shifts == 0)[:, None] & (moves == 0)] = 0.0
         margin_gains = repricer.values(rows, self.margin_moves[owners], _STILL, 0.0)[0] - today[:, None]
@@ -55,6 +61,14 @@ class ScenarioRun:
                 self.margin_pnl[owner] += size[own] @ margin_gains[own]
                 self.least_margins[owner] += margin.least_margin(size[own], today[own]).sum()
         return len(rows) * len(scenarios.days) * len(shifts)
+
+
+def _slides(view: SurfaceView, columns: Columns, rows: Indices, moves: Array) -> Array:
+    """By row and move: the surface's volatility where today's moneyness is the option's then, less its own."""
+    strikes = columns.strike[rows, None] / np.append(1.0, 1 + moves)
+    volatilities = view.read(strikes.ravel(), np.repeat(columns.expiry[rows], strikes.shape[1]))[0]
+    volatilities = volatilities.reshape(strikes.shape)
+    return volatilities[:, 1:] - volatilities[:, :1]
 
 
 def _elapsed(clock: Clock, days: float) -> float:

@@ -1,10 +1,13 @@
 """Expected values are Black and Scholes's, QuantLib's, or worked out by hand from the rule."""
 
+import json
+
 import numpy as np
 import pytest
 
 import pricing
 from tests.pricing.chains.quantlib_chain import World, smile
+from tests.pricing.chains.test_surface import SAVED
 from tests.pricing.tables.files import RATE, black_scholes
 
 MARKET = {"spot": 100, "rate": RATE}
@@ -175,7 +178,7 @@ def test_a_mark_below_its_floor_takes_its_neighbours_volatility():
         (option(multiplier=0), "multiplier"),
         (option("bond"), "type"),
         (option(strike=-1), "strike"),
-        (option(volatility=None), "volatility"),
+        (option(volatility=None), "price"),
         (option(expiry="2027-03-19"), "expiry"),
         (stock(1, strike=100), "strike"),
     ],
@@ -262,3 +265,20 @@ def test_margin_takes_five_steps():
     # At expiry a straddle loses all of its payoff at its strike, which is one step down.
     risk = pricing.risk(positions=[option("put", 97, 0), option("call", 97, 0)], **EUROPEAN)
     assert risk.total["margin"] == pytest.approx(300)
+
+
+@pytest.mark.parametrize("mark", [{}, {"price": put(years=91 / 365, volatility=0.33)}])
+def test_sticky_moneyness_slides_each_volatility_along_the_surface(mark):
+    """The saved surface was fitted to a volatility of 0.3 - 0.2 log(strike / 100)."""
+    market, moves = json.loads(SAVED.read_text()), [-0.1, 0, 0.08]
+    held = {"underlying": "XYZ", "type": "put", "strike": 100, "expiry": "2027-04-06", "quantity": 0.01} | mark
+    scenarios = {"spot": moves, "volatility": [0.02], "sticky": "moneyness"}
+    risk, today = pricing.risk(positions=[held], markets={"XYZ": market}, scenarios=scenarios), 0.33 if mark else 0.3
+    expected = [put(100 * (1 + move), 91 / 365, today + 0.02 + 0.2 * np.log(1 + move)) for move in moves]
+    assert risk.total["pnl"][0][0] == pytest.approx(np.array(expected) - put(100, 91 / 365, today), abs=0.01)
+
+
+def test_a_line_with_a_strike_is_never_taken_for_stock(tmp_path):
+    (path := tmp_path / "held.csv").write_text("Underlying,Strike,Expiry,Quantity,Price\nXYZ,100,2027-03-19,2,3.1\n")
+    (position,) = pricing.risk(path, **MARKET, valuation_date="2027-01-05").positions
+    assert (position["type"], bool(position["error"])) == (None, True)
