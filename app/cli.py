@@ -81,7 +81,16 @@ def _parser() -> argparse.ArgumentParser:
             metavar="FIELD=HEADER",
             help="the column that holds a field; with no HEADER, the field is left to the defaults",
         )
-        if name == "risk":
+        if name != "risk":
+            book.add_argument(
+                "--figures",
+                type=lambda names: ("figures", names),
+                action="append",
+                dest="set",
+                metavar="NAME,NAME",
+                help="the figures wanted, such as delta,vega; others are neither computed nor written",
+            )
+        else:
             book.add_argument("--markets", type=Path, metavar="FILE", help="a JSON object of each underlying's fields")
             book.add_argument(
                 "--scenarios", type=Path, metavar="FILE", help="a JSON object with lists of spot, volatility and days"

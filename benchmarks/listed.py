@@ -3,8 +3,9 @@
     python -m benchmarks.listed [--options 10000] [--rounds 7]
 
 Strikes and volatilities are distinct and nothing is cached. Ours is timed as JSON books over HTTP, from the request's
-first byte to the answer's last, one book for each underlying with its market as `defaults`. QuantLib's options are
-built beforehand, and it gives the price alone. The last table sets the work estimates beside the time in process.
+first byte to the answer's last, one book for each underlying with its market as `defaults`. Each Arrow book is as
+large as all of those together. QuantLib's options are built beforehand, and it gives the price alone. The last table
+sets the work estimates beside the time in process.
 """
 
 import argparse
@@ -13,9 +14,11 @@ from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
 from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
 import orjson
+import pyarrow as pa
 import QuantLib as ql
 
 import pricing
@@ -31,6 +34,10 @@ from pricing.model.validation import make_contract
 from pricing.tables.formats.kinds import Format
 
 _UNDERLYINGS, _PEER_OPTIONS, _SINGLES = 20, 100, 1000
+_NARROWED = {
+    "price alone, as an Arrow book": ("price", "price"),
+    "delta, gamma, vega and theta, as an Arrow book": ("greeks", "delta,gamma,vega,theta"),
+}
 JsonBook = dict[str, Any]
 
 
@@ -59,10 +66,22 @@ def _quoted(server: Server, book: JsonBook) -> JsonBook:
     return book | {"options": options}
 
 
-def _post(server: Server, route: str, bodies: list[bytes]) -> None:
+def _as_json(route: str, book: JsonBook) -> tuple[str, bytes]:
+    return f"/{route}/batch", orjson.dumps(book)
+
+
+def _as_arrow(route: str, book: JsonBook, figures: str) -> tuple[str, bytes]:
+    options, sink = pa.Table.from_pylist(book["options"]), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, options.schema) as writer:
+        writer.write_table(options)
+    query = urlencode({"defaults": orjson.dumps(book["defaults"]), "figures": figures})
+    return f"/{route}/batch?{query}", sink.getvalue().to_pybytes()
+
+
+def _post(server: Server, requests: list[tuple[str, bytes]]) -> None:
     with closing(HTTPConnection("127.0.0.1", server.port)) as connection:
-        for body in bodies:
-            connection.request("POST", f"/{route}/batch", body)
+        for path, body in requests:
+            connection.request("POST", path, body)
             response = connection.getresponse()
             assert response.status == 200
             response.read()
@@ -120,14 +139,18 @@ def main() -> None:
             ),
         }
         works: dict[str, Callable[[], object]] = {
-            name: partial(_post, server, route, [orjson.dumps(book) for book in sent])
+            name: partial(_post, server, [_as_json(route, book) for book in sent])
             for name, (route, sent) in cases.items()
         }
+        large = listed_books(_UNDERLYINGS, count, seed=1)
+        for name, (route, figures) in _NARROWED.items():
+            works[name] = partial(_post, server, [_as_arrow(route, book, figures) for book in large])
         single, peer = "price of one contract alone, from Python", "QuantLib 400 × 400"
         works |= {single: partial(_one_by_one, singles), peer: partial(reprice, peers)}
         seconds = best_seconds(works, given.rounds)
         estimates = _estimates(cases)
-    sizes = dict.fromkeys(cases, count) | {single: len(singles), peer: len(peers)}
+    sizes = dict.fromkeys(cases, count) | dict.fromkeys(_NARROWED, _UNDERLYINGS * count)
+    sizes |= {single: len(singles), peer: len(peers)}
     micros = {name: 1e6 * seconds[name] / size for name, size in sizes.items()}
     speeds = [(name, f"{time:,.1f}", f"{micros[peer] / time:,.0f}×") for name, time in micros.items()]
     print(table(["per option", "µs", "speed-up"], speeds))

@@ -72,6 +72,8 @@ class Answer:
 class Figures(Answer, Tabular):
     """Of one contract, of arrays or of a table's rows."""
 
+    figures: tuple[str, ...] | None = field(default=None, compare=False, repr=False)
+    """Those that were asked for, if not all. The others are None."""
     table: Table | None = field(default=None, compare=False, repr=False)
 
     def _as_table(self) -> Table:
@@ -84,6 +86,7 @@ class Figures(Answer, Tabular):
         figures = {own.name: getattr(self, own.name) for own in fields(self) if own.name not in others}
         asked = [own.name for own in fields(self) if own.metadata == ON_REQUEST and figures[own.name] is None]
         columns = {name: np.ravel(np.nan if own is None else own) for name, own in figures.items() if name not in asked}
+        columns = {name: columns.get(name, np.full(1, np.nan)) for name in self.figures} if self.figures else columns
         rows, is_many = range(max(map(len, columns.values()))), "refusals" in self.details
         warnings, errors = (self.details["warnings"], self.details["refusals"]) if is_many else ({0: self.warnings}, {})
         texts = {

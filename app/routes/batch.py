@@ -23,6 +23,7 @@ cell may hold a list as JSON. Each parameter may be a form field instead.
 The answer has the request's format unless `Accept` asks for another. A bad row gets its own error and the rest are
 priced; `X-Failed-Rows` counts them.
 """
+_FIGURES = "The figures wanted. Others are neither computed nor returned, and `order` follows from these."
 
 
 def _documentation(task: Task, path: str) -> dict[str, Any]:
@@ -33,11 +34,13 @@ def _documentation(task: Task, path: str) -> dict[str, Any]:
         "properties": {
             "defaults": {"type": ["object", "null"], "description": f"Any of {fields}, for every option."},
             "options": {"type": "array", "items": {}, "description": f"Objects with {fields}, and an optional `id`."},
+            "figures": {"type": ["array", "null"], "items": {"enum": list(task.choices)}, "description": _FIGURES},
         },
         "required": ["options"],
         "additionalProperties": False,
     }
-    return documentation(path, book, field_parameters(task), fields)
+    figures = parameter("figures", {"type": "string"}, f"{_FIGURES} With commas, any of: {', '.join(task.choices)}.")
+    return documentation(path, book, [*field_parameters(task), figures], fields)
 
 
 def field_parameters(task: Task) -> list[dict[str, Any]]:

@@ -110,6 +110,7 @@ def price(
     /,
     *,
     volatility: ArrayLike | Points | None = None,
+    figures: Sequence[str] | None = None,
     on_error: OnError | None = None,
     threads: int | None = None,
     **terms: Unpack[BookTerms],
@@ -118,9 +119,9 @@ def price(
 
     With arrays or a table the figures are arrays, computed on `threads` threads (by default every core). A refused
     element of an array raises, and a table's row gives NaN, with its error in `details["refusals"]` by flat index.
-    `on_error` chooses either for both.
+    `on_error` chooses either for both. `figures` names those wanted; the others are not computed, and are None.
     """
-    return _answer(PRICE, table, terms, {"volatility": volatility}, on_error, threads)
+    return _answer(PRICE, table, terms, {"volatility": volatility}, figures, on_error, threads)
 
 
 def greeks(
@@ -133,6 +134,7 @@ def greeks(
     order: Literal[1, 2] | None = None,
     units: Units | None = None,
     bumps: Mapping[str, float] | None = None,
+    figures: Sequence[str] | None = None,
     on_error: OnError | None = None,
     threads: int | None = None,
     **terms: Unpack[BookTerms],
@@ -145,7 +147,7 @@ def greeks(
     own = {"volatility": volatility, "price": price, "volatility_shape": volatility_shape, "bumps": bumps}
     if table is None:
         order, units = 1 if order is None else order, "raw" if units is None else units
-    return _answer(ALL_GREEKS, table, terms, own | {"order": order, "units": units}, on_error, threads)
+    return _answer(ALL_GREEKS, table, terms, own | {"order": order, "units": units}, figures, on_error, threads)
 
 
 def implied_volatility(
@@ -154,6 +156,7 @@ def implied_volatility(
     *,
     price: ArrayLike | None = None,
     volatility_shape: Points | None = None,
+    figures: Sequence[str] | None = None,
     on_error: OnError | None = None,
     threads: int | None = None,
     **terms: Unpack[BookTerms],
@@ -164,7 +167,9 @@ def implied_volatility(
     """
     if table is None and price is None:
         raise InvalidRequest("price", "is required, unless a table is given")
-    return _answer(VOLATILITY, table, terms, {"price": price, "volatility_shape": volatility_shape}, on_error, threads)
+    return _answer(
+        VOLATILITY, table, terms, {"price": price, "volatility_shape": volatility_shape}, figures, on_error, threads
+    )
 
 
 def boundary(
@@ -242,16 +247,22 @@ def risk(
 
 
 def _answer(
-    task: Task, table: Any, terms: Mapping[str, Any], own: dict[str, Any], on_error: str | None, threads: int | None
+    task: Task,
+    table: Any,
+    terms: Mapping[str, Any],
+    own: dict[str, Any],
+    figures: Any,
+    on_error: str | None,
+    threads: int | None,
 ) -> Any:
     if table is not None:
         from pricing.api import tables
 
-        given = {name: value for name, value in {**terms, **own}.items() if value is not None}
+        given = {name: value for name, value in {**terms, **own, "figures": figures}.items() if value is not None}
         return tables.book(task, table, given, on_error or "nan", threads)
     filled, clock, cautions = _in_years(terms, own)
     filled["days_per_year"] = clock.days_per_year
-    return broadcast.answer(task, filled, "raise" if on_error is None else on_error, threads, cautions)
+    return broadcast.answer(task, filled, "raise" if on_error is None else on_error, threads, cautions, figures)
 
 
 def _in_years(terms: Mapping[str, Any], own: dict[str, Any]) -> InYears:

@@ -1,6 +1,6 @@
 """The library's keywords, with their dates and durations: in years for a contract, or in JSON's terms for a table."""
 
-from collections.abc import Callable, ItemsView, Iterator, KeysView, Mapping, ValuesView
+from collections.abc import Callable, ItemsView, Iterator, KeysView, Mapping, Set, ValuesView
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -116,7 +116,7 @@ def _named(point: Any, parts: tuple[str, ...]) -> Any:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _plain(member) for name, member in value.items()}
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, list | tuple | range | Set):
         return list(map(_plain, value))
     return value.tolist() if hasattr(value, "tolist") else value
 

@@ -7,13 +7,14 @@ of a single contract holds in a book, without being listed here.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pricing.analytics.greeks import ORDER, UNITS
+from pricing.batch.figures import order_for
 from pricing.batch.grouping import combined, first_places, same_code
 from pricing.batch.surfaces import SurfaceView
 from pricing.batch.tasks import Job, Task
@@ -66,9 +67,18 @@ class Book:
     """States one row in full, or refuses it."""
     cautions: Sequence[tuple[Caution, Indices]] = ()
     """Warnings about how rows were stated, each with its rows."""
+    figures: tuple[str, ...] | None = None
+    """Those wanted, if not all."""
 
     def __len__(self) -> int:
         return len(self.request)
+
+    def narrowed(self, figures: tuple[str, ...] | None) -> "Book":
+        if figures is None:
+            return self
+        order, job = order_for(figures), self.job
+        requests = [request._replace(order=order) for request in self.requests]
+        return replace(self, figures=figures, requests=requests, job=lambda row: job(row)._replace(order=order))
 
     @cached_property
     def extents(self) -> dict[str, tuple[float, float]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from pricing.analytics.quoted_contract import stated_contract
 from pricing.batch.book import LEVELS, OPTION_NUMBERS, Book, Groups, Statement, make_book
 from pricing.batch.chunks import thread_pool
 from pricing.batch.evaluate import Plan
+from pricing.batch.figures import chosen_figures, order_for
 from pricing.batch.outcome import Outcome
-from pricing.batch.tasks import ALL_GREEKS, PRICE, Job, Task, greeks_figures
+from pricing.batch.tasks import ALL_GREEKS, Job, Task, greeks_figures
 from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, PricingError
@@ -32,6 +34,7 @@ def answer(
     on_error: str,
     threads: int | None,
     cautions: Sequence[tuple[Caution, Any]] = (),
+    figures: Any = None,
 ) -> Any:
     """`terms` are the contract's, with the method, its settings and what the task adds.
 
@@ -40,27 +43,34 @@ def answer(
     unusual = [name for name in _BROADCAST if type(terms.get(name)) not in _SCALARS]
     arrays = {name: _array(name, terms[name]) for name in unusual if _is_array(terms[name])}
     on_error = _ON_ERROR.parse("on_error", on_error)
+    if figures is not None:
+        figures = chosen_figures(figures, task.choices)
+        terms = {**terms, "order": order_for(figures)} if task is ALL_GREEKS else terms
     if not arrays:
         alone = task.run(_job(task, terms))
         if cautions:
             alone.warnings += [caution for caution, applies in cautions if applies]
-        return alone
+        return _narrowed(task, alone, figures) if figures else alone
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InvalidRequest(next(iter(arrays)), f"the shapes do not broadcast together: {shapes}") from None
     arrays = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
-    book = _book(task, terms, arrays, math.prod(shape))
+    book = _book(task, terms, arrays, math.prod(shape)).narrowed(figures)
     with thread_pool(threads) as pool:
         outcome = Plan(book).evaluate(pool=pool)
     for caution, applies in cautions:
         is_warned = np.broadcast_to(applies, shape).ravel().copy()
         is_warned[list(outcome.refusals)] = False
         outcome.warnings.add_to_all(np.flatnonzero(is_warned), caution)
-    if task is ALL_GREEKS:
+    if task is ALL_GREEKS and not figures:
         outcome.include(greeks_figures(ORDER.parse("order", terms["order"]), terms["price"] is not None))
     return gathered(book, outcome, shape, terms, on_error)
+
+
+def _narrowed(task: Task, alone: Any, figures: tuple[str, ...]) -> Any:
+    return replace(alone, figures=figures, **{name: None for name in task.choices if name not in figures})
 
 
 def _is_array(value: object) -> bool:
@@ -141,7 +151,7 @@ def gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mappin
             field, f"{message} (at index {', '.join(map(str, np.unravel_index(row, shape)))})", **facts
         )
     figures: dict[str, Any] = {name: column.reshape(shape) for name, column in outcome.figures.items()}
-    if book.task is PRICE:
+    if "exercise_now" in figures:
         figures["exercise_now"] = figures["exercise_now"] == 1
     if book.task is ALL_GREEKS:
         figures.update(units=UNITS.parse("units", terms.get("units", "raw")), bumps={})
@@ -150,7 +160,8 @@ def gathered(book: Book, outcome: Outcome, shape: tuple[int, ...], terms: Mappin
     refusals = {row: _REFUSALS[code](*text, **facts) for row, (code, *text, facts) in sorted(outcome.refusals.items())}
     first_of_each_kind = {caution.code: caution for row in reversed(warnings) for caution in warnings[row]}
     return book.task.answer(
-        **figures,
+        **dict.fromkeys(book.task.figures) | figures,
+        figures=book.figures,
         method=", ".join(names),
         settings=book.job(int(np.argmax(codes >= 0))).engine.settings
         if len(names) == 1 and (codes >= 0).any()

@@ -34,6 +34,7 @@ def evaluate_columns(
     days_per_year: float = 365.0,
     order: int = 1,
     from_price: bool = False,
+    figures: tuple[str, ...] | None = None,
     pool: Executor | None = None,
     on_progress: Progress = lambda rows: None,
     most_seconds: float | Budget = np.inf,
@@ -47,7 +48,7 @@ def evaluate_columns(
     In the outcome, `figures[name]` is NaN for a row in `refusals`. Chunks run on `pool`, or else on this thread.
     `on_progress(rows)` follows each, and may raise to stop the rest. Work of more than `most_seconds` of one core is
     refused as a whole, before any is done, or stopped if it only turns out so. Calls that share a `Budget` are held to
-    it together.
+    it together. Naming the `figures` that will be read spares the work for the others.
     """
     is_quoted = task is VOLATILITY or (task is ALL_GREEKS and from_price)
     request = Request(
@@ -75,4 +76,4 @@ def evaluate_columns(
         return Job(contract, engine_for(contract, method, settings), price, units, None, days_per_year, order=order)
 
     book = Book(task, columns.read_only(), markets or [PLAIN_MARKET], [request], same_code(0, size), job)
-    return Plan(book, most_seconds).evaluate(pool=pool, on_progress=on_progress)
+    return Plan(book.narrowed(figures), most_seconds).evaluate(pool=pool, on_progress=on_progress)

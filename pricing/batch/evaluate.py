@@ -115,7 +115,7 @@ class _LoneRun:
         self._budget, self._foreseen = budget, foreseen
         self._warnings: dict[int, list[Caution]] = {}
         self._unforeseen: dict[str, dict[int, Any]] = {}
-        if book.task is ALL_GREEKS:
+        if book.task is ALL_GREEKS and not book.figures:
             self._unforeseen = {name: {} for name in _ON_REQUEST if name not in outcome.figures}
 
     def answer(self, rows: Indices) -> int:

@@ -69,11 +69,11 @@ class ColumnRun:
     def outcome(self) -> Outcome:
         """Once every route is filled. A row with neither a form nor a refusal is still to be answered."""
         book, out = self._book, self._out
-        names = book.task.figures
-        if book.task is ALL_GREEKS:
+        names = book.figures or book.task.figures
+        if book.task is ALL_GREEKS and not book.figures:
             order = max((request.order for request in book.requests), default=1)
             names = greeks_figures(order, any(request.is_quoted for request in book.requests))
-        figures = {name: self._figure(name) for name in names if name != "early_exercise_premium"}
+        figures = {name: self._figure(name) for name in names}
         outcome = Outcome(figures, [], np.full(len(book), -1, np.int32), RowWarnings(len(book)))
         self._refuse_quotes(outcome)
         for route in self._routes:
@@ -83,10 +83,7 @@ class ColumnRun:
             unanswered = np.flatnonzero(~is_answered)
             for column in figures.values():
                 column[unanswered] = np.nan
-        if book.task is PRICE:
-            figures["early_exercise_premium"] = figures["price"] - figures["european_price"]
-            outcome.figures = {name: figures[name] for name in names}
-        if self._in_full and book.task is ALL_GREEKS:
+        if self._in_full and book.task is ALL_GREEKS and not book.figures:
             outcome.steps = {name: self._figure(f"{name}_step") for name in BUMPS}
         if self._in_full and (has_second := is_answered & (out[STATUS] == layout.TWO_BOUNDARIES)).any():
             outcome.second_critical_prices = np.where(has_second, out[layout.SECOND_CRITICAL_PRICE], np.nan)
@@ -94,6 +91,9 @@ class ColumnRun:
         return outcome
 
     def _figure(self, name: str) -> Array:
+        if name == "early_exercise_premium":
+            with np.errstate(all="ignore"):  # Unfilled rows hold whatever the memory held.
+                return self._figure("price") - self._figure("european_price")
         column: Array = self._out[getattr(layout, name.upper())]
         return column
 
@@ -114,7 +114,7 @@ class ColumnRun:
             with np.errstate(all="ignore"):  # Unfilled rows hold whatever the memory held.
                 status[~self._finish_greeks(route, rows, outcome.figures)] = UNFILLED
         elif book.task is VOLATILITY:
-            status[~np.isfinite(outcome.figures["vega"][rows])] = UNFILLED
+            status[~np.isfinite(self._out[layout.VEGA, rows])] = UNFILLED
         is_filled = status > UNFILLED
         if filled := np.count_nonzero(is_filled):
             form = np.add(status, len(outcome.forms) - layout.FILLED, dtype=np.int32)
@@ -124,12 +124,12 @@ class ColumnRun:
     def _finish_greeks(self, route: Route, rows: Any, figures: dict[str, Array]) -> Flags:
         """Puts them in the request's units, and says in which rows all are finite."""
         book, request = self._book, route.request
-        if any(holds_carry := [market.holds_carry for market in shared_markets(book.markets)]):
+        if "rho" in figures and any(holds_carry := [market.holds_carry for market in shared_markets(book.markets)]):
             by_row = np.array(holds_carry)[shared_places(book.markets, book.columns.market[rows])]
-            figures["rho"][rows] = rho_under_carry(figures["rho"][rows], figures["dividend_rho"][rows], by_row)
+            figures["rho"][rows] = rho_under_carry(figures["rho"][rows], self._out[layout.DIVIDEND_RHO, rows], by_row)
         divisors = unit_divisors(request.units == "desk", request.days_per_year)
         is_finite = np.ones(len(route.rows), np.bool_)
-        for name in greek_names(request.order):
+        for name in figures.keys() & greek_names(request.order):
             greek = figures[name][rows]
             if divisors[name] != 1:
                 greek /= divisors[name]

@@ -145,7 +145,9 @@ class Router:
         if engine is None:
             return []
         if engine not in self._pricers:
-            self._pricers[engine] = engine.in_columns(self._book.markets)
+            self._pricers[engine] = pricer = engine.in_columns(self._book.markets)
+            if pricer and self._book.figures:
+                pricer.narrow(self._book.figures)
         pricer = self._pricers[engine]
         if pricer is None and type(engine).check is not Engine.check:
             return []

@@ -39,6 +39,11 @@ class Task(NamedTuple):
     work: Callable[[Job], float]
     """Rough seconds of one core, from the inputs alone."""
 
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """All that `figures` may name."""
+        return greeks_figures(2, is_quoted=True) if self is ALL_GREEKS else self.figures
+
     def run(self, job: Job) -> Answer:
         answer = self.compute(job)
         answer.warnings += job.cautions

@@ -14,6 +14,7 @@ from pricing.batch.grouping import combined, first_places
 from pricing.batch.outcome import Outcome, Refusal
 from pricing.batch.tasks import ALL_GREEKS, Task, greeks_figures
 from pricing.requests.encoding import as_dict, to_json
+from pricing.results import Answer
 
 NO_ID = object()
 _ROWS_PER_PART = 2000
@@ -22,9 +23,11 @@ _MARK, _BREAK = b"\0", b"\n"
 _SECOND_CRITICAL_PRICE = "second_critical_price"
 
 
-def json_answer(task: Task, outcome: Outcome, ids: Sequence[Any] | None) -> list[bytes]:
+def json_answer(
+    task: Task, outcome: Outcome, ids: Sequence[Any] | None, figures: tuple[str, ...] | None
+) -> list[bytes]:
     """In parts, so that no one call holds the interpreter for long. `ids` has NO_ID for a row without one."""
-    writer, parts = _Writer(task, outcome), []
+    writer, parts = _Writer(task, outcome, figures), []
     for start in range(0, len(outcome.form), _ROWS_PER_PART):
         rows = slice(start, start + _ROWS_PER_PART)
         parts += [b",", writer.part(rows, ids and ids[rows])]
@@ -32,8 +35,8 @@ def json_answer(task: Task, outcome: Outcome, ids: Sequence[Any] | None) -> list
 
 
 class _Writer:
-    def __init__(self, task: Task, outcome: Outcome) -> None:
-        self._task, self._outcome = task, outcome
+    def __init__(self, task: Task, outcome: Outcome, figures: tuple[str, ...] | None) -> None:
+        self._task, self._outcome, self._figures = task, outcome, figures
         self._numbers = dict(outcome.figures)
         is_in_columns = outcome.form >= 0
         # What decides a row's template, beside its form and warnings.
@@ -65,7 +68,8 @@ class _Writer:
 
         is_set = {name: bool(flags[row]) for name, flags in self._flags.items()}
         names = greeks_figures(request.order, request.is_quoted) if task is ALL_GREEKS else task.figures
-        own: dict[str, Any] = {name: is_set[name] if name in is_set else mark(name) for name in names}
+        own: dict[str, Any] = dict.fromkeys(task.figures)
+        own |= {name: is_set[name] if name in is_set else mark(name) for name in self._figures or names}
         if task is ALL_GREEKS:
             bumps = {name: mark(f"bumps.{name}") for name in outcome.steps if is_set[f"bumps.{name}"]}
             own.update(units=request.units, bumps=bumps)
@@ -73,12 +77,21 @@ class _Writer:
             details = {**details, _SECOND_CRITICAL_PRICE: mark(_SECOND_CRITICAL_PRICE)}
         warnings = outcome.warnings.get(row, [])
         answer = task.answer(**own, method=engine.name, settings=engine.settings, warnings=warnings, details=details)
-        return to_json(as_dict(answer))[:-1]
+        return to_json(self._as_dict(answer))[:-1]
+
+    def _as_dict(self, answer: Answer) -> dict[str, Any]:
+        members = as_dict(answer)
+        if not self._figures:
+            return members
+        if "critical_price" not in self._figures:
+            members["details"] = {name: own for name, own in answer.details.items() if name != _SECOND_CRITICAL_PRICE}
+        rest = {name: own for name, own in members.items() if name not in (*self._task.choices, "bumps")}
+        return {name: members.get(name) for name in self._figures} | rest
 
     def part(self, rows: slice, ids: Sequence[Any] | None) -> bytes:
         outcome, codes = self._outcome, self._codes[rows]
         slots = self._slots[codes]
-        table = np.stack([column[rows] for column in self._numbers.values()], axis=1)
+        table = np.stack([column[rows] for column in self._numbers.values()], axis=1) if self._numbers else slots
         numbers = np.take_along_axis(table, slots, axis=1)[slots >= 0]
         texts = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",") if len(numbers) else []
         apart = np.flatnonzero(outcome.form[rows] < 0).tolist()
@@ -87,7 +100,7 @@ class _Writer:
         results = (_BREAK.join(self._templates[codes].tolist()) % tuple(texts)).split(_BREAK)
         for place in apart:
             refusal = outcome.refusals.get(rows.start + place)
-            result = _error(refusal) if refusal else as_dict(outcome.answers[rows.start + place])
+            result = _error(refusal) if refusal else self._as_dict(outcome.answers[rows.start + place])
             results[place] = to_json(result)[:-1]
         if not ids:
             return b"},".join(results) + b"}"

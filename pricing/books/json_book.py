@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from pricing.batch.book import LEVELS, OPTION_NUMBERS
+from pricing.batch.figures import chosen_figures
 from pricing.batch.grouping import same_code
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import Task
@@ -28,6 +29,7 @@ from pricing.tables.cells.curves import VOLATILITY_FIELDS, curves_in_json
 from pricing.tables.limits import Limits
 from pricing.tables.sheet import Sheet, cell_text, check_size, text_column
 
+_PARTS = ("defaults", "options", "figures")
 _NUMBER_TYPES = {int, float}
 # Stands for a field that an option leaves out, which is not the same as null.
 _ABSENT = ...
@@ -41,7 +43,7 @@ class JsonBook:
 
     def __init__(self, task: Task, payload: Any, query: dict[str, Any], limits: Limits) -> None:
         self._task = task
-        self._options, self._defaults = _unpacked(task, payload, query)
+        self._options, self._defaults, self.figures = _unpacked(task, payload, query)
         check_size(len(self._options), 1, limits)
         self._ids: list[Any] | None = None
         self.book = book_of(task, self._rows(), limits.max_book_seconds)
@@ -90,8 +92,8 @@ class JsonBook:
         fields = partial(_fields, self._options, defaults)
         return Rows(words("type"), numbers, levels, expiries, todays, others, is_readable, fields, curves)
 
-    def answer(self, outcome: Outcome) -> list[bytes]:
-        return json_answer(self._task, outcome, self._ids)
+    def answer(self, outcome: Outcome, figures: tuple[str, ...] | None) -> list[bytes]:
+        return json_answer(self._task, outcome, self._ids, figures)
 
     def as_sheet(self) -> Sheet:
         """The options as a table, for an answer in another format."""
@@ -108,18 +110,26 @@ class JsonBook:
         return Sheet(names, columns)
 
 
-def _unpacked(task: Task, payload: Any, query: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+def _unpacked(
+    task: Task, payload: Any, query: dict[str, Any]
+) -> tuple[list[Any], dict[str, Any], tuple[str, ...] | None]:
+    """The options, their defaults and the figures wanted, which may stand among the defaults or beside them."""
     if not isinstance(payload, dict):
         raise InvalidRequest("body", f'must be an object such as {{"options": [...]}}; got {quoted(payload)}')
-    for name in payload.keys() - {"defaults", "options"}:
-        raise InvalidRequest(field_name(name), f"is not part of a book; {suggestion(name, ['defaults', 'options'])}")
+    for name in payload.keys() - set(_PARTS):
+        raise InvalidRequest(field_name(name), f"is not part of a book; {suggestion(name, _PARTS)}")
     options, defaults = payload.get("options"), payload.get("defaults")
     if not isinstance(options, list):
         raise InvalidRequest("options", f"must be a list of contracts; got {quoted(options)}")
     if not isinstance(defaults, dict | None):
         raise InvalidRequest("defaults", f"must be an object of contract fields; got {quoted(defaults)}")
-    check_defaults(task, defaults or {}, "defaults.")
-    return options, with_defaults(defaults or {}, query)
+    defaults = dict(defaults or {})
+    figures = chosen_figures(payload.get("figures"), task.choices)
+    among = chosen_figures(defaults.pop("figures", None), task.choices, "defaults.figures")
+    if figures and among and figures != among:
+        raise InvalidRequest("figures", "is given twice; keep one")
+    check_defaults(task, defaults, "defaults.")
+    return options, with_defaults(defaults, query), figures or among
 
 
 def is_id(value: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from pricing.batch.book import Book
 from pricing.batch.evaluate import Plan
+from pricing.batch.figures import chosen_figures
 from pricing.batch.outcome import Outcome
 from pricing.batch.tasks import Task
 from pricing.books.json_book import JsonBook
@@ -99,12 +100,14 @@ class OpenBook:
         """`parameters` are the defaults and the `ReadOptions`."""
         self._answer_kind = answer_kind
         defaults, options = read_parameters(parameters)
+        figures = chosen_figures(defaults.pop("figures", None), task.choices)
         check_defaults(task, defaults)
         self._source: JsonBook | TableBook
         self._read_as: dict[str, str] = {}
         content = read_content(body, kind, options, limits, "options")
         if not isinstance(content, Sheet):
             self._source = JsonBook(task, content, defaults, limits)
+            figures = self._source.figures or figures
         else:
             table = Table(task, content, defaults, options)
             # Calls beside puts have become twice the rows.
@@ -114,19 +117,19 @@ class OpenBook:
         writers.check_fits(answer_kind, self.rows)
         columns = len(self._source.sheet.names) if isinstance(self._source, TableBook) else 10
         writing = writers.writing_seconds(answer_kind, self.rows, columns)
-        self._plan = Plan(self._source.book, limits.max_book_seconds)
+        self._plan = Plan(self._source.book.narrowed(figures), limits.max_book_seconds)
         self.seconds = self._plan.seconds + writing
 
     @property
     def book(self) -> Book:
-        return self._source.book
+        return self._plan.book
 
     def price(self, pool: Executor | None, on_progress: Callable[[int], object]) -> PricedBook:
         source, kind = self._source, self._answer_kind
         in_full = isinstance(source, JsonBook) and kind is Format.JSON
         outcome = self._plan.evaluate(pool=pool, on_progress=on_progress, in_full=in_full)
         if isinstance(source, JsonBook) and in_full:
-            return PricedBook(source.answer(outcome), self.rows, outcome, [], {})
+            return PricedBook(source.answer(outcome, self.book.figures), self.rows, outcome, [], {})
         sheet = with_results(source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), outcome)
         decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
         parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)

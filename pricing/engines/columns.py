@@ -6,7 +6,7 @@ are named below. It starts as untouched memory, so a figure that nobody writes c
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -167,6 +167,9 @@ class ColumnPricer(ABC):
     def takes(self, columns: Columns, rows: Indices) -> Flags | bool:
         """Which of `rows` to send here: none that `Engine.check` refuses. Compiles nothing."""
         return True
+
+    def narrow(self, figures: Collection[str]) -> None:  # noqa: B027
+        """From now on only these figures, by the answers' names, are read. The others need not be filled."""
 
     @abstractmethod
     def seconds(self, columns: Columns, rows: Indices, question: Question) -> Array | float:

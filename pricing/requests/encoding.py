@@ -60,7 +60,7 @@ def _plain(value: Any) -> Any:
 def _names(kind: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The answer's own figures and then what every answer carries; and those of them that come only on request."""
     common = [item.name for item in fields(Answer)]
-    own = [item.name for item in fields(kind) if item.name not in (*common, "table")]
+    own = [item.name for item in fields(kind) if item.name not in (*common, "figures", "table")]
     on_request = tuple(item.name for item in fields(kind) if item.metadata == ON_REQUEST)
     return (*own, *(name for name in common if name != "cache")), on_request
 

@@ -20,7 +20,7 @@ _SYNONYMS = {
     "vol": "volatility", "sigma": "volatility", "s": "spot", "k": "strike", "t": "expiry", "maturity": "expiry",
     "r": "rate", "q": "dividend_yield", "yield": "dividend_yield", "cp": "type", "option_type": "type",
 }  # fmt: skip
-_TEXT_FIELDS = {"type", "style", "day_count", "method", "units", "dividend_model", "calendar"}
+_TEXT_FIELDS = {"type", "style", "day_count", "method", "units", "dividend_model", "calendar", "figures"}
 CURVE_FIELDS = ("volatility", "rate", "dividend_yield")
 """Each is a number or a list."""
 LIST_FIELDS = ("dividends", "events", "exercise_times", "volatility_shape")
@@ -65,7 +65,7 @@ def set_field(payload: dict[str, Any], name: str, value: Any) -> None:
 
 def from_text(name: str, text: str) -> Any:
     text = text.strip()
-    if (text.startswith("[") and (name in CURVE_FIELDS or name in LIST_FIELDS)) or name == FIELD:
+    if (text.startswith("[") and (name in CURVE_FIELDS or name in (*LIST_FIELDS, "figures"))) or name == FIELD:
         return json_value(name, text)
     if name in _TEXT_FIELDS or len(text) > 200:
         return text

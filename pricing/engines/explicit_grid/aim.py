@@ -6,12 +6,13 @@ import numpy as np
 
 # Numba would compile a copy of the roll-back for each plain integer.
 Purpose = np.signedinteger
-EUROPEAN, AMERICAN, BUMPED, NEAR_BOUNDARY, FAR_BOUNDARY = np.arange(5)
+EUROPEAN, AMERICAN, UNTIL_STEPS, BUMPED, NEAR_BOUNDARY, FAR_BOUNDARY = np.arange(6)
 
 
 class Aim(NamedTuple):
     purpose: Purpose
-    """BUMPED is AMERICAN on the grids that the last roll-back on the same timeline chose."""
+    """BUMPED is AMERICAN on the grids that the last roll-back on the same timeline chose. UNTIL_STEPS is AMERICAN
+    given up at the first period that needs time steps."""
     low: float
     high: float
     """Today's range of x: the spot, or where the boundary is sought."""

@@ -118,7 +118,7 @@ class ExplicitGrid(Engine[GridBoundary]):
     def _filled(self, contract: Contract, job: int, out: Array, price: float = math.nan) -> list[float] | None:
         """The figures of the contract as a book's only row, or None if it was left unfilled."""
         columns, markets = one_row(contract, price)
-        fill_rows(columns, ONLY_ROW, *packed(markets), job, True, TOLERANCES[self.accuracy], out)
+        fill_rows(columns, ONLY_ROW, *packed(markets), job, jobs.EVERY_FIGURE, True, TOLERANCES[self.accuracy], out)
         filled = out.ravel().tolist()
         return None if filled[figures.STATUS] == UNFILLED else filled
 

@@ -7,7 +7,8 @@ date need none: they move along the polynomial through today's nodes, and by a l
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED
+from pricing.engines.columns import DIVIDEND_RHO, PRICE, RHO, VANNA, VEGA, VOLGA
+from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, UNTIL_STEPS
 from pricing.engines.explicit_grid.grid import Local
 from pricing.engines.explicit_grid.price import TOLERANCES, UNSOLVED, Solved, solve, spot_of
 from pricing.engines.explicit_grid.timeline import (
@@ -71,14 +72,30 @@ class Greeks(NamedTuple):
     yield_step: float
 
 
+@inlined
+def wants(wanted: int, figure: int) -> bool:
+    """`wanted` has a bit for each figure."""
+    return wanted >> figure & 1 == 1
+
+
+@inlined
+def centre_for(timeline: Timeline, option: Option, wanted: int, tolerance: float, memory: Memory) -> Solved:
+    """The price's roll-back, or with no price wanted the sharper one that Greeks would go on to."""
+    is_for_price = wants(wanted, PRICE)
+    centre = solve(timeline, option, AMERICAN if is_for_price else UNTIL_STEPS, tolerance, memory)
+    if is_for_price or not math.isnan(centre.price):
+        return centre
+    return solve(timeline, option, AMERICAN, tolerance / _SHARPENING, memory)
+
+
 @subroutine
 def greeks_of(
-    events: Memory, timeline: Timeline, option: Option, centre: Solved, order: int, tolerance: float, memory: Memory
+    events: Memory, timeline: Timeline, option: Option, centre: Solved, wanted: int, tolerance: float, memory: Memory
 ) -> Greeks:
-    """`centre` was the last roll-back on `timeline`, whose memory the bumps reuse."""
+    """`centre`, from `centre_for`, was the last roll-back on `timeline`, whose memory the bumps reuse."""
     if centre.work:
         tolerance /= _SHARPENING
-        centre = solve(timeline, option, AMERICAN, tolerance, memory)
+        centre = solve(timeline, option, AMERICAN, tolerance, memory) if wants(wanted, PRICE) else centre
     first_date, today = period_at(timeline, 0)[END], timeline.segments
     variance_rate = today[SIGMA] ** 2
     r, q = today[CASH_DECAY] * variance_rate, today[STOCK_DECAY] * variance_rate
@@ -109,17 +126,24 @@ def greeks_of(
     shorter = math.sqrt(1.0 - timeline.of_moves / timeline.variance)
     vega_step = shorter * _VOLATILITY_STEP
     volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
-    wilder, calmer, share = _pair(events, timeline, option, centre.price, _Bump(0.0, 0.0, vega_step), tolerance, memory)
-    volatility_step = share * vega_step * volatility
-    vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
-    vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
-    higher, lower, share = _pair(events, timeline, option, centre.price, _Bump(0.0, rate_step, 0.0), tolerance, memory)
-    yield_step = share * rate_step
-    dividend_rho = (higher.price - lower.price) / (2.0 * yield_step)
-    higher, lower, share = _pair(events, timeline, option, centre.price, _Bump(rate_step, 0.0, 0.0), tolerance, memory)
-    rate_step *= share
-    rho, volga = (higher.price - lower.price) / (2.0 * rate_step), math.nan
-    if order == 2:
+    vega = vanna = volga = rho = dividend_rho = volatility_step = yield_step = math.nan
+    if wants(wanted, VEGA) or wants(wanted, VANNA):
+        bump = _Bump(0.0, 0.0, vega_step)
+        wilder, calmer, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
+        volatility_step = share * vega_step * volatility
+        vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
+        vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
+    if wants(wanted, DIVIDEND_RHO):
+        bump = _Bump(0.0, rate_step, 0.0)
+        higher, lower, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
+        yield_step = share * rate_step
+        dividend_rho = (higher.price - lower.price) / (2.0 * yield_step)
+    if wants(wanted, RHO):
+        bump = _Bump(rate_step, 0.0, 0.0)
+        higher, lower, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
+        rate_step *= share
+        rho = (higher.price - lower.price) / (2.0 * rate_step)
+    if wants(wanted, VOLGA):
         wilder, calmer, share = _pair(
             events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
         )

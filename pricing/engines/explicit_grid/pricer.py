@@ -1,7 +1,8 @@
 """The explicit grid at work on a book's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+from pricing.engines import columns as layout
 from pricing.engines.columns import ColumnPricer, Columns, Flags, Question
 from pricing.engines.explicit_grid import rows as jobs
 from pricing.engines.explicit_grid.cost import ColumnOutlines, is_usual, seconds_for
@@ -19,6 +20,16 @@ class GridPricer(ColumnPricer):
         self._outlines, self._accuracy = ColumnOutlines(markets), accuracy
         self._shared = packed(shared_markets(markets))
         self._own = OwnEvents(markets, *self._shared) if type(markets) is MarketsWithOwnCurves else None
+        self._holds_carry = any(market.holds_carry for market in shared_markets(markets))
+        self._wanted = jobs.EVERY_FIGURE
+
+    def narrow(self, figures: Collection[str]) -> None:
+        names = set(figures)
+        if "early_exercise_premium" in names:
+            names = names - {"early_exercise_premium"} | {"european_price"}
+        if "rho" in names and self._holds_carry:
+            names.add("dividend_rho")
+        self._wanted = sum(1 << getattr(layout, name.upper()) for name in names)
 
     def takes(self, columns: Columns, rows: Indices) -> Flags:
         return is_usual(self._outlines.of(columns, rows))
@@ -41,4 +52,4 @@ class GridPricer(ColumnPricer):
 
     def _fill(self, columns: Columns, rows: Indices, job: int, with_steps: bool, out: Array) -> None:
         for part in self._own.parts(columns, rows) if self._own else [(rows, *self._shared)]:
-            fill_rows(columns, *part, job, with_steps, TOLERANCES[self._accuracy], out)
+            fill_rows(columns, *part, job, self._wanted, with_steps, TOLERANCES[self._accuracy], out)

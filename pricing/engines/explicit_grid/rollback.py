@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pricing.engines.explicit_grid.aim import BUMPED, EUROPEAN, NEAR_BOUNDARY, Aim
+from pricing.engines.explicit_grid.aim import BUMPED, EUROPEAN, NEAR_BOUNDARY, UNTIL_STEPS, Aim
 from pricing.engines.explicit_grid.convolution import MOST_KERNEL_ROWS, convolve, kernel_rows
 from pricing.engines.explicit_grid.dividend_jump import (
     NO_BOUNDARY,
@@ -99,6 +99,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
     date = _expiry(period, payoff)
     if may_exercise and aim.purpose != BUMPED:
         grid = _sketch_payoff(grid, period, payoff, date.anchor)
+    most_work = 0 if aim.purpose == UNTIL_STEPS else _MOST_ROW_STEPS
     # `smoothing` is the variance since the last kink or boundary.
     smoothing, may_be_exercised, has_stepped, work = math.inf, False, False, 0
     for index in range(last, -1, -1):
@@ -113,7 +114,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
         margin = _convolution_rows(first)
         new = next_grid(grid, low - MARGIN * first.h, high + MARGIN * first.h, first.h, date.anchor, margin)
         work += int((high - low) / WIDTH * (lead.steps / first.h + main.steps / main.h))
-        if is_empty(new) or max(margin, _convolution_rows(main)) > MOST_KERNEL_ROWS or work > _MOST_ROW_STEPS:
+        if is_empty(new) or max(margin, _convolution_rows(main)) > MOST_KERNEL_ROWS or work > most_work:
             return Rolled(with_rows(new, 0, 0), False, False, work)
         first_steps = NO_STEPS if margin else FirstSteps(first.steps, *flow_at(timeline, period, period[END]))
         if index == last:

@@ -32,13 +32,12 @@ from pricing.engines.columns import (
     VOLGA,
     Columns,
 )
-from pricing.engines.explicit_grid.aim import AMERICAN
 from pricing.engines.explicit_grid.critical_price import Region, is_in_region, region_today
-from pricing.engines.explicit_grid.greeks import Greeks, greeks_of
+from pricing.engines.explicit_grid.greeks import Greeks, centre_for, greeks_of, wants
 from pricing.engines.explicit_grid.grid import GRIDS_ROWS
 from pricing.engines.explicit_grid.implied import implied_volatility
 from pricing.engines.explicit_grid.ladder import fill_ladder
-from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, UNSOLVED, Solved, european_price, solve
+from pricing.engines.explicit_grid.price import CRITICAL_PRICE_TOLERANCE, UNSOLVED, Solved, european_price
 from pricing.engines.explicit_grid.timeline import TIMELINE_ROWS, Option, Timeline, as_european, lay_out
 from pricing.engines.volatility_search import BELOW_BOUND, SEARCHING
 from pricing.model.ranges import ROUNDING
@@ -50,9 +49,11 @@ from pricing.numerics.simd import Memory, from_row, scratch
 # For LADDER, `out` has a line for each row, as `fill_ladder` takes it.
 BOUNDARY, PRICE_ON_BOUNDARY, PRICE_AND_BOUNDARY, FIRST_ORDER, SECOND_ORDER, IMPLIED_VOLATILITY, LADDER = range(7)
 JOB_OF_ORDER = {1: FIRST_ORDER, 2: SECOND_ORDER}
+EVERY_FIGURE = -1
 
 # A spot this far inside the exercise region, as a share of itself, is in it whatever the critical price's error.
 _SURELY_INSIDE = 0.01
+_NOT_COMPUTED = -math.inf
 
 
 @kernel
@@ -62,11 +63,21 @@ def fill_rows(
     events: Array,
     firsts: Indices,
     job: int,
+    wanted: int,
     with_steps: bool,
     tolerance: float,
     out: Array,
 ) -> None:
-    """`events` and `firsts` are the `packed` markets. `tolerance` is the worst error as a share of the spot."""
+    """`events` and `firsts` are the `packed` markets. `tolerance` is the worst error as a share of the spot.
+
+    `wanted` has a bit for each figure that will be read.
+    """
+    is_for_greeks = job in (FIRST_ORDER, SECOND_ORDER)
+    wanted = wanted & ~(1 << VANNA | 1 << VOLGA) if job == FIRST_ORDER else wanted
+    if not is_for_greeks:
+        wanted |= 1 << PRICE
+    elif wants(wanted, PRICE):  # Beside Greeks, its lower bound costs little.
+        wanted |= 1 << EUROPEAN_PRICE
     timeline_memory, plain_memory, memory = scratch(TIMELINE_ROWS), scratch(TIMELINE_ROWS), scratch(GRIDS_ROWS)
     for row in rows:
         strike, own_events = columns.strike[row], from_row(events, firsts[columns.market[row]])
@@ -93,10 +104,10 @@ def fill_rows(
         if job == LADDER:
             fill_ladder(timeline, option, tolerance, memory, out[row])
             continue
-        region = Region(math.nan, math.nan, False)
+        region = Region(math.nan, math.nan, False)  # Until it is sought.
         if job == PRICE_ON_BOUNDARY:
             region = Region(out[CRITICAL_PRICE, row], out[SECOND_CRITICAL_PRICE, row], True)
-        elif job in (BOUNDARY, PRICE_AND_BOUNDARY):
+        elif not is_for_greeks and wants(wanted, CRITICAL_PRICE):
             region = _region(timeline, option, tolerance, memory)
             if not region.is_settled:
                 continue
@@ -104,21 +115,24 @@ def fill_rows(
             if job == BOUNDARY:
                 out[STATUS, row] = FILLED
                 continue
-        # A European's moves need no periods of their own.
-        plain = lay_out(own_events, as_european(option), plain_memory) if timeline.of_moves > 0.0 else timeline
-        european = strike * european_price(plain, option, tolerance, memory)
-        price, exercise_now, centre = _price(timeline, option, european, region, job >= FIRST_ORDER, tolerance, memory)
+        european = _NOT_COMPUTED
+        if wants(wanted, EUROPEAN_PRICE) or not (option.is_american and timeline.total_shift > 0.0):
+            # A European's moves need no periods of their own.
+            plain = lay_out(own_events, as_european(option), plain_memory) if timeline.of_moves > 0.0 else timeline
+            european = strike * european_price(plain, option, tolerance, memory)
+        price, exercise_now, centre = _price(
+            timeline, option, european, region, is_for_greeks, wanted, tolerance, memory
+        )
         if math.isnan(price):
             continue
         out[STATUS, row], out[PRICE, row] = TWO_BOUNDARIES if region.far > 0.0 else FILLED, price
-        if job < FIRST_ORDER:
+        if not is_for_greeks:
             out[EUROPEAN_PRICE, row], out[EXERCISE_NOW, row] = european, exercise_now
             out[INTRINSIC_VALUE, row] = max(0.0, option.sign * (option.spot - strike))
             continue
         greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         if not exercise_now:
-            order = 2 if job == SECOND_ORDER else 1
-            greeks = greeks_of(own_events, timeline, option, centre, order, tolerance, memory)
+            greeks = greeks_of(own_events, timeline, option, centre, wanted, tolerance, memory)
         _write(out, row, greeks, strike, job == SECOND_ORDER, with_steps)
 
 
@@ -136,12 +150,13 @@ def _price(
     european: float,
     region: Region,
     for_greeks: bool,
+    wanted: int,
     tolerance: float,
     memory: Memory,
 ) -> tuple[float, bool, Solved]:
     """The price within its bounds, whether to exercise now, and the roll-back behind them.
 
-    The price is the payoff in today's region and only there. Greeks find that region only if it could matter.
+    The price is the payoff in today's region and only there. If not given, that is sought only where it could matter.
     """
     sign, spot, strike = option.sign, option.spot, option.strike
     may_exercise_now = option.is_american and option.earliest_exercise == 0.0
@@ -150,19 +165,21 @@ def _price(
         return intrinsic, True, UNSOLVED
     if not (for_greeks or option.is_american):
         return european, False, UNSOLVED
-    solved = solve(timeline, option, AMERICAN, tolerance, memory)
+    solved = centre_for(timeline, option, wanted, tolerance, memory)
+    if european == _NOT_COMPUTED:
+        european = 0.0 if solved.may_be_exercised else max(strike * solved.price, 0.0)
     held = intrinsic if solved.is_exercised else strike * solved.price if solved.may_be_exercised else european
     if math.isnan(solved.price + european):
         return math.nan, False, solved
     price = max(held, european, intrinsic)
     if intrinsic == 0.0 or price - intrinsic > 0.5 * tolerance * spot or european > intrinsic:
         return price, False, solved
-    if for_greeks:
+    if not region.is_settled:
         if solved.is_exercised and solved.local.second == 0.0:
             return intrinsic, True, solved
         region = _region(timeline, option, tolerance, memory)
-        if region.is_settled and not is_in_region(region, sign, spot, 0.0):
-            solved = solve(timeline, option, AMERICAN, tolerance, memory)  # The bumps need its plan back.
+        if for_greeks and region.is_settled and not is_in_region(region, sign, spot, 0.0):
+            solved = centre_for(timeline, option, wanted, tolerance, memory)  # The bumps need its plan back.
     if is_in_region(region, sign, spot, 0.0):
         return intrinsic, True, solved
     if not region.is_settled or (solved.is_exercised and not is_in_region(region, sign, spot, -_SURELY_INSIDE)):
