@@ -68,19 +68,26 @@ def main() -> None:
     given = parser.parse_args()
     if given.file and not given.defaults:
         parser.error("a file needs its defaults")
-    chain = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
-    answer = json.loads(_answer(*chain))
+    body, defaults = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
+    work = {
+        smile: partial(_answer, body, json.dumps(json.loads(defaults) | {"smile": smile}))
+        for smile in ("quotes", "arbitrage_free")
+    }
+    answers = {smile: json.loads(answer()) for smile, answer in work.items()}
     options = [grid_option(make_contract(**terms), 400, 400) for terms in listed_contracts(_PEER_CONTRACTS, seed=1)]
-    seconds = best_seconds({"ours": partial(_answer, *chain), "theirs": partial(reprice, options)}, rounds=3)
+    seconds = best_seconds({**work, "theirs": partial(reprice, options)}, rounds=3)
     each = seconds["theirs"] / _PEER_CONTRACTS
-    row = (
-        given.file.name if given.file else "made up",
-        f"{len(answer['quotes']):,}",
-        "none" if answer["inside_spread"] is None else f"{answer['inside_spread']:.1%}",
-        f"{seconds['ours']:.2f}",
-        f"{seconds['ours'] / each:.0f}",
-    )
-    print(table(("chain", "quotes", "inside the spread", "seconds", "in QuantLib 400 × 400 prices"), [row]))
+    rows = [
+        (
+            smile,
+            f"{len(answer['quotes']):,}",
+            f"{answer['all_inside_spread'] or 0:.1%}",
+            f"{seconds[smile]:.2f}",
+            f"{seconds[smile] / each:.0f}",
+        )
+        for smile, answer in answers.items()
+    ]
+    print(table(("smile", "quotes", "inside the spread", "seconds", "in QuantLib 400 × 400 prices"), rows))
     print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a listed price; {hardware()}")
 
 

@@ -20,7 +20,8 @@ from pricing.chains.fit import USUAL_ROUNDS, Fit, fit_carry, unfitted
 from pricing.chains.pairs import MOST_PAIRS
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes, at_rows
-from pricing.chains.smile import Smile, implied_sides, smile_of
+from pricing.chains.sides import implied_sides
+from pricing.chains.smile import Smile, smile_of
 from pricing.chains.unknowns import Found, Point, Unknowns
 from pricing.dates.clock import Clock
 from pricing.engines.columns import Flags

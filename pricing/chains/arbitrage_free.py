@@ -8,7 +8,8 @@ import numpy as np
 from pricing.chains.carry import Carry, forward_of
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import NO_ROW, Quotes
-from pricing.chains.smile import Sides, Smile
+from pricing.chains.sides import Sides
+from pricing.chains.smile import Smile
 from pricing.chains.surface_fit import fit_smiles
 from pricing.dates.clock import Clock
 from pricing.errors import InvalidRequest

@@ -8,7 +8,8 @@ from pricing.chains.carry import MOST_YIELD, Carry
 from pricing.chains.fit import Fit
 from pricing.chains.pairs import FEWEST_PAIRS
 from pricing.chains.quotes import Quotes
-from pricing.chains.smile import Sides, Smile
+from pricing.chains.sides import Sides
+from pricing.chains.smile import Smile
 from pricing.engines.columns import Flags
 from pricing.model.ranges import RANGES
 from pricing.results import Caution

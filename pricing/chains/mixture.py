@@ -14,7 +14,7 @@ from scipy import sparse
 from pricing.errors import NotConverged
 from pricing.model.lognormals import black, black_vega
 from pricing.model.surface import Smile
-from pricing.numerics import Array
+from pricing.numerics import Array, Indices
 
 NEGLIGIBLE = 2e-7
 """A price, as a share of the forward: a hundredth of a cent on 500."""
@@ -31,6 +31,8 @@ _QUOTE_COST, _GUIDE_COST, _BOUND_COST = 10.0, 0.3, 3000.0
 # The cost of curvature in the weights over a heavy-tailed density, against 1/2 for a price at the edge of its band.
 _SMOOTHING, _TAIL_POWER = 0.3, 2.0
 _LEAST_WEIGHT = 1e-11
+# A lognormal far inside a strike adds less than this to its price.
+_LEAST_ENTRY = 1e-9
 _TOLERANCE, _MOST_ITERATIONS = 1e-6, 100
 
 
@@ -140,12 +142,12 @@ def _solved(lognormals: Lognormals, usual: Array, bands: Bands, caps: Bands | No
     count, rows, bounds = len(usual), len(bands.k), len(caps.k) if caps else 0
     middle, half = (bands.high + bands.low) / 2, (bands.high - bands.low) / 2
     prices = black(bands.k[:, None], widths, centres) * usual / half[:, None]
-    equalities = _with_slacks(np.vstack([usual, usual * np.exp(centres), prices]), rows, (-1.0, -1.0, 1.0), bounds)
+    size, own = count + 3 * rows + bounds, np.arange(rows)
+    moments = np.vstack([usual, usual * np.exp(centres), prices])
+    equalities = _matrix(moments, (2 + rows, size), count, np.tile(2 + own, 3), np.repeat([-1.0, -1.0, 1.0], rows))
     pull = np.where(np.isnan(bands.aim), 0.0, np.minimum(bands.cost / _QUOTE_COST * 10, 1.0))
     curvature = np.diff(np.eye(count), 2, axis=0)
-    size = count + 3 * rows + bounds
-    diagonal = np.concatenate([pull, np.zeros(2 * rows + bounds)])
-    quadratic = sparse.block_diag([_SMOOTHING * curvature.T @ curvature, sparse.diags_array(diagonal)], "csc")
+    quadratic = _matrix(_SMOOTHING * curvature.T @ curvature, (size, size), count, count + own, pull)
     aims = np.nan_to_num(np.clip((bands.aim - middle) / half, -1.0, 1.0))
     linear = np.concatenate([np.zeros(count), -pull * aims, bands.cost, bands.cost, np.full(bounds, _BOUND_COST)])
     lowest, highest = np.zeros(size), np.full(size, np.inf)
@@ -154,32 +156,26 @@ def _solved(lognormals: Lognormals, usual: Array, bands: Bands, caps: Bands | No
     if caps:
         scale = caps.high - caps.low
         capped = black(caps.k[:, None], widths, centres) * usual / scale[:, None]
-        slack = sparse.eye_array(bounds, 3 * rows + bounds, k=3 * rows)
-        inequalities = sparse.csc_matrix(sparse.hstack([_sparse(capped), -slack])), None, caps.high / scale
+        slackened = _matrix(capped, (bounds, size), size - bounds, np.arange(bounds), np.full(bounds, -1.0))
+        inequalities = slackened, None, caps.high / scale
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = _TOLERANCE
     solver.settings.eps_duality_gap_abs, solver.settings.max_iter = 1e-3, _MOST_ITERATIONS
     totals = np.concatenate([[1.0, 1.0], middle / half])
-    solver.setup(sparse.csc_matrix(quadratic), linear, equalities, totals, *inequalities, lowest, highest)
+    solver.setup(quadratic, linear, equalities, totals, *inequalities, lowest, highest)
     if (status := solver.solve()) != piqp.PIQP_SOLVED:
         message = f"the fit of a smile stopped ({status.name}); check the quotes, or leave smile as quotes"
         raise NotConverged("smile", message)
     return np.maximum(solver.result.x[:count], 0.0)
 
 
-def _sparse(dense: Array) -> sparse.csc_matrix:
-    """A lognormal far inside a strike adds nothing to its price."""
-    return sparse.csc_matrix(np.where(dense > 1e-9, dense, 0.0))
+def _matrix(corner: Array, shape: tuple[int, int], first: int, places: Indices, values: Array) -> sparse.csc_matrix:
+    """A dense `corner`; then, in each column from `first` on, one of `values` in its row of `places`.
 
-
-def _with_slacks(dense: Array, rows: int, signs: tuple[float, ...], unused: int) -> sparse.csc_matrix:
-    """`dense`, then for each sign a column for each of its last `rows`, then `unused` empty columns."""
-    left = _sparse(dense)
-    places = np.tile(np.arange(len(dense) - rows, len(dense)), len(signs))
-    starts = left.nnz + np.minimum(np.arange(1, len(places) + unused + 1), len(places))
-    parts = (
-        np.append(left.data, np.repeat(signs, rows)),
-        np.append(left.indices, places),
-        np.append(left.indptr, starts),
-    )
-    return sparse.csc_matrix(parts, (len(dense), dense.shape[1] + len(starts)))
+    SciPy's own stacking would take longer than the solver.
+    """
+    is_kept = np.abs(corner.T) > _LEAST_ENTRY
+    counts = np.zeros(shape[1] + 1, np.int64)
+    counts[1 : 1 + len(is_kept)], counts[1 + first : 1 + first + len(places)] = is_kept.sum(axis=1), 1
+    entries = np.append(corner.T[is_kept], values), np.append(np.nonzero(is_kept)[1], places)
+    return sparse.csc_matrix((*entries, counts.cumsum()), shape)

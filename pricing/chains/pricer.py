@@ -17,7 +17,9 @@ from pricing.batch.tasks import ALL_GREEKS, PRICE, VOLATILITY, Task
 from pricing.chains.carry import Carry
 from pricing.chains.quotes import Quotes
 from pricing.engines.columns import Columns, Flags
+from pricing.engines.explicit_grid.price import TOLERANCES
 from pricing.engines.registry import engine_for
+from pricing.engines.settings import ACCURACY
 from pricing.errors import PriceOutOfBounds, PricingError, VolatilityNotUnique
 from pricing.numerics import Array, Indices
 
@@ -32,6 +34,7 @@ class Implied(NamedTuple):
     """Or at it, where a whole range of volatilities fits."""
     is_above_ceiling: Flags
     has_failed: Flags
+    vega: Array
 
 
 class _Options(NamedTuple):
@@ -53,6 +56,11 @@ class ChainPricer:
     pool: Executor | None = None
     on_progress: Callable[[int], object] = lambda rows: None
     most_seconds: float | Budget = math.inf
+
+    @property
+    def tolerance(self) -> float:
+        """Of a price, as a share of the spot."""
+        return TOLERANCES[ACCURACY.parse("accuracy", (self.settings or {}).get("accuracy") or "standard")]
 
     def prices(self, carry: Carry, rows: Indices, volatilities: Array) -> Array:
         return self._figure(PRICE, "price", carry, rows, volatilities)
@@ -79,7 +87,7 @@ class ChainPricer:
                 (below if prices[place] < facts["bound"] else above)[place] = True
             else:
                 (below if code == VolatilityNotUnique.code else failed)[place] = True
-        return Implied(outcome.figures["volatility"], below, above, failed)
+        return Implied(outcome.figures["volatility"], below, above, failed, outcome.figures["vega"])
 
     def seconds(self, carry: Carry) -> tuple[float, float]:
         """Rough seconds of one core for a usual quote's implied volatility and for its Greeks."""
@@ -106,7 +114,7 @@ class ChainPricer:
             self._columns(task, carry, rows, given),
             [carry.market],
             settings=self.settings,
-            units=self.units,
+            units=self.units if task is ALL_GREEKS else "raw",
             days_per_year=self.days_per_year,
             order=self.order if task is ALL_GREEKS else 1,
             pool=self.pool,

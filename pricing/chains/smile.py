@@ -1,24 +1,13 @@
-"""Each quote's bid, mid and ask volatility, and the one volatility of each strike."""
+"""The one volatility of each strike, from its mids."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pricing.chains.carry import Carry
-from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes, at_rows
 from pricing.engines.columns import Flags
-from pricing.model.ranges import RANGES, ROUNDING
+from pricing.model.ranges import RANGES
 from pricing.numerics import Array
-
-
-class Sides(NamedTuple):
-    """Each holds a row for the bids, one for the mids and one for the asks."""
-
-    volatilities: Array
-    is_below_floor: Flags
-    is_above_ceiling: Flags
-    has_failed: Flags
 
 
 class Smile(NamedTuple):
@@ -29,22 +18,6 @@ class Smile(NamedTuple):
     """No out-of-the-money quote of its expiry has a volatility, so the in-the-money ones stood in."""
     at_the_forward: Array
     """For each expiry."""
-
-
-def implied_sides(quotes: Quotes, carry: Carry, pricer: ChainPricer) -> Sides:
-    prices = np.stack([quotes.bid, quotes.mid, quotes.ask])
-    is_priced = (prices > 0) & (quotes.expiry > 0)
-    floor = quotes.intrinsic_value(carry.spots) * (1 + ROUNDING) if pricer.is_american else 0.0
-    is_below_floor = is_priced & (prices <= floor)
-    is_asked = is_priced & ~is_below_floor
-    is_locked = quotes.bid == quotes.ask
-    is_asked[::2] &= ~is_locked
-    found = pricer.implied(carry, np.nonzero(is_asked)[1], prices[is_asked])
-    sides = Sides(np.full(prices.shape, np.nan), is_below_floor, np.zeros_like(is_asked), np.zeros_like(is_asked))
-    for whole, part in zip(sides, found, strict=True):
-        whole[is_asked] = part
-        whole[::2, is_locked] = whole[1, is_locked]
-    return sides
 
 
 def smile_of(quotes: Quotes, spots: Array, forwards: Array, mid_volatility: Array) -> Smile:

@@ -14,7 +14,7 @@ import numpy as np
 from pricing.chains.carry import Carry
 from pricing.chains.mixture import NEGLIGIBLE, Bands, Guide, Lognormals, fit_smile
 from pricing.chains.quotes import NO_ROW, Quotes, at_rows
-from pricing.chains.smile import Sides
+from pricing.chains.sides import Sides
 from pricing.model.lognormals import black, black_vega
 from pricing.model.surface import Smile
 from pricing.numerics import Array

@@ -176,3 +176,13 @@ def test_a_wrong_rate_is_suggested_where_the_model_misses_the_spreads():
     quotes = World(0.04, {365: 0.0}, {}).chain((76, 80, 84, 88, 98, 100, 102, 112, 116), (273,))
     assert pricing.chain(**quotes, fit="carry").warnings == []
     assert codes(pricing.chain(**quotes | {"rate": 0.01}, fit="carry").warnings) == ["poor_fit"]
+
+
+@pytest.mark.parametrize("half", [0.0005, 0.01, 0.06])
+def test_bids_and_asks_give_back_the_volatilities_that_made_them(half):
+    worlds = [World(0.05, {400: 0.0}, {50: 0.8}, least_steps=600, extra_volatility=extra) for extra in (-half, half)]
+    low, high = (world.chain((85, 100, 108), (91,)) for world in worlds)
+    chain = pricing.chain(**low | {"bid": low["ask"] - 0.01, "ask": high["ask"] - 0.01}, fit="none")
+    truth = np.array([smile(strike, 91) for strike in low["strike"]])
+    assert chain.quotes["bid_volatility"] == pytest.approx(truth - half, abs=1.5e-4)
+    assert chain.quotes["ask_volatility"] == pytest.approx(truth + half, abs=1.5e-4)
