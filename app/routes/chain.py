@@ -39,6 +39,7 @@ _BODY = {
             "description": "Objects with `type`, `strike`, `expiry`, `bid` and `ask`, and an optional `id`.",
         },
         "fit": {"type": ["string", "null"], "description": "As in `defaults`."},
+        "figures": {"type": ["array", "null"], "items": {"type": "string"}, "description": "As in `defaults`."},
     },
     "required": ["quotes"],
     "additionalProperties": False,

@@ -96,6 +96,7 @@ class ChainTerms(MarketTerms, ReadingOptions, total=False):
     """The years until today's last chance to exercise. With no date, it is an ex-date within a day, or else now."""
     units: Units
     order: int
+    figures: Sequence[str] | None
 
 
 _DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {

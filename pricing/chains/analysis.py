@@ -71,6 +71,7 @@ class ChainRequest(NamedTuple):
     settings: Mapping[str, Any] | None = None
     smile: str = "quotes"
     clock: Clock = Clock()
+    figures: tuple[str, ...] | None = None
 
 
 class _Score(NamedTuple):
@@ -155,7 +156,8 @@ class ChainJob:
             smile, surface, stored = budget.spend_on(arbitrage_free.fit_surface, *arguments)
         else:
             smile = smile_of(quotes, carry.spots, carry.forwards(), sides.volatilities[1])
-        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility)
+        wanted = self._request.figures
+        figures, errors, own_warnings = _model_figures(quotes, carry, pricer, smile.volatility, wanted)
         price = figures["model_price"]
         score = self._score(carry, smile, price)
         choices, about_exercise = self._advise(found.given, fit, pricer, smile, price, score)
@@ -197,7 +199,7 @@ class ChainJob:
             if surface
             else None,
             expiries=list(self._expiries(terms, fit, smile, score, choices == 1)),
-            quotes={name: _among_all(quotes, column) for name, column in columns.items()},
+            quotes={name: _among_all(quotes, columns[name]) for name in wanted or columns},
             warnings=warnings,
             quote_warnings=_by_row(quotes, flagged, own_warnings),
             quote_errors=dict(
@@ -287,15 +289,17 @@ def _require_futures(stated: ChainMarket, has_dividends: bool) -> None:
 
 
 def _model_figures(
-    quotes: Quotes, carry: Carry, pricer: ChainPricer, volatility: Array
+    quotes: Quotes, carry: Carry, pricer: ChainPricer, volatility: Array, wanted: tuple[str, ...] | None
 ) -> tuple[dict[str, Array], dict[int, PricingError], Mapping[int, list[Caution]]]:
     """The price and the Greeks at each strike's volatility, with the errors and the method's warnings by row."""
     has_ended = quotes.expiry == 0
     rows = np.flatnonzero(~np.isnan(volatility) | has_ended)
     volatility = np.where(has_ended, 1.0, volatility)
-    outcome = pricer.greeks(carry, rows, volatility[rows])
+    # The price judges the fit, so it is always needed.
+    names = wanted and ("price", *(name for name in greek_names(2) if name in wanted))
+    outcome = pricer.greeks(carry, rows, volatility[rows], names)
     figures = {}
-    for name in ("price", *greek_names(pricer.order)):
+    for name in names or ("price", *greek_names(pricer.order)):
         column = figures["model_price" if name == "price" else name] = np.full(len(quotes), np.nan)
         column[rows] = outcome.figures[name]
     errors: dict[int, PricingError] = dict.fromkeys(np.flatnonzero(np.isnan(volatility)).tolist(), _NO_VOLATILITY)

@@ -129,7 +129,8 @@ class AnsweredChain:
         del results["method"]
         results["type"] = text_column(contracts["type"])
         results["expiry"] = _expiry_column(contracts["expiry"].tolist())
-        results["exercise_today"] = results["exercise_today"].cast(pa.bool_())
+        if "exercise_today" in self.chain.quotes:
+            results["exercise_today"] = results["exercise_today"].cast(pa.bool_())
         if quotes.roots and "root" not in map(str.lower, sheet.names):
             results["root"] = text_column(self._roots)
         return replace(
@@ -177,8 +178,8 @@ class AnsweredChain:
     def _json_quotes(self) -> Iterator[list[dict[str, Any]]]:
         chain, as_dict = self.chain, cache(Caution._asdict)
         columns = self._contracts() | {"root": self._roots} | chain.quotes
-        choices = columns["exercise_today"]
-        columns["exercise_today"] = np.where(np.isnan(choices), np.array(None), (choices == 1).astype(object))
+        if (choices := columns.get("exercise_today")) is not None:
+            columns["exercise_today"] = np.where(np.isnan(choices), np.array(None), (choices == 1).astype(object))
         if self.ids:
             columns = {"id": np.fromiter(self.ids, object)} | columns
         for start in range(0, len(self.quotes), _ROWS_PER_PART):

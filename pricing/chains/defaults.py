@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, Tag
+from pydantic import BeforeValidator, Field, PlainValidator, Tag, WithJsonSchema
 
+from pricing.analytics.greeks import greek_names
+from pricing.batch.figures import chosen_figures
 from pricing.chains.analysis import FitName
 from pricing.model.contract import OptionType
 from pricing.model.market import DividendModel
@@ -29,6 +31,8 @@ from pricing.requests.contracts import (
 from pricing.results import Units
 
 _WORD = BeforeValidator(as_word)
+_VOLATILITIES = ("bid_volatility", "mid_volatility", "ask_volatility", "volatility")
+_FIGURES = (*_VOLATILITIES, "model_price", *greek_names(2), "exercise_today")
 
 
 def _as_elsewhere(name: str) -> Any:
@@ -95,4 +99,11 @@ class ChainDefaults(Strict):
     expiry: Expiry | None = Field(None, description="For quotes that do not give theirs.")
     units: Annotated[Units, _WORD] = _as_elsewhere("units")
     order: Annotated[Whole, Field(ge=1, le=2)] = _as_elsewhere("order")
+    figures: Annotated[
+        Any, PlainValidator(lambda given: chosen_figures(given, _FIGURES)), WithJsonSchema({"type": "string"})
+    ] = Field(
+        None,
+        description="The figures wanted of each quote. Others are left out, and `order` follows from these. A list, "
+        f"or with commas, any of: {', '.join(_FIGURES)}.",
+    )
     settings: dict[str, Any] | None = Field(None, description="`accuracy`: `fast`, `standard` or `high`.")

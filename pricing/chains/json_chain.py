@@ -21,7 +21,7 @@ from pricing.tables.cells.columns import Distinct
 from pricing.tables.limits import Limits
 from pricing.tables.sheet import MOST_COLUMNS, Sheet, check_size, text_column
 
-_PARTS = ("defaults", "quotes", "fit")
+_PARTS = ("defaults", "quotes", "fit", "figures")
 _FIELDS = ("type", "strike", "expiry", "bid", "ask")
 _UNREAD = (False, math.nan, None, math.nan, math.nan)
 
@@ -92,8 +92,9 @@ def unpacked(payload: Any) -> tuple[list[Any], dict[str, Any]]:
     if not isinstance(defaults, dict | None):
         raise InvalidRequest("defaults", f'must be an object such as {{"rate": 0.05}}; got {quoted(defaults)}')
     given = {name: value for name, value in (defaults or {}).items() if value is not None}
-    if payload.get("fit") is not None and given.setdefault("fit", payload["fit"]) != payload["fit"]:
-        raise InvalidRequest("fit", "is given twice; keep one")
+    for name in ("fit", "figures"):
+        if payload.get(name) is not None and given.setdefault(name, payload[name]) != payload[name]:
+            raise InvalidRequest(name, "is given twice; keep one")
     return quotes, given
 
 

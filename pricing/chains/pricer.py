@@ -72,13 +72,13 @@ class ChainPricer:
         self, carry: Carry, is_call: Flags, strike: Array, expiry_of: Indices, volatilities: Array
     ) -> Array:
         """Of options that need not be among the quotes."""
-        return self._evaluate(PRICE, carry, _Options(is_call, strike, expiry_of), volatilities, "price").figures[
-            "price"
-        ]
+        return self._evaluate(PRICE, carry, _Options(is_call, strike, expiry_of), volatilities).figures["price"]
 
-    def greeks(self, carry: Carry, rows: Indices, volatilities: Array) -> Outcome:
+    def greeks(
+        self, carry: Carry, rows: Indices, volatilities: Array, figures: tuple[str, ...] | None = None
+    ) -> Outcome:
         """Takes no NaN."""
-        return self._evaluate(ALL_GREEKS, carry, rows, volatilities)
+        return self._evaluate(ALL_GREEKS, carry, rows, volatilities, figures)
 
     def implied(self, carry: Carry, rows: Indices, prices: Array) -> Implied:
         """Takes no NaN."""
@@ -107,11 +107,12 @@ class ChainPricer:
 
     def _figure(self, task: Task, name: str, carry: Carry, rows: Indices, volatilities: Array) -> Array:
         figure, is_known = np.full(len(rows), np.nan), ~np.isnan(volatilities)
-        figure[is_known] = self._evaluate(task, carry, rows[is_known], volatilities[is_known], name).figures[name]
+        figure[is_known] = self._evaluate(task, carry, rows[is_known], volatilities[is_known]).figures[name]
         return figure
 
-    def _evaluate(self, task: Task, carry: Carry, rows: Indices | _Options, given: Array, *figures: str) -> Outcome:
-        """All of the task's figures, unless some are named."""
+    def _evaluate(
+        self, task: Task, carry: Carry, rows: Indices | _Options, given: Array, figures: tuple[str, ...] | None = None
+    ) -> Outcome:
         return evaluate_columns(
             task,
             self._columns(task, carry, rows, given),
@@ -120,7 +121,7 @@ class ChainPricer:
             units=self.units if task is ALL_GREEKS else "raw",
             days_per_year=self.days_per_year,
             order=self.order if task is ALL_GREEKS else 1,
-            figures=figures or None,
+            figures=figures,
             pool=self.pool,
             on_progress=self.on_progress,
             most_seconds=self.most_seconds,

@@ -131,7 +131,7 @@ def fill_rows(
             out[INTRINSIC_VALUE, row] = max(0.0, option.sign * (option.spot - strike))
             continue
         greeks = Greeks(option.sign, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        if not exercise_now:
+        if not exercise_now and wanted >> DELTA:  # Every figure from DELTA on is a Greek or its step.
             greeks = greeks_of(own_events, timeline, option, centre, wanted, tolerance, memory)
         _write(out, row, greeks, strike, job == SECOND_ORDER, with_steps)
 

@@ -1,7 +1,8 @@
-"""`figures` on books and arrays."""
+"""`figures` on books, arrays and chains."""
 
 import csv
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,28 @@ def test_a_json_book_takes_figures_among_its_defaults(client):
 def test_the_command_takes_figures(capfd, flags):
     assert main(["greeks", str(EXAMPLE), *flags]) == 0
     assert next(csv.reader(io.StringIO(capfd.readouterr().out)))[-5:-3] == ["delta", "theta"]
+
+
+@pytest.mark.parametrize("names", [["mid_volatility", "delta", "charm"], ["model_price"], ["exercise_today"]])
+def test_a_chain_gives_what_is_named(client, names):
+    file, defaults = EXAMPLE.with_name("chain.csv"), EXAMPLE.with_name("chain_defaults.json").read_text()
+    whole, found = (
+        client.post("/chain", params={"defaults": defaults} | asked, content=file.read_bytes()).json()
+        for asked in ({"order": 2}, {"figures": ",".join(names)})
+    )
+    kept = {"type", "strike", "expiry", "bid", "ask", "root", *names, "warnings", "error"}
+    assert found == whole | {"quotes": [{name: quote[name] for name in kept} for quote in whole["quotes"]]}
+    chain = pricing.chain(file, **json.loads(defaults), figures=names)
+    assert list(chain.quotes) == names
+    assert chain.to_arrow().column_names[5 : 6 + len(names)] == [*names, "implied_spot"]
+
+
+def test_a_chain_refuses_an_unknown_figure(client):
+    quotes = [{"type": "put", "strike": 100, "expiry": 1, "bid": 5, "ask": 6}]
+    body = {"defaults": {"spot": 100, "rate": 0.05}, "quotes": quotes, "figures": ["price"]}
+    (fault,) = client.post("/chain", json=body).json()["errors"]
+    assert fault["field"] == "figures"
+    assert "model_price, delta" in fault["message"]
 
 
 @pytest.mark.parametrize("figures", [["delta"], [], "", 3, [None], [["price"]], {"price": True}])
