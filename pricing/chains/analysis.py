@@ -296,8 +296,8 @@ def _model_figures(
     rows = np.flatnonzero(~np.isnan(volatility) | has_ended)
     volatility = np.where(has_ended, 1.0, volatility)
     # The price judges the fit, so it is always needed.
-    names = wanted and ("price", *(name for name in greek_names(2) if name in wanted))
-    outcome = pricer.greeks(carry, rows, volatility[rows], names)
+    names = ("price", *(name for name in greek_names(2) if name in wanted)) if wanted else ()
+    outcome = pricer.greeks(carry, rows, volatility[rows], *names)
     figures = {}
     for name in names or ("price", *greek_names(pricer.order)):
         column = figures["model_price" if name == "price" else name] = np.full(len(quotes), np.nan)

@@ -72,13 +72,13 @@ class ChainPricer:
         self, carry: Carry, is_call: Flags, strike: Array, expiry_of: Indices, volatilities: Array
     ) -> Array:
         """Of options that need not be among the quotes."""
-        return self._evaluate(PRICE, carry, _Options(is_call, strike, expiry_of), volatilities).figures["price"]
+        return self._evaluate(PRICE, carry, _Options(is_call, strike, expiry_of), volatilities, "price").figures[
+            "price"
+        ]
 
-    def greeks(
-        self, carry: Carry, rows: Indices, volatilities: Array, figures: tuple[str, ...] | None = None
-    ) -> Outcome:
+    def greeks(self, carry: Carry, rows: Indices, volatilities: Array, *figures: str) -> Outcome:
         """Takes no NaN."""
-        return self._evaluate(ALL_GREEKS, carry, rows, volatilities, figures)
+        return self._evaluate(ALL_GREEKS, carry, rows, volatilities, *figures)
 
     def implied(self, carry: Carry, rows: Indices, prices: Array) -> Implied:
         """Takes no NaN."""
@@ -107,12 +107,11 @@ class ChainPricer:
 
     def _figure(self, task: Task, name: str, carry: Carry, rows: Indices, volatilities: Array) -> Array:
         figure, is_known = np.full(len(rows), np.nan), ~np.isnan(volatilities)
-        figure[is_known] = self._evaluate(task, carry, rows[is_known], volatilities[is_known]).figures[name]
+        figure[is_known] = self._evaluate(task, carry, rows[is_known], volatilities[is_known], name).figures[name]
         return figure
 
-    def _evaluate(
-        self, task: Task, carry: Carry, rows: Indices | _Options, given: Array, figures: tuple[str, ...] | None = None
-    ) -> Outcome:
+    def _evaluate(self, task: Task, carry: Carry, rows: Indices | _Options, given: Array, *figures: str) -> Outcome:
+        """All of the task's figures, unless some are named."""
         return evaluate_columns(
             task,
             self._columns(task, carry, rows, given),
@@ -121,7 +120,7 @@ class ChainPricer:
             units=self.units if task is ALL_GREEKS else "raw",
             days_per_year=self.days_per_year,
             order=self.order if task is ALL_GREEKS else 1,
-            figures=figures,
+            figures=figures or None,
             pool=self.pool,
             on_progress=self.on_progress,
             most_seconds=self.most_seconds,
