@@ -63,7 +63,8 @@ def run_file(
         _say(f"warning: {caution.message}")
     if warnings:
         first = min(warnings)
-        _say(f"warning: {len(warnings):,} rows have warnings, first row {first + 1}: {warnings[first][0].message}")
+        others = f" (one of {len(warnings):,} with warnings)" * (len(warnings) > 1)
+        _say(f"warning: row {first + 1}{others}: {warnings[first][0].message}")
     for row in sorted(refusals)[:_SHOWN_ERRORS]:
         _say(f"row {row + 1}: {refusals[row].field}: {refusals[row].message}")
     if refusals:

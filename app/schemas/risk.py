@@ -78,7 +78,9 @@ class TonightsItem(Labels):
     reason: Literal["expiry", "dividend", "carry"] | None = None
     is_in_doubt: bool | None = Field(None, description="Its mark cannot settle the choice; see its warnings.")
     dividend: float | None = Field(None, description="Tonight's, on all its shares.")
-    holding_cost: float | None = Field(None, description="What not exercising today would lose.")
+    holding_cost: float | None = Field(
+        None, description="What not exercising today would lose; if in doubt, at half the volatility."
+    )
     distance: float | None = Field(None, description="Of the spot from the strike, as a share of that.")
 
 

@@ -17,6 +17,7 @@ from pricing.chains import cautions, dividends, timing
 from pricing.chains.carry import Carry
 from pricing.chains.exercise import exercise_today, rests_on_noise, usual_last_chance
 from pricing.chains.fit import USUAL_ROUNDS, Fit, fit_carry, unfitted
+from pricing.chains.fitted_fields import expiry_fields, sized_points, surface_fields
 from pricing.chains.pairs import MOST_PAIRS
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes, at_rows
@@ -29,7 +30,7 @@ from pricing.engines.registry import engine_for
 from pricing.engines.settings import choice
 from pricing.errors import InvalidRequest, NotConverged, PricingError
 from pricing.model.market_validation import Points, make_market
-from pricing.model.ranges import RANGES, ROUNDING, checked
+from pricing.model.ranges import ROUNDING, checked
 from pricing.model.validation import make_contract
 from pricing.model.warnings import input_cautions
 from pricing.numerics import Array
@@ -173,7 +174,7 @@ class ChainJob:
             *(cautions.about_the_surface(quotes, smile, score.is_inside, name) if is_one_surface else ()),
         ]
         terms = self._terms | {
-            field: _sized(points)
+            field: sized_points(points)
             for field, points in (("dividends", found.dividends), ("events", found.events))
             if field in self._terms or points
         }
@@ -194,7 +195,7 @@ class ChainJob:
             all_inside_spread=_share(score.is_inside[is_testing]),
             dividends=found.dividends,
             events=found.events,
-            surface=stored and terms | _whole_curve(carry) | {"volatility_surface": stored},
+            surface=stored and terms | surface_fields(carry) | {"volatility_surface": stored},
             calendar_shortfall=arbitrage_free.calendar_shortfall(quotes, carry, surface, price, pricer)
             if surface
             else None,
@@ -276,7 +277,7 @@ class ChainJob:
                 inside_spread=_share(score.is_inside[is_here & score.is_judged]),
                 exercise_calls_up_to=max(calls, default=None),
                 exercise_puts_from=min(puts, default=None),
-                market=terms | _as_stated(carry, index),
+                market=terms | expiry_fields(carry, index),
             )
 
 
@@ -318,33 +319,6 @@ def _model_figures(
 
 def _share(flags: Flags) -> float | None:
     return float(flags.mean()) if len(flags) else None
-
-
-def _as_stated(carry: Carry, index: int) -> dict[str, Any]:
-    """What the fit sets of an expiry's market, as a contract's fields."""
-    expiry, yields = carry.expiries.item(index), carry.yields(index)
-    fields = {"spot": carry.spots.item(index), "expiry": expiry}
-    if carry.futures is not None:
-        return fields
-    if yields.is_flat and abs(yields.forwards[0]) <= RANGES["dividend_yield"].high:
-        return fields | {"dividend_yield": yields.forwards[0]}
-    points = [{"time": time, "rate": yields.average(time)} for time in (*yields.starts[1:], expiry)]
-    return fields | {"dividend_yield": points}
-
-
-def _whole_curve(carry: Carry) -> dict[str, Any]:
-    """The spot and the one yield curve of a surface, as a contract's fields."""
-    yields = carry.market.yields
-    times = (*yields.starts[1:], yields.starts[-1] + 1)
-    is_number = yields.is_flat and abs(yields.forwards[0]) <= RANGES["dividend_yield"].high
-    points = [{"time": time, "rate": yields.average(time)} for time in times]
-    return {"spot": carry.spot, "dividend_yield": yields.forwards[0] if is_number else points}
-
-
-def _sized(points: list[Point]) -> list[Point]:
-    """Dividends or events as a contract states them."""
-    sizes = ({name: point[name] for name in ("amount", "proportion", "move") if point.get(name)} for point in points)
-    return [{"time": point["time"], **size} for point, size in zip(points, sizes, strict=True) if size]
 
 
 def _among_all(quotes: Quotes, column: Array) -> Array:
