@@ -107,6 +107,7 @@ class Lanes:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         threads = settings.threads_per_worker
         self.light = Lane("light", threads, _LIGHT_QUEUE, 0, metrics)
+        self.light_books = Lane("light_book", threads, _LIGHT_QUEUE, 5, metrics)
         self.compiling = Lane("compiling", 4, _LIGHT_QUEUE, 5, metrics)
         self.heavy = Lane("heavy", threads, settings.max_queue, 10, metrics)
         self.books = Lane("book", threads, settings.max_queue, 5, metrics)
@@ -124,6 +125,14 @@ class Lanes:
         except _WouldCompile:
             return await self.compiling.run(work, request)
 
+    async def run_light_book(self, work: Callable[[], Result], request: Request, gone: threading.Event) -> Result:
+        """Runs repeatable `work` apart from single contracts, which would wait for every book in the queue."""
+        try:
+            return await self.light_books.run(lambda: _without_compiling(work), request, gone)
+        except _WouldCompile:
+            return await self.compiling.run(work, request, gone)
+
     def close(self) -> None:
-        for pool in (self.light.pool, self.compiling.pool, self.heavy.pool, self.books.pool, self.rows):
+        lanes = self.light, self.light_books, self.compiling, self.heavy, self.books
+        for pool in (*(lane.pool for lane in lanes), self.rows):
             pool.shutdown(cancel_futures=True)

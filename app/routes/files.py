@@ -88,15 +88,17 @@ async def _answer(
         if gone.is_set():
             raise ClientDisconnect
 
-    if len(body) <= (_LIGHT_BYTES // 16 if _PACKED.search(body, 0, 2000) else _LIGHT_BYTES):
-        book, kind = await lanes.run(read, LIGHT_SECONDS, request)
-    else:
-        book, kind = await lanes.books.run(read, request)
+    def begin() -> tuple[OpenFile, Format, PricedBook | None]:
+        """A light book is priced where it was read, since a second turn on a thread costs as much as its rows."""
+        book, kind = read()
+        stop_if_gone(0)
+        return book, kind, book.price(None, stop_if_gone) if book.seconds <= LIGHT_SECONDS else None
+
+    is_small = len(body) <= (_LIGHT_BYTES // 16 if _PACKED.search(body, 0, 2000) else _LIGHT_BYTES)
+    book, kind, priced = await (lanes.run_light_book if is_small else lanes.books.run)(begin, request, gone)
     with suppress(BufferError):  # An Arrow table still points into the body.
         body.clear()
-    if book.seconds <= LIGHT_SECONDS:
-        priced = await lanes.run(lambda: book.price(None, stop_if_gone), LIGHT_SECONDS, request)
-    else:
+    if priced is None:
         pool = lanes.rows if service.settings.threads_per_worker > 1 else None
         priced = await lanes.books.run(lambda: book.price(pool, stop_if_gone), request, gone)
 

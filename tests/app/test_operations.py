@@ -1,3 +1,4 @@
+import asyncio
 import json
 import re
 import socket
@@ -12,10 +13,13 @@ import numba
 import pytest
 from fastapi.testclient import TestClient
 
+import pricing
 from app.config import Settings
 from app.main import create_app
+from app.operations.lanes import INLINE_SECONDS, LIGHT_SECONDS
 from app.operations.serve import serve
 from benchmarks.server import SERVE, running
+from pricing.api.hosting import OpenBook
 from pricing.engines.approximations.quadratic import Quadratic
 from pricing.engines.lattice.binomial import Binomial
 from pricing.model.validation import make_contract
@@ -128,6 +132,56 @@ def test_a_book_stops_when_its_client_has_gone():
             wait_until(books_running)
         wait_until(lambda: '"status":499' in server.log.read_text())
         assert metric(server.send("/metrics")[1].decode(), "pricer_contracts_priced_total") == 0
+
+
+def held_light_books(monkeypatch):
+    """Each waits at its first report of progress. Gives what releases them, and a list of those that then went on."""
+    release, finished, price = threading.Event(), [], OpenBook.price
+
+    def held(book, pool, on_progress):
+        priced = price(book, pool, lambda rows: release.wait(20) and on_progress(rows))
+        finished.append(book)
+        return priced
+
+    monkeypatch.setattr(OpenBook, "price", held)
+    return release, finished
+
+
+def test_a_single_price_does_not_wait_for_light_books(monkeypatch):
+    tree, book = PUT | {"method": "binomial", "settings": {"steps": 2000}}, {"options": [PUT]}
+    assert INLINE_SECONDS < Binomial(steps=2000).work(make_contract(**PUT)) < LIGHT_SECONDS
+    with service(threads=1) as client, ThreadPoolExecutor(1) as pool:
+        wait_until(lambda: client.get("/readyz").status_code == 200)
+        client.post("/price", json=tree)
+        release, finished = held_light_books(monkeypatch)
+        held = pool.submit(client.post, "/price/batch", json=book)
+        wait_until(lambda: metric(client.get("/metrics").text, "pricer_busy_threads") or finished)
+        assert (client.post("/price", json=tree).status_code, finished) == (200, [])
+        release.set()
+        assert held.result().status_code == 200
+
+
+def test_a_light_book_stops_when_its_client_has_gone(monkeypatch):
+    pricing.price(**PUT | {"spot": [90, 100]})
+    release, finished = held_light_books(monkeypatch)
+    app, sent = create_app(Settings(precompile=False)), []
+    messages = [{"type": "http.request", "body": json.dumps({"options": [PUT]}).encode()}]
+    has_begun = threading.Event()
+    monkeypatch.setattr(release, "wait", lambda seconds, wait=release.wait: has_begun.set() or wait(seconds))
+
+    async def receive():
+        if messages:
+            return messages.pop()
+        await asyncio.to_thread(has_begun.wait)
+        asyncio.get_running_loop().call_later(0.01, release.set)  # After the loop has dealt with the disconnect.
+        return {"type": "http.disconnect"}
+
+    async def send(message):
+        sent.append(message.get("status"))
+
+    scope = {"type": "http", "method": "POST", "path": "/price/batch", "query_string": b"", "headers": []}
+    asyncio.run(app(scope, receive, send))
+    assert (sent[0], finished) == (499, [])
 
 
 def test_sigterm_finishes_requests_in_flight():
