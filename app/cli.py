@@ -1,8 +1,10 @@
 """The `american-options` command. Each subcommand imports what it needs, so that help is instant."""
 
 import argparse
+import gc
 import json
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -98,6 +100,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _WithoutPandas:
+    """Arrow imports pandas wherever it is installed, only to ask whether a list is a Series."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the command line does without pandas", name=name)
+
+
+def _set_up_process() -> None:
+    sys.meta_path.insert(0, _WithoutPandas())
+    # What is imported lives until the end, so the collector need not look at it, now or at exit.
+    gc.disable()
+    from app.commands.compiling import announce_compiling
+
+    gc.freeze()
+    gc.enable()
+    announce_compiling()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
     # The matrices here are tiny; a pool of BLAS threads in each worker would only compete with ours.
@@ -109,6 +130,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         flags = {name: getattr(given, name) for name in ("host", "port", "workers", "root_path")}
         serve({name: value for name, value in flags.items() if value is not None})
         return 0
+    if arguments is None:  # Called from Python, the process is not ours to change.
+        _set_up_process()
     if given.command == "compile":
         from pricing.api.hosting import compile_everything
 

@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from itertools import product
 from xml.etree import ElementTree
 
-from xlsxwriter.utility import xl_rowcol_to_cell
-
 from pricing.errors import too_large
 from pricing.tables.limits import Limits
 from pricing.tables.sheet import MOST_COLUMNS, UNCALCULATED
@@ -139,6 +137,8 @@ def _blocks(package: zipfile.ZipFile, part: str) -> Iterator[bytes]:
 
 def _numbered(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """With its place written into every cell. A row or cell that states none follows the one before."""
+    from xlsxwriter.utility import xl_rowcol_to_cell  # It is slow to import, and seldom needed.
+
     row = column = -1
 
     def with_place(tag: re.Match[bytes]) -> bytes:

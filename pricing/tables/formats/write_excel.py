@@ -11,9 +11,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-import xlsxwriter
-from xlsxwriter.utility import xl_col_to_name
-
 from pricing.errors import InvalidRequest, too_large
 from pricing.tables.sheet import cell_text
 
@@ -53,6 +50,8 @@ def write_excel(pages: dict[str, Page]) -> list[Any]:
 
 def _empty_workbook(pages: dict[str, Page]) -> zipfile.ZipFile:
     """Its only cells are a blank one in each date format, which tell those formats' numbers."""
+    import xlsxwriter  # It is slow to import, and most answers are no workbook.
+
     sink = io.BytesIO()
     with xlsxwriter.Workbook(sink, {"in_memory": True}) as workbook:
         workbook.set_properties({"created": datetime(2000, 1, 1)})  # The same book gives the same bytes.
@@ -67,6 +66,8 @@ def _empty_workbook(pages: dict[str, Page]) -> zipfile.ZipFile:
 
 
 def _sheet(empty: str, names: list[str], row_count: int, parts: Iterable[Iterable[Row]]) -> Iterator[bytes]:
+    from xlsxwriter.utility import xl_col_to_name
+
     head, blanks, tail = re.split("</?sheetData>", empty)
     styles: dict[type, str] = dict(zip(_DATE_FORMATS, re.findall(r' s="(\d+)"', blanks), strict=True))
     letters = list(map(xl_col_to_name, range(len(names))))

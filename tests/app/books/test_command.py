@@ -1,5 +1,7 @@
 import csv
 import io
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -46,3 +48,26 @@ def test_an_output_can_be_read_back_for_its_volatilities(capfd, tmp_path, suffix
 def test_a_book_that_cannot_be_run_exits_2_with_the_reason(capfd, arguments, words):
     status, _, err = run(capfd, "price", *arguments)
     assert (status, words in err) == (2, True)
+
+
+def priced_in_a_new_process(capfd, afterwards):
+    """What it says on standard error."""
+    _, rows, _ = run(capfd, "price", EXAMPLE)  # This also leaves its kernels on disk.
+    command = [sys.executable, "-c", f"import sys, numba, app.cli; app.cli.main(); {afterwards}", "price", EXAMPLE]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=EXAMPLE.parents[1])
+    assert list(csv.DictReader(io.StringIO(done.stdout))) == rows
+    return done.stderr
+
+
+def test_a_book_imports_only_what_it_needs(capfd):
+    modules = priced_in_a_new_process(capfd, "print(*sys.modules, file=sys.stderr)").split()
+    assert "pyarrow" in modules
+    assert not {"pandas", "scipy.linalg", "xlsxwriter", "pricing.chains", "pricing.positions"} & set(modules)
+
+
+def test_a_run_says_once_that_it_compiles_and_nothing_when_it_loads(capfd):
+    afterwards = "print('loaded', file=sys.stderr); numba.njit(lambda: 0)(); numba.njit(lambda: 1)()"
+    assert [line.split()[0] for line in priced_in_a_new_process(capfd, afterwards).splitlines()] == [
+        "loaded",
+        "compiling",
+    ]
