@@ -64,7 +64,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router)
     app.openapi = cache(partial(openapi.document, app, bool(settings.api_keys)))  # type: ignore[method-assign]
     app.add_middleware(RelativeRedirects)
-    app.add_middleware(Shortcut, routes=contracts.router.routes)
+    app.add_middleware(Shortcut, routes=[*contracts.router.routes, *batch.router.routes])
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -18,13 +18,14 @@ from benchmarks.report import hardware, table
 from benchmarks.server import Server, running
 from pricing.api.warmup import compile_everything
 
-_BASELINE = (sys.executable, "-m", "uvicorn", "benchmarks.baseline:app", "--no-access-log")
+_BASELINE = (sys.executable, "-m", "uvicorn", "benchmarks.bare_route:app", "--no-access-log")
 _PUT = {"type": "put", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "volatility": 0.2}
 _DIVIDEND_PUT = _PUT | {"dividends": [{"time": 0.5, "amount": 1}]}
 _HEAVY = [
     ("/price", _PUT | {"method": "binomial", "settings": {"steps": 30_000}}),
     ("/compare", _PUT),
-    # At `auto` this book would be light work.
+    # The first book is light work, and the second heavy.
+    ("/price/batch", {"defaults": _DIVIDEND_PUT, "options": [{}] * 500}),
     ("/price/batch", {"defaults": _DIVIDEND_PUT | {"method": "finite_difference"}, "options": [{}] * 500}),
 ]
 _HEAVY_CLIENTS = 60

@@ -48,8 +48,10 @@ def free_port() -> int:
 
 
 @contextmanager
-def running(command: Sequence[str] = SERVE, *, ready_path: str = "/readyz", **settings: object) -> Iterator[Server]:
-    """`command` gets `--port`; `settings` become PRICER_ variables."""
+def running(
+    command: Sequence[str] = SERVE, *, ready_path: str = "/readyz", root: Path = ROOT, **settings: object
+) -> Iterator[Server]:
+    """`command` gets `--port` and runs in `root`; `settings` become PRICER_ variables."""
     environment = {
         name: value
         for name, value in os.environ.items()
@@ -58,7 +60,7 @@ def running(command: Sequence[str] = SERVE, *, ready_path: str = "/readyz", **se
     environment |= {f"PRICER_{name.upper()}": str(value) for name, value in ({"precompile": False} | settings).items()}
     port = free_port()
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("wb") as log:
-        process = subprocess.Popen([*command, "--port", str(port)], cwd=ROOT, env=environment, stdout=log, stderr=log)
+        process = subprocess.Popen([*command, "--port", str(port)], cwd=root, env=environment, stdout=log, stderr=log)
         server = Server(process, port, Path(log.name))
         try:
             _wait_for(server, ready_path)

@@ -1,4 +1,4 @@
-"""Takes requests about one contract straight to their endpoint.
+"""Takes requests about one contract or a book straight to their endpoint.
 
 FastAPI's routing and dependency layers cost more than the price. These endpoints use neither, so they are declared to
 FastAPI for its documents and its 404s and 405s, and called from here.

@@ -25,6 +25,7 @@ POINT_FIELDS = {
 }
 """The fields that may hold a list of points, each with the names of a point's parts."""
 _TIMES, _LISTS_OF_TIMES = ("expiry", "earliest_exercise"), ("exercise_times",)
+_WITH_TIMES = (*POINT_FIELDS, *_TIMES, *_LISTS_OF_TIMES)
 _DAY_COUNT = choice(*DAYS_PER_YEAR)
 _PLAIN = {float, int, type(None)}
 _NO_CLOCK = Clock()
@@ -54,9 +55,12 @@ def clock_of(terms: Mapping[str, Any]) -> Clock:
 
 def in_years(terms: dict[str, Any]) -> InYears:
     """`terms` has every field, and is changed in place."""
-    clock, ex_dates, ends_a_day = clock_of(terms), [], False
+    clock = clock_of(terms)
     for name in CLOCK_FIELDS:
         del terms[name]
+    if clock is _NO_CLOCK and _PLAIN.issuperset(map(type, map(terms.get, _WITH_TIMES))):
+        return InYears(terms, clock, [])
+    ex_dates, ends_a_day = [], False
 
     def years(time: Any, field: str) -> Any:
         time = as_time(time, field, clock.days_per_year)

@@ -1,6 +1,7 @@
 """Rows that share a value, as small whole-number codes."""
 
 from collections.abc import Iterable, Iterator
+from struct import pack
 
 import numpy as np
 
@@ -12,7 +13,7 @@ _FEW = 4
 
 def same_code(code: int, rows: int) -> Indices:
     """A read-only column of one code, which takes no memory and which `combined` need not read."""
-    return np.ndarray(rows, np.int64, np.int64(code).tobytes(), strides=0)
+    return np.ndarray(rows, np.int64, pack("q", code), strides=0)
 
 
 def _varies(column: np.ndarray) -> bool:

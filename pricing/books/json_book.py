@@ -159,7 +159,7 @@ def _numbers(cells: list[Any], coded: Callable[[list[Any]], Distinct] | None = N
     if kinds <= _NUMBER_TYPES:
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells)) + 0.0
-            if not np.isnan(numbers).any():
+            if not np.count_nonzero(np.isnan(numbers)):
                 return numbers, Distinct([_ABSENT], same_code(0, len(cells)))
     own = [cell if type(cell) in _NUMBER_TYPES and abs(cell) < 1e300 else None for cell in cells]
     rest = [cell if number is None else _ABSENT for cell, number in zip(cells, own, strict=True)]

@@ -22,6 +22,8 @@ _STYLE_OF = {"exercise_times": "bermudan", "earliest_exercise": "american"}
 
 
 def check_defaults(task: Task, defaults: dict[str, Any], prefix: str = "") -> None:
+    if not defaults:
+        return
     check_partial(REQUEST_OF[task.name], defaults, prefix)
     if isinstance(defaults.get("expiry"), int | float):
         checked("expiry", defaults["expiry"], f"{prefix}expiry")
