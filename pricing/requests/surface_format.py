@@ -19,6 +19,8 @@ _PARTS = ("version", "valuation_date", "day_count", "forwards", "events", "smile
 _MEND = "send it as /chain wrote it"
 # Rounding to the digits that are written leaves a smile's mass and mean nearer to 1 than this.
 _DIGITS, _ROUNDING = 10, 1e-6
+# The fit holds each smile under the next by a penalty, to far less than this share of the price at the forward.
+_CALENDAR_SLACK = 0.01
 _MOST_LOGARITHM, _WIDTHS = 100.0, (1e-9, 20.0)
 
 
@@ -62,6 +64,10 @@ def _parsed(text: bytes) -> Surface:
     _require_at_most(len(given["smiles"]), MOST_SMILES, "smiles")
     smiles = tuple(_smile(f"smiles.{place}", own) for place, own in enumerate(given["smiles"]))
     _require((np.diff([smile.time for smile in smiles]) > 0).all(), "smiles", "must be in order of time")
+    prices = np.concatenate([smile.price(np.zeros(1)) for smile in smiles])
+    for place in range(1, len(smiles)):
+        is_rising = prices[place] > (1 - _CALENDAR_SLACK) * prices[place - 1] - _ROUNDING
+        _require(is_rising, f"smiles.{place}", "has less variance than the one before")
     forwards = _numbers("forwards", given["forwards"], 0.0, RANGES["spot"].high, MOST_POINTS, in_pairs=True)
     spans = np.diff(forwards[:, 0])
     is_curve = len(spans) and forwards[0, 0] == 0 and (spans >= 0).all() and spans[0] > 0 and spans[-1] > 0
@@ -87,8 +93,10 @@ def _smile(name: str, given: Any) -> Smile:
     _require(len(weights) == len(centres) == len(widths), name, "must have as many weights as centres and widths")
     moments = np.array([weights.sum(), weights @ np.exp(centres)])
     _require((np.abs(moments - 1) < _ROUNDING).all(), f"{name}.weights", "do not have a mass and a mean of 1")
-    _require(all(len(ends) == 2 and ends[0] <= ends[1] for ends in ranges), name, "must have two ends to each range")
-    return Smile(time, weights, centres, widths, *ranges)
+    _require(all(len(ends) == 2 for ends in ranges), name, "must have two ends to each range")
+    smile = Smile(time, weights, centres, widths, *ranges)
+    _require(smile.priced[0] <= smile.quoted[0] <= smile.quoted[1] <= smile.priced[1], name, "must price all it quotes")
+    return smile
 
 
 def _members(name: str, given: Any, parts: tuple[str, ...]) -> dict[str, Any]:

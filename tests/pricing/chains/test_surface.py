@@ -169,6 +169,8 @@ def test_reading_far_outside_or_on_another_day_is_warned_of():
         (lambda surface: surface["smiles"][0]["widths"].append("wide"), "smiles.0.widths"),
         (lambda surface: surface["smiles"][0]["centres"].pop(), "smiles.0"),
         (lambda surface: surface["forwards"].reverse(), "forwards"),
+        (lambda surface: surface["smiles"][1].update(priced=[0, 0]), "smiles.1"),
+        (lambda surface: surface["smiles"][2].update(surface["smiles"][0], time=0.5), "smiles.2"),
     ],
 )
 def test_a_damaged_surface_is_refused_by_name(client, damage, field):
