@@ -70,7 +70,7 @@ class DividendFit:
         self._times, self._scales = self._all_times[self._is_known], Scales.of(fits_spot)
         noise = np.diag(np.append(spot_error, errors)[self._is_known] ** 2) * _NOISE_FACTORS[:, None, None, None] ** 2
         covariances = self._scales.covariances(self._times, []) + noise
-        self._smooth = Smooth(covariances.reshape(-1, *covariances.shape[2:]), np.tile(self._scales.odds, len(noise)))
+        self._smooth = Smooth(np.concatenate(covariances), np.tile(self._scales.odds, len(noise)))
         self._sees_the_spot = not fits_spot or bool(self._is_known[0])
 
     def amounts(self, times: Array) -> Implied:

@@ -11,7 +11,7 @@ from pricing.chains.jumps import Smooth, alike
 from pricing.chains.pricer import ChainPricer
 from pricing.chains.quotes import Quotes
 from pricing.chains.smile import smile_of
-from pricing.model.events import Event
+from pricing.model.events import MOST_EVENT_SHARE, Event
 from pricing.model.ranges import RANGES
 from pricing.numerics import Array
 
@@ -42,7 +42,8 @@ class Variances:
         is_known = np.isfinite(volatility) & (carry.expiries > 0)
         self.times = carry.expiries[is_known]
         total = volatility[is_known] ** 2 * self.times
-        self._values = total - sum(move**2 * (time <= self.times) for time, move in carry.market.events)
+        known = sum(move**2 * (time <= self.times) for time, move in carry.market.events)
+        self._values = total - np.minimum(known, MOST_EVENT_SHARE * total)
         self._level = float(np.median(total / self.times)) if len(total) else np.nan
         covariances = [
             self._level**2 * _wandering(years, *scales) + np.diag((noise * total) ** 2)

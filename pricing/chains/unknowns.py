@@ -92,19 +92,17 @@ class Unknowns:
 
     def cautions(self, found: Found, volatility: Array, name: Namer) -> Iterator[Caution]:
         """`volatility` is each expiry's, at the forward."""
-        last = found.given.expiries.max(initial=0.0)
         for points, size, kind in ((found.dividends, "amount", "dividend"), (found.events, "move", "event")):
-            first = next((point for point in points if point["is_fitted"] and point["time"] <= last), None)
-            error = first and first["standard_error"]
-            if first and (error is None or (first[size] and error > _DOUBTFUL * first[size])):
-                message = (
-                    f"the quotes tell little of the first fitted {kind}'s {size}; see its standard_error, or give it"
-                )
-                yield Caution(f"uncertain_{kind}", message)
+            first = next((point for point in points if point["is_fitted"]), None)
+            if first and not first[size]:
+                message = f"the quotes show no {size} for the first fitted {kind}, so it counts as 0; check its time"
+                yield Caution(f"uncertain_{kind}", f"{message}, or give the {size}")
+            elif first and first["standard_error"] > _DOUBTFUL * first[size]:
+                message = f"the quotes tell little of the first fitted {kind}'s {size}; see its standard_error"
+                yield Caution(f"uncertain_{kind}", f"{message}, or give it")
         if self.finds_dates and not found.dividends:
-            yield Caution(
-                "no_dividend_found", "the forwards show no dividend; one too small to see is fitted as a yield"
-            )
+            message = "no dividend was found; one that is small, or that few expiries show, is fitted as a yield"
+            yield Caution("no_dividend_found", f"{message}. If the stock pays any, give them")
         named = np.array([point["time"] for point in found.events])
         if found.given.futures is None and (step := self._variances(found.given, volatility).unnamed(named)):
             start, end, move = step

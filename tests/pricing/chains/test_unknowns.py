@@ -7,8 +7,8 @@ import pytest
 
 import pricing
 from tests.pricing.chains.quantlib_chain import World
-from tests.pricing.chains.test_surface import codes, european, noisy
-from tests.pricing.tables.files import black_scholes
+from tests.pricing.chains.test_surface import codes, european, flat, noisy
+from tests.pricing.tables.files import RATE, black_scholes
 
 DAYS, STRIKES = (4, 11, 18, 25, 32, 60, 95, 150), (70, 75, 94, 96, 98, 100, 102, 104, 106)
 
@@ -93,3 +93,27 @@ def test_one_expiry_cannot_size_a_move():
     )
     chain = pricing.chain(**quotes, events=[{"time": 0.02}])
     assert (chain.events[0]["standard_error"], "uncertain_event" in codes(chain)) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("dividends", "amounts", "said"),
+    [("implied", [], "no_dividend_found"), ([{"time": 0.05}], [0], "uncertain_dividend")],
+)
+def test_calls_alone_tell_of_no_dividend(dividends, amounts, said):
+    quotes = european(flat, (30, 60, 90), (95, 100, 105))
+    calls = {name: quotes[name][::2] for name in ("type", "strike", "expiry", "bid", "ask")}
+    chain = pricing.chain(**quotes | calls, dividends=dividends)
+    assert ([paid["amount"] for paid in chain.dividends], said in codes(chain)) == (amounts, True)
+
+
+def test_a_dividend_that_passes_for_a_yield_is_not_silently_dropped():
+    def paying(sign, strike, years):
+        return black_scholes(sign, 100 - 0.3 * math.exp(-0.05 * RATE), strike, years, 0.3)[0]
+
+    chain = pricing.chain(**european(paying, (60,), range(90, 111, 2)), dividends=[{"time": 0.05}])
+    assert (chain.dividends[0]["amount"], "uncertain_dividend" in codes(chain)) == (0, True)
+
+
+def test_a_move_given_too_large_is_not_blamed_on_another_event():
+    chain = pricing.chain(**european(flat, DAYS, range(90, 111, 2)), events=[(2 / 365, 0.5)])
+    assert (codes(chain), chain.quote_warnings[0][-1].code) == ([], "events_scaled")
