@@ -1,8 +1,8 @@
 // A view that sends a file with its form to the service, and offers the answer for download.
 
 import { chartsReady } from "./charts.js";
-import { byId, element } from "./dom.js";
-import { exampleFile, onFiles, stem } from "./files.js";
+import { byId } from "./dom.js";
+import { exampleFile, onFiles, save, stem } from "./files.js";
 import { showState, startControls } from "./form/controls.js";
 import { clearFaults, showFaults } from "./form/faults.js";
 import { withOffers } from "./form/offers.js";
@@ -46,7 +46,7 @@ export class FileView {
     onFiles(this.#part("drop"), (files) => take(files, false).catch(report));
     this.#part("example").addEventListener("click", () => openExample().catch(report));
     for (const button of this.#download.root.querySelectorAll("button")) {
-      button.addEventListener("click", () => this.#save(button));
+      button.addEventListener("click", () => this.#saveTable(button));
     }
     this.ask();
   }
@@ -103,6 +103,11 @@ export class FileView {
     return failed ? failure(text) : plain(text);
   }
 
+  /** Names the download after the open file. */
+  save(blob, ending) {
+    save(blob, `${stem(this.#file)}-${ending}`);
+  }
+
   #refuse({ message, faults }) {
     const isAllMarked = faults.length > 0 && this.mark(faults).length === 0;
     const reason = isAllMarked ? "fill in or mend the marked fields." : message.replace(/^body: /, "");
@@ -116,15 +121,13 @@ export class FileView {
     return body;
   }
 
-  #save({ value: accept, dataset: { suffix } }) {
+  #saveTable({ value: accept, dataset: { suffix } }) {
     const { parts, faults } = this.#own.read();
     if (faults.length) return;
     this.#download.say(waiting("Writing the table…"));
     this.#download.run(async ({ exchange }) => {
       const { blob } = await exchange(this.#own.path, { body: this.#upload(parts), accept });
-      const link = element("a", { href: URL.createObjectURL(blob), download: `${stem(this.#file)}-answer${suffix}` });
-      link.click();
-      setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+      this.save(blob, `answer${suffix}`);
       this.#download.say();
     });
   }

@@ -25,6 +25,12 @@ export function onFiles(zone, take) {
 
 export const stem = (file) => file.name.replace(/\.\w+$/, "");
 
+export function save(blob, name) {
+  const link = element("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
 /** The object in a JSON file, or undefined for any other kind of file. */
 export async function jsonIn(file) {
   if (!/\.json$/i.test(file.name)) return undefined;

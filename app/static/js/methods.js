@@ -18,6 +18,7 @@ export const FEATURES = [
   { flag: "rate_curves", title: "Rate curves", isUsedBy: (own) => isCurve(own.rate, "rate") },
   { flag: "yield_curves", title: "Yield curves", isUsedBy: (own) => isCurve(own.dividend_yield, "rate") },
   { flag: "volatility_curves", title: "Volatility curves", isUsedBy: (own) => isCurve(own.volatility, "volatility") },
+  { flag: "events", title: "Events", isUsedBy: (own) => own.events?.some(({ move }) => move) },
   { flag: "earliest_exercise", title: "Earliest exercise", isUsedBy: (own) => own.earliest_exercise },
   { flag: "negative_rates", title: "Negative rates" },
   { flag: "two_boundaries", title: "Two boundaries" },

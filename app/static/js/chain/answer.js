@@ -7,20 +7,21 @@ import { showColumns } from "../files.js";
 import { BLANK, counted, level, percent } from "../format.js";
 import { byExpiry, expiryName } from "./expiries.js";
 import { smileFigure, termFigure } from "./figures.js";
-import { isBetterSold, showExercises, showQuotes, showRefused } from "./tables.js";
+import { isBetterSold, showExercises, showFitted, showQuotes, showRefused } from "./tables.js";
 
 const chartIn = (id) => byId(id).querySelector(".chart");
 const [smile, volatilities, carry] = ["smile", "term-volatility", "term-carry"].map(chartIn);
 const picker = byId("chain-expiry");
 const tableIn = (id) => byId(id).querySelector("table");
 let expiries = [];
+let hasSurface = false;
 
 function showExpiry(index) {
   const expiry = expiries[index];
   picker.selectedIndex = index;
   byId("earlier-expiry").disabled = index === 0;
   byId("later-expiry").disabled = index === expiries.length - 1;
-  draw(smile, () => smileFigure(expiry));
+  draw(smile, () => smileFigure(expiry, hasSurface, byId("all-strikes").checked));
   draw(volatilities, () => termFigure(expiries, expiry, "volatility", "At the forward", showExpiry));
   draw(carry, () => termFigure(expiries, expiry, "dividend_yield", "Yield to expiry", showExpiry));
   byId("smile-note").textContent = `Volatility ${percent(expiry.volatility)} at the forward, yield ` +
@@ -38,6 +39,7 @@ function showSummary(answer) {
     valuation_date: answer.valuation_date?.replace(/T(\d\d:\d\d):00/, " $1 "),
     spot: level(answer.spot),
     implied_spot: level(answer.implied_spot),
+    all_inside_spread: percent(answer.all_inside_spread, 1),
     inside_spread: percent(answer.inside_spread, 1),
   };
   for (const cell of byId("chain").querySelectorAll("[data-summary]")) {
@@ -72,7 +74,9 @@ export function showAnswer(answer) {
   const before = picker.value;
   expiries = sorted.expiries;
   for (const part of byId("chain").querySelectorAll(".answer")) part.hidden = part.matches(".card") && !expiries.length;
+  hasSurface = "surface" in answer;
   showSummary(answer);
+  byId("chain-fitted").hidden = !showFitted(tableIn("chain-fitted"), answer).length;
   byId("chain-refused").hidden = !refused.length;
   byId("refused-note").textContent = `${counted(refused.length, "quote")} could not be used.${atMost(refused.length)}`;
   showRefused(tableIn("chain-refused"), refused);
@@ -84,7 +88,9 @@ export function showAnswer(answer) {
 }
 
 export function startAnswer() {
-  picker.addEventListener("change", () => showExpiry(picker.selectedIndex));
+  for (const control of [picker, byId("all-strikes")]) {
+    control.addEventListener("change", () => showExpiry(picker.selectedIndex));
+  }
   byId("earlier-expiry").addEventListener("click", () => showExpiry(picker.selectedIndex - 1));
   byId("later-expiry").addEventListener("click", () => showExpiry(picker.selectedIndex + 1));
 }

@@ -4,26 +4,34 @@ import { Refusal } from "../api.js";
 import { byId } from "../dom.js";
 import { FileView } from "../file-view.js";
 import { jsonIn } from "../files.js";
+import { setEntry } from "../form/controls.js";
 import { addReadingInputs, forgetFile } from "../form/reading.js";
-import { plain, warning, warningsOf } from "../panel.js";
+import { warning } from "../panel.js";
+import { useMarket } from "../positions/positions.js";
 import { clearAnswer, showAnswer, startAnswer } from "./answer.js";
 import { chainForm, COLUMNS, fillChainForm, forgetLists, OF_ONE_FILE, readChainForm } from "./form.js";
+import { showWarnings } from "./warnings.js";
 
-const INVITATION = "Drop an option chain as you downloaded it, and enter the rate and the dividends. You get each " +
-  "expiry's smile, the carry that the quotes imply, and what to exercise today.";
-const NO_DIVIDENDS = "No dividends were entered. If there are any, enter them: they decide which calls to exercise.";
+const INVITATION = "Drop an option chain as you downloaded it, and enter the rate. You get an arbitrage-free " +
+  "surface, the carry and dividends that the quotes imply, and what to exercise today.";
 
 /** The example's made-up market must not pass to a real file. */
 let exampleDefaults = null;
+let surface = null;
 
 export const chain = new FileView("chain", {
   path: "chain",
   invitation: INVITATION,
   read: readChainForm,
   clear: clearAnswer,
-  show(answer, { hasDividends }) {
+  show(answer, { defaults }) {
     showAnswer(answer);
-    return [chain.tally(answer.quotes, "quote"), ...warningsOf(answer), ...(hasDividends ? [] : [plain(NO_DIVIDENDS)])];
+    showWarnings(answer);
+    byId("dividend-offer").hidden = Boolean(defaults.dividends) || defaults.cost_of_carry !== undefined;
+    surface = answer.surface;
+    byId("chain-surface").hidden = !surface;
+    byId("surface-underlying").value = answer.underlying ?? "";
+    return [chain.tally(answer.quotes, "quote")];
   },
 });
 
@@ -51,7 +59,27 @@ async function take(files, isExample) {
   chain.open(table, unused.length ? [warning(`these defaults were left out: ${unused.join(", ")}.`)] : []);
 }
 
+/** While an answer is on its way, the surface at hand is not the form's. */
+const isCurrent = () => byId("chain-answer").dataset.state === "current";
+
+function saveSurface() {
+  if (isCurrent()) chain.save(new Blob([JSON.stringify(surface)], { type: "application/json" }), "surface.json");
+}
+
+function sendSurface(event) {
+  event.preventDefault();
+  if (!isCurrent()) return;
+  useMarket({ underlying: byId("surface-underlying").value.trim(), market: surface });
+  location.hash = "positions";
+}
+
 export function startChain() {
+  byId("save-surface").addEventListener("click", saveSurface);
+  byId("chain-surface").addEventListener("submit", sendSurface);
+  byId("dividend-offer").querySelector("button").addEventListener("click", () => {
+    chainForm.elements.dividends.focus({ preventScroll: true });
+    setEntry(chainForm.elements.dividends, "implied");
+  });
   addReadingInputs(byId("chain-reading"), COLUMNS);
   startAnswer();
   chain.start(take, ["chain.csv", "chain_defaults.json"]);

@@ -36,6 +36,7 @@ export function openQuote({ market, type, strike, volatility, bid, ask, mid_vola
     // Only a quote with no time left has a price and no volatility.
     volatility: volatility ?? 0,
     dividends: market.dividends?.filter((paid) => !isLater(paid)),
+    events: market.events?.filter((event) => !isLater(event)),
     market_price: midVolatility == null ? null : Number(((bid + ask) / 2).toPrecision(12)),
   });
 }

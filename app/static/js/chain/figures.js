@@ -5,6 +5,7 @@ import { caption, figure, level, percent } from "../format.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
 const MOST_LARGE_MARKERS = 60;
+const [NEAR_DELTA, FEWEST_NEAR] = [0.03, 5];
 
 const inPercent = (decimal) => (decimal == null ? null : 100 * decimal);
 const percentAxis = (title) => ({ title, ticksuffix: "%" });
@@ -56,12 +57,21 @@ function volatilityRange(band, smile) {
   return [Math.max(0, low - margin), high + margin];
 }
 
-export function smileFigure(expiry) {
-  const { quotes, forward } = expiry;
+/** By delta, which allows for the time, the skew and any event. */
+function nearTheMoney(expiry) {
+  const near = outsideQuotes(expiry).filter(({ delta }) => Math.abs(delta) >= NEAR_DELTA);
+  if (near.length < FEWEST_NEAR) return expiry.quotes;
+  return expiry.quotes.filter(({ strike }) => strike >= near[0].strike && strike <= near.at(-1).strike);
+}
+
+export function smileFigure(expiry, isSurface, isWhole) {
+  const { forward, market } = expiry;
+  const quotes = isWhole ? expiry.quotes : nearTheMoney(expiry);
   const strikes = new Map(quotes.filter((own) => own.volatility != null).map((own) => [own.strike, own.volatility]));
-  const banded = outsideQuotes(expiry);
+  const banded = outsideQuotes({ quotes, market });
   const band = bandTrace(banded);
-  const smile = line("Volatility", [...strikes.keys()], [...strikes.values()].map(inPercent), "accent", { width: 1.5 });
+  const name = isSurface ? "Surface" : "Volatility";
+  const smile = line(name, [...strikes.keys()], [...strikes.values()].map(inPercent), "accent", { width: 1.5 });
   const mids = [["put", "series-1", "circle"], ["call", "series-0", "diamond"]]
     .map((look) => midTrace(quotes, banded, ...look));
   return {

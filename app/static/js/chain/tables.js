@@ -1,12 +1,14 @@
-// The chain's tables: one expiry's quotes, and what to exercise today.
+// The chain's tables: one expiry's quotes, fitted dividends and events, and what to exercise today.
 
 import { fixed, money, MOST_SHOWN, NOTE, numbers } from "../columns.js";
 import { element } from "../dom.js";
-import { BLANK, caption, percent } from "../format.js";
+import { BLANK, caption, figure, percent } from "../format.js";
 import { fillTable } from "../table.js";
 import { canOpen, expiryName, openQuote } from "./expiries.js";
 
 const FIRST_STRIKES = 10;
+// A fitted size is rough where its standard error passes this share of it.
+const ROUGH = 0.1;
 
 export const isBetterSold = (quote) => quote.warnings.some(({ code }) => code === "sell_instead");
 
@@ -44,6 +46,35 @@ export function showQuotes(table, { quotes, forward }) {
 }
 
 export const showRefused = (table, quotes) => fillTable(table, REFUSED, quotes.slice(0, MOST_SHOWN));
+
+function sureness({ size, standard_error: error }) {
+  if (error == null) return "Unknown: the quotes say nothing of it";
+  if (size <= 2 * error) return "Cannot be told from zero";
+  return error > ROUGH * size ? "Rough" : "Firm";
+}
+
+const timeName = (expiry) => expiryName({ expiry });
+
+function dateOf({ time, earliest, latest }) {
+  return timeName(time) + (earliest === latest ? "" : `, or any from ${timeName(earliest)} to ${timeName(latest)}`);
+}
+
+/** Returns the rows. */
+export function showFitted(table, { dividends, events }) {
+  const rows = [
+    ...events.map((own) => ({ ...own, kind: "Event's move", size: own.move, written: percent })),
+    ...dividends.map((own) => ({ ...own, kind: "Dividend", size: own.amount, written: (cash) => figure(cash, 2) })),
+  ].filter((row) => row.is_fitted);
+  const sized = (title, field) => ({ ...numbers(title, field, String), text: (row) => row.written(row[field]) });
+  fillTable(table, [
+    { title: "What", key: (row) => row.kind },
+    { title: "Date", key: (row) => String(row.time), text: dateOf },
+    sized("Size", "size"),
+    sized("Standard error", "standard_error"),
+    { title: "How sure the size is", key: sureness },
+  ], rows);
+  return rows;
+}
 
 function strikeList(quotes) {
   const buttons = (some) => some.map((quote) => strikeOf(quote, isBetterSold(quote) ? "*" : ""));

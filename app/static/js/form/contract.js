@@ -1,7 +1,7 @@
 // From the form's entries to the contract that the service takes.
 
 import { isDate, localDate, yearsToDrop, yearsUntil } from "../time.js";
-import { fieldReader, readDividends, readLevel } from "./market.js";
+import { fieldReader, readDividends, readEvents, readLevel } from "./market.js";
 import { moment, number, percentFrom, settingOf, time, times } from "./parse.js";
 import { settingSchemas } from "./settings.js";
 
@@ -11,7 +11,7 @@ const pointsOf = (value) => (Array.isArray(value) ? value : []);
 export const volatilitiesOf = ({ volatility }) => [volatility].flat().map((each) => each.volatility ?? each);
 
 function isDated({ expiry, earliest_exercise: earliest, exercise_times: exercises = [], ...market }) {
-  const points = [market.dividends, market.volatility, market.rate, market.dividend_yield].flatMap(pointsOf);
+  const points = Object.values(market).flatMap(pointsOf);
   return [expiry, earliest, ...exercises, ...points.map((each) => each.time)].some(isDate);
 }
 
@@ -33,6 +33,7 @@ export function readContract(entries) {
     dividend_yield: readLevel(entries, read, "dividend_yield", false),
     cost_of_carry: read("cost_of_carry", percentFrom(-200, 200), false),
     dividends: readDividends(entries, read),
+    events: readEvents(entries, read),
     dividend_model: entries.get("dividend_model") === "spot" ? undefined : entries.get("dividend_model"),
     exercise_times: read("exercise_times", times, false),
     earliest_exercise: read("earliest_exercise", time, false),

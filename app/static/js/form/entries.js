@@ -2,7 +2,7 @@
 
 import { LISTS } from "./rows.js";
 
-const IN_PERCENT = ["volatility", "rate", "dividend_yield", "cost_of_carry", "proportion"];
+const IN_PERCENT = ["volatility", "rate", "dividend_yield", "cost_of_carry", "proportion", "move"];
 
 /** Twelve digits leave out the dust of 0.07 * 100, and move no price. */
 export const asPercent = (decimal) => Number((100 * decimal).toPrecision(12));

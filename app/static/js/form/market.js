@@ -1,4 +1,4 @@
-// Reads the fields that the forms share: numbers or curves, and dividends.
+// Reads the fields that the forms share: numbers or curves, dividends and events.
 
 import { number, percentFrom, time, Unreadable } from "./parse.js";
 import { filledRows } from "./rows.js";
@@ -38,11 +38,20 @@ function share(text) {
   return decimal;
 }
 
-export function readDividends(entries, read) {
+/** A chain can fit a size that is left out. */
+export function readDividends(entries, read, needsSize = true) {
   const dividends = filledRows(entries, "dividends").map(([date, amount, proportion], index) => ({
     time: read(`dividends.${index}.time`, time, true, date),
-    amount: read(`dividends.${index}.amount`, number, !proportion.trim(), amount),
+    amount: read(`dividends.${index}.amount`, number, needsSize && !proportion.trim(), amount),
     proportion: read(`dividends.${index}.proportion`, share, false, proportion),
   }));
   return dividends.length ? dividends : undefined;
+}
+
+export function readEvents(entries, read, needsSize = true) {
+  const events = filledRows(entries, "events").map(([date, move], index) => ({
+    time: read(`events.${index}.time`, time, true, date),
+    move: read(`events.${index}.move`, percentFrom(0, 200), needsSize, move),
+  }));
+  return events.length ? events : undefined;
 }

@@ -10,8 +10,8 @@ function choicesIn({ field, message }) {
   return listed(/quote dates:|quote times:|last trade in it/, /\d{4}-\d\d-\d\d(T[\d:.+-]+)?/g);
 }
 
-function offer(input, choice) {
-  const button = element("button", { type: "button" }, choice);
+function offer(input, choice, title = choice) {
+  const button = element("button", { type: "button" }, title);
   button.addEventListener("click", () => {
     input.focus({ preventScroll: true });
     setEntry(input, choice);
@@ -23,9 +23,11 @@ function offer(input, choice) {
 export function withOffers(form, fault) {
   const input = form.elements.namedItem(fault.field);
   const buttons = choicesIn(fault).map((choice) => offer(input, choice));
+  if (input?.name === "smile") buttons.push(offer(input, "quotes", "Go on without a surface"));
   const mend = input ? "type it here, or name its column under “Reading the file”" : "type its header here";
   const isAsked = input || form.elements.namedItem(`columns.${fault.field}`);
   const worded = fault.message
+    .replace(", or leave smile as quotes", "")
     .replace(/give it as a default, or in each underlying's market/, "type it here")
     .replace(/give it as a default[^(]*|(?<=has no column; )name the column with columns.*/, `${mend} `);
   return {

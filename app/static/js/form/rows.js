@@ -1,4 +1,4 @@
-// The lists of a form: dividends, and the points of a curve. Each row is a few inputs.
+// The lists of a form: dividends, events, and the points of a curve. Each row is a few inputs.
 
 import { element } from "../dom.js";
 
@@ -18,6 +18,13 @@ export const LISTS = {
       { name: "ex_date", part: "time", hint: "ex-date or years", label: "Ex-date" },
       { name: "amount", part: "amount", hint: "cash", label: "Dividend amount" },
       { name: "proportion", part: "proportion", hint: "%", label: "Dividend's percent of the spot" },
+    ],
+  },
+  events: {
+    kind: "event",
+    cells: [
+      { name: "events.time", part: "time", hint: "date or years", label: "Event's date" },
+      { name: "events.move", part: "move", hint: "move, %", label: "Event's move, as a standard deviation" },
     ],
   },
   volatility: points("volatility", "Volatility"),
