@@ -54,7 +54,7 @@ def _field_parameters() -> list[dict[str, Any]]:
         description = field["description"]
         if name in (*CURVE_FIELDS, *LIST_FIELDS):
             branches = [{"type": "number"}] * (name in CURVE_FIELDS) + [{"type": "string", "pattern": r"^\["}]
-            branches += [{"type": "string", "enum": ["implied"]}] * (name == "dividends")
+            branches += [{"type": "string", "pattern": "^implied$"}] * (name == "dividends")
             description += " Write a list as JSON."
         if name != "settings":
             parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))
