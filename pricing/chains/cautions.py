@@ -119,13 +119,13 @@ def about_the_surface(quotes: Quotes, smile: Smile, is_inside: Flags, name: Name
         message = f"fewer than {_FEWEST_STRIKES} strikes are quoted on both sides at {_listed(thin, name)}"
         yield Caution("thin_smile", f"{message}, so the smile there is mostly assumed")
     if np.count_nonzero(strikes) == 1:
-        yield Caution("one_expiry", "only one expiry has quotes, so the surface assumes its volatility for all others")
+        yield Caution("one_expiry", "only one expiry has quotes, so nothing is known of the volatility at any other")
     is_lone = is_quoted & (quotes.bid == quotes.ask)
     if is_lone.sum() > is_quoted.sum() / 2:
         message = "the quotes have no spread to lie in, so the surface passes near them and inside_spread says little"
         yield Caution("no_spreads", message)
     elif (share := np.mean(~is_inside[is_quoted])) > _MOST_MISSED:
-        message = f"no arbitrage-free surface was found within {share:.0%} of the spreads; those quotes may be stale"
+        message = f"the arbitrage-free surface misses {share:.0%} of the quotes; those may be stale"
         yield Caution("quotes_conflict", f"{message}, or the rate or dividends wrong. Each has outside_spread")
 
 

@@ -31,14 +31,16 @@ class Smooth(NamedTuple):
 
     def size(self, values: Array, effects: Array, prior: Array) -> Sized:
         """`effects` has a column for each jump: what one unit of it adds to each value. `prior` is their covariance."""
-        covariances = self.covariances + effects @ prior @ effects.T
-        weights = np.linalg.solve(covariances, values)
+        shared = prior @ effects.T
+        covariances = self.covariances + effects @ shared
+        solved = np.linalg.solve(covariances, np.column_stack([values, shared.T]))
+        weights, sizes = solved[:, :, 0], solved[:, :, 0] @ shared.T
         evidence = self.odds - 0.5 * (weights @ values + np.linalg.slogdet(covariances)[1])
-        best, shared = int(np.argmax(evidence)), prior @ effects.T
-        variances = np.diag(prior - shared @ np.linalg.solve(covariances[best], shared.T))
-        return Sized(
-            shared @ weights[best], np.sqrt(np.maximum(variances, 0.0)), evidence.item(best), best, weights[best]
-        )
+        best, chances = int(np.argmax(evidence)), np.exp(evidence - evidence.max())
+        # Another choice may be nearly as likely, and size the jumps otherwise: that the spot is off, say.
+        variances = np.diag(prior) - np.einsum("ji,cij->cj", shared, solved[:, :, 1:]) + (sizes - sizes[best]) ** 2
+        errors = np.sqrt(np.maximum(chances @ variances / chances.sum(), 0.0))
+        return Sized(sizes[best], errors, evidence.item(best), best, weights[best])
 
     def search(self, values: Array, effects: Array, deviation: float) -> tuple[Array, Array, Array]:
         """For each column of `effects` alone: its size, its standard error, and its gain in evidence over no jump."""

@@ -1,6 +1,7 @@
 """Dividends and earnings moves that the chain is not told, in markets that QuantLib and Black and Scholes made."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,3 +118,11 @@ def test_a_dividend_that_passes_for_a_yield_is_not_silently_dropped():
 def test_a_move_given_too_large_is_not_blamed_on_another_event():
     chain = pricing.chain(**european(flat, DAYS, range(90, 111, 2)), events=[(2 / 365, 0.5)])
     assert (codes(chain), chain.quote_warnings[0][-1].code) == ([], "events_scaled")
+
+
+def test_the_standard_error_of_tonights_dividend_allows_for_a_stale_spot():
+    """The example was made with 0.90, on a spot 0.08 above the one that it states."""
+    (first, *_) = pricing.chain(
+        Path(__file__).parents[3] / "examples/chain.csv", rate=0.04, dividends="implied"
+    ).dividends
+    assert abs(first["amount"] - 0.9) < 2.5 * first["standard_error"] < 0.2
