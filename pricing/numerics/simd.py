@@ -105,6 +105,13 @@ def _total(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INDEX(0))
 
 
+def _folded(distance: int) -> Any:
+    """One round of `total` for two vectors at once. Lanes with the bit `distance` set get the second's sums."""
+    own = [lane + WIDTH * bool(lane & distance) for lane in range(WIDTH)]
+    orders = [ir.Constant(ir.VectorType(_INDEX, WIDTH), [lane ^ bit for lane in own]) for bit in (0, distance)]
+    return _function(_lanes, lambda builder, a, b: builder.fadd(*(builder.shuffle_vector(a, b, o) for o in orders)))
+
+
 def _largest(builder: Any, vector: Any) -> Any:
     for distance in (4, 2, 1):
         other = _shuffle(builder, vector, [lane ^ distance for lane in range(WIDTH)])
@@ -136,12 +143,14 @@ _define(abs, _lanes, lambda builder, a: _call(builder, "fabs", a), (_LanesType,)
 
 splat = _function(_lanes, lambda builder, a: a)
 sqrt = _function(_lanes, lambda builder, a: _call(builder, "sqrt", a))
+floor = _function(_lanes, lambda builder, a: _call(builder, "floor", a))
 fma = _function(_lanes, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
 where = _function(_lanes, lambda builder, mask, a, b: builder.select(mask, a, b))
 # Both keep a NaN in their first argument.
 at_least = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 at_most = _function(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 total = _function(types.float64, _total)
+fold_4, fold_2, fold_1 = map(_folded, (4, 2, 1))
 largest = _function(types.float64, _largest)
 some = _function(types.boolean, lambda builder, m: builder.icmp_unsigned("!=", _bits(builder, m), ir.IntType(WIDTH)(0)))
 every = _function(types.boolean, lambda builder, m: builder.icmp_signed("==", _bits(builder, m), ir.IntType(WIDTH)(-1)))

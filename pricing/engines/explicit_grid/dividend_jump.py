@@ -16,7 +16,25 @@ from pricing.engines.explicit_grid.grid import (
 from pricing.engines.explicit_grid.kinks import FirstSteps, correct_ramp, correct_wipeout, is_inner
 from pricing.engines.explicit_grid.timeline import CASH_AFTER, CASH_BEFORE, SHIFT, STOCK_AFTER, STOCK_BEFORE
 from pricing.numerics.jit import inlined, subroutine
-from pricing.numerics.simd import WIDTH, Memory, at_least, at_most, fma, load, load_at, some, store, total, where
+from pricing.numerics.simd import (
+    WIDTH,
+    Lanes,
+    Memory,
+    at_least,
+    at_most,
+    floor,
+    fma,
+    fold_1,
+    fold_2,
+    fold_4,
+    from_row,
+    load,
+    load_at,
+    scratch,
+    some,
+    store,
+    where,
+)
 from pricing.numerics.simd_math import LANE, log
 
 # Row k holds the coefficients of t^k in the Lagrange weights of eight nodes, t being measured from their middle.
@@ -132,18 +150,32 @@ def interpolate(old: Grid, new: Grid, jump: Jump, boundary: Boundary, inward: in
         else:
             x = fma(load(LANE, 0) + row * WIDTH, new.h, new.origin)
         store(new.time_values, row, at_most(at_least((x - old.origin) * per_cell, least), most))
-    for i in range(new.first * WIDTH, new.end * WIDTH):
-        below = int(new.time_values[i])
-        t = new.time_values[i] - below - 0.5
-        weights = load(_LAGRANGE, WIDTH - 1)
-        for power in range(WIDTH - 2, -1, -1):
-            weights = fma(weights, t, load(_LAGRANGE, power))
-        new.time_values[i] = total(weights * load_at(G, below - 3))
+    offsets = scratch(1)
     for row in range(new.first, new.end):
+        cells = from_row(new.time_values, row)
+        store(offsets, 0, load(cells, 0) - floor(load(cells, 0)) - 0.5)
+        # Eight totals at once take half the work of one after another.
+        time_value = fold_1(_four_sums(G, cells, offsets, 0), _four_sums(G, cells, offsets, 1))
         after = at_least(load(new.nodes, row) - jump.shift, 0.0)
-        time_value = where(after < lowest, fma(after, low_slope, low_level), load(new.time_values, row))
+        time_value = where(after < lowest, fma(after, low_slope, low_level), time_value)
         time_value = where(after > highest, fma(after, high_slope, high_level), time_value)
         store(new.time_values, row, where((after > zero_from) & (after < zero_to), 0.0, time_value))
+
+
+@inlined
+def _four_sums(G: Memory, cells: Memory, offsets: Memory, i: int) -> Lanes:
+    return fold_2(
+        fold_4(_terms(G, cells[i], offsets[i]), _terms(G, cells[i + 4], offsets[i + 4])),
+        fold_4(_terms(G, cells[i + 2], offsets[i + 2]), _terms(G, cells[i + 6], offsets[i + 6])),
+    )
+
+
+@inlined
+def _terms(G: Memory, cell: float, t: float) -> Lanes:
+    weights = load(_LAGRANGE, WIDTH - 1)
+    for power in range(WIDTH - 2, -1, -1):
+        weights = fma(weights, t, load(_LAGRANGE, power))
+    return weights * load_at(G, int(cell) - 3)
 
 
 @subroutine

@@ -14,6 +14,10 @@ from pricing.engines.own_curves import MarketsWithOwnCurves, shared_markets
 from pricing.model.market import Market
 from pricing.numerics import Array, Indices
 
+# The share of the time that leaving out each figure saves, measured on listed contracts.
+_PARTS_OF_PRICE = {layout.CRITICAL_PRICE: 0.5, layout.EUROPEAN_PRICE: 0.1}
+_PARTS_OF_GREEKS = {layout.PRICE: 0.1, layout.VEGA: 0.25, layout.RHO: 0.2, layout.DIVIDEND_RHO: 0.2}
+
 
 class GridPricer(ColumnPricer):
     def __init__(self, markets: Sequence[Market], accuracy: str) -> None:
@@ -35,7 +39,11 @@ class GridPricer(ColumnPricer):
         return is_usual(self._outlines.of(columns, rows))
 
     def seconds(self, columns: Columns, rows: Indices, question: Question) -> Array:
-        return seconds_for(self._outlines.of(columns, rows), question, self._accuracy)
+        seconds: Array = seconds_for(self._outlines.of(columns, rows), question, self._accuracy)
+        if question.is_implied:
+            return seconds
+        parts = _PARTS_OF_GREEKS if question.order else _PARTS_OF_PRICE
+        return seconds * (1.0 - sum(share for figure, share in parts.items() if not self._wanted >> figure & 1))
 
     def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
         self._fill(columns, rows, jobs.PRICE_AND_BOUNDARY, False, out)
