@@ -50,11 +50,13 @@ def _field_parameters() -> list[dict[str, Any]]:
     """Each of the defaults as a parameter of its own."""
     parameters = []
     for name, field in ChainDefaults.model_json_schema()["properties"].items():
-        branches = [own for own in field.get("anyOf") or field.get("oneOf") or [field] if own.get("type") != "null"]
+        choices = field.get("anyOf") or field.get("oneOf") or [field]
+        branches: list[dict[str, Any]] = [own for own in choices if own.get("type") != "null"]
         description = field["description"]
         if name in (*CURVE_FIELDS, *LIST_FIELDS):
             branches = [{"type": "number"}] * (name in CURVE_FIELDS) + [{"type": "string", "pattern": r"^\["}]
-            branches += [{"type": "string", "pattern": "^implied$"}] * (name == "dividends")
+            if name == "dividends":
+                branches.append({"type": "string", "enum": ["implied"]})
             description += " Write a list as JSON."
         if name != "settings":
             parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))
