@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pricing.analytics import compare as comparison
 from pricing.analytics import policy_value as policy
 from pricing.analytics.boundary import trace
+from pricing.analytics.price import value
 from pricing.api.arguments import InYears, in_years, times_left
 from pricing.batch import broadcast
 from pricing.batch.surfaces import STAND_IN, view_for
@@ -104,6 +105,8 @@ _DEFAULTS: dict[str, Any] = dict.fromkeys(Terms.__annotations__) | {
     "dividend_model": "spot",
     "method": "auto",
 }
+_REQUIRED = {"type", "spot", "strike", "expiry", "rate"}
+_FLAT, _SCALARS = {*_REQUIRED, "dividend_yield", "cost_of_carry", "style"}, {float, int, str}
 
 
 def price(
@@ -122,6 +125,10 @@ def price(
     element of an array raises, and a table's row gives NaN, with its error in `details["refusals"]` by flat index.
     `on_error` chooses either for both. `figures` names those wanted; the others are not computed, and are None.
     """
+    if table is figures is on_error is None and _is_plain(terms, volatility):
+        # Looking for dates, arrays and surfaces would take a fifth of such a call.
+        contract = make_contract(volatility=volatility, **terms)  # type: ignore[arg-type, misc]
+        return value(contract, engine_for(contract))
     return _answer(PRICE, table, terms, {"volatility": volatility}, figures, on_error, threads)
 
 
@@ -247,6 +254,15 @@ def risk(
     return tables.risk(table, positions, markets, {**(defaults or {}), **terms, "scenarios": scenarios}, threads)
 
 
+def _is_plain(terms: Mapping[str, Any], volatility: object) -> bool:
+    """Whether it is one flat contract with its expiry in years, left to `auto`."""
+    return (
+        _REQUIRED <= terms.keys() <= _FLAT
+        and type(terms["expiry"]) is not str
+        and _SCALARS.issuperset(map(type, (volatility, *terms.values())))
+    )
+
+
 def _answer(
     task: Task,
     table: Any,
@@ -259,7 +275,7 @@ def _answer(
     if table is not None:
         from pricing.api import tables
 
-        given = {name: value for name, value in {**terms, **own, "figures": figures}.items() if value is not None}
+        given = {name: term for name, term in {**terms, **own, "figures": figures}.items() if term is not None}
         return tables.book(task, table, given, on_error or "nan", threads)
     filled, clock, cautions = _in_years(terms, own)
     filled["days_per_year"] = clock.days_per_year

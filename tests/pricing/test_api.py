@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -99,3 +100,27 @@ def test_compare_runs_every_method_and_survives_refusals():
         == pricing.price(**PUT, dividend_yield=0.01, method="quadratic").price - answer.reference_price
     )
     assert results["quadratic"].seconds > 0
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"type": " C ", "dividend_yield": 0.08, "style": "european"},
+        {"cost_of_carry": -0.02, "rate": -0.01},
+        {"volatility": 20},
+        {"expiry": "P30D"},
+        {"expiry": 0},
+        {"spot": -1},
+        {"rate": "5%"},
+        {"style": "perpetual"},
+    ],
+)
+def test_a_plain_call_is_answered_as_one_with_more_keywords(changes):
+    def answer(**more):
+        try:
+            return replace(pricing.price(**PUT | changes, **more), cache=None)
+        except pricing.PricingError as error:
+            return type(error), str(error)
+
+    assert answer() == answer(method="auto")
