@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from pricing.errors import InvalidRequest, PricingError, field_name, quoted, suggestion
 from pricing.model.ranges import RANGES
-from pricing.requests.contracts import BRANCHES, PARTS
+from pricing.requests.contracts import BRANCHES, PARTS, PriceRequest
 from pricing.requests.encoding import NotJson, from_json
 from pricing.requests.surface_format import FIELD
 
@@ -35,7 +35,11 @@ def validated(model: type[Model], payload: Any) -> Model:
     try:
         return model.model_validate(payload)
     except ValidationError as error:
-        raise _problem(model, error.errors(include_url=False)) from None
+        faults = error.errors(include_url=False)
+        # A surface may stand in for it, so the model cannot require it.
+        if issubclass(model, PriceRequest) and type(payload) is dict and not payload.keys() & {"volatility", FIELD}:
+            faults.append(ErrorDetails(type="missing", loc=("volatility",), msg="", input=None))
+        raise _problem(model, faults) from None
 
 
 def check_partial(model: type[BaseModel], payload: dict[str, Any], prefix: str = "") -> None:
