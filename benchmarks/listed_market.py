@@ -72,6 +72,13 @@ def _with_earnings(volatility: float, day: int) -> list[dict[str, float]]:
     return points
 
 
+def daily_volatilities(volatility: float, days: int, weekday: int = 0, weekend: float = 0.0) -> list[dict[str, float]]:
+    """A point for each day, the first being `weekday` (Monday is 0). `weekend` is a share of a weekday's variance."""
+    weights = np.where((np.arange(days) + weekday) % 7 < 5, 1.0, weekend) * 7 / (5 + 2 * weekend)
+    totals = enumerate(np.cumsum(weights).tolist(), 1)
+    return [{"time": day / 365, "volatility": volatility * math.sqrt(total / day)} for day, total in totals]
+
+
 def listed_contracts(count: int, seed: int, with_term_structures: bool = False) -> list[dict[str, Any]]:
     """Each on an underlying of its own."""
     rng = np.random.default_rng(seed)

@@ -22,7 +22,8 @@ crossed on an even grid of its own (`rollback`):
 3. The rest takes explicit steps of variance h²/3, which are of fourth order, with a ghost value that places the
    boundary between nodes (`stepping`). Any number of boundaries costs the same.
 
-An event's move is variance with no flow. An American put crosses it as a period of its own.
+An event's move is variance with no flow. An American put crosses it as a period of its own. A weekend is flow
+with no variance: a lull, at whose ends the steps stop.
 
 Eight neighbouring nodes are one SIMD vector, so a contract alone is as quick as a row of a book, and equal to it.
 

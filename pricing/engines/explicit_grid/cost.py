@@ -12,7 +12,7 @@ from pricing.engines.explicit_grid.timeline import (
     LEAST_TOTAL_VOLATILITY,
     MOST_DISCOUNTING,
     MOST_DRIFT,
-    MOST_SEGMENTS,
+    MOST_PERIODS,
     MOST_TOTAL_VOLATILITY,
 )
 from pricing.engines.own_curves import shared_markets, shared_places
@@ -90,7 +90,7 @@ def is_usual(outline: Outline) -> Any:
         & (abs(earned - given_up) * expiry <= MOST_DRIFT * total_volatility)
         & (abs(earned) * expiry <= MOST_DISCOUNTING)
         & (abs(given_up) * expiry <= MOST_DISCOUNTING)
-        & (dividends < MOST_SEGMENTS)
+        & (dividends < MOST_PERIODS)
         & (paid < MOST_DIVIDENDS)
     )
 

@@ -11,9 +11,11 @@ from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
     END,
+    IS_LULL,
     LAST_SEGMENT,
     MAY_EXERCISE,
     SHIFT,
+    SIGMA,
     START,
     STOCK_AFTER,
     STOCK_BEFORE,
@@ -141,6 +143,9 @@ def _search(
     inward, outer, limit = sign if purpose == NEAR_BOUNDARY else -sign, math.log(bound), math.log(other)
     level, slope = flow_at(timeline, first, 0.0)
     flow, until_date = max(abs(level), abs(slope) * bound), math.sqrt(first[END])
+    if timeline.segments[IS_LULL] > 0.0:
+        # Its burst says nothing of how deep the boundary lies, so it is spread over a year.
+        flow *= timeline.segments[SIGMA] ** 2 / timeline.variance
     # The next dividend takes so low a spot whole, and then nothing that comes later matters.
     deviation = until_date if bound < first[SHIFT] else math.sqrt(timeline.variance)
     # The less exercise earns, the further into the strike's tail the boundary lies.

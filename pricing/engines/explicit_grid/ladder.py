@@ -9,6 +9,7 @@ from pricing.engines.explicit_grid.rollback import roll_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_DECAY,
+    IS_LULL,
     LAST_SEGMENT,
     STOCK_AFTER,
     STOCK_DECAY,
@@ -85,7 +86,7 @@ def _largest_flow(timeline: Timeline, highest: float) -> float:
     for index in range(int(period_at(timeline, timeline.period_count - 1)[LAST_SEGMENT]) + 1):
         segment = from_row(timeline.segments, index)
         level, slope = -timeline.sign * segment[CASH_DECAY], timeline.sign * segment[STOCK_DECAY]
-        most = max(most, level, level + slope * highest)
+        most = most if segment[IS_LULL] > 0.0 else max(most, level, level + slope * highest)
     return most
 
 

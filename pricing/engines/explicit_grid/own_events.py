@@ -10,7 +10,7 @@ from pricing.engines.own_curves import MarketsWithOwnCurves, runs
 from pricing.numerics import Array, Indices
 from pricing.numerics.simd import WIDTH
 
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE, _SHARED_EVENTS_AT_ONCE = 2048, 2**18
 """Tuned."""
 
 
@@ -19,6 +19,8 @@ class OwnEvents:
         """`events` and `firsts` are the `packed` shared markets."""
         self._markets, self._table, self._firsts = markets, events.reshape(-1, WIDTH), firsts
         owners = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(self._table)))
+        longest = min(int(np.bincount(owners).max()), MOST_SEGMENTS)
+        self._rows_at_once = min(_ROWS_AT_ONCE, _SHARED_EVENTS_AT_ONCE // longest)
         self._keys = _keys(owners, self._table[:, TIME])
 
     def parts(self, columns: Columns, rows: Indices) -> Iterator[tuple[Indices, Array, Indices]]:
@@ -27,8 +29,8 @@ class OwnEvents:
         if is_shared.any():
             yield rows[is_shared], self._table.reshape(-1), self._firsts
         own, firsts = rows[~is_shared], np.empty(len(self._markets), np.int64)
-        for start in range(0, len(own), _ROWS_AT_ONCE):
-            part = own[start : start + _ROWS_AT_ONCE]
+        for start in range(0, len(own), self._rows_at_once):
+            part = own[start : start + self._rows_at_once]
             places = columns.market[part]
             events = self._merged(places, columns.expiry[part])
             firsts[places] = np.flatnonzero(events[:, TIME] == 0.0)

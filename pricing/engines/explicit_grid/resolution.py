@@ -10,6 +10,7 @@ from pricing.engines.explicit_grid.timeline import (
     CASH_DECAY,
     END,
     FIRST_SEGMENT,
+    IS_LULL,
     LAST_SEGMENT,
     LEAD_SPACING,
     LEAD_STEPS,
@@ -23,6 +24,7 @@ from pricing.engines.explicit_grid.timeline import (
     STOCK_DECAY,
     Timeline,
     start_of,
+    years_of,
 )
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import WIDTH, Memory, at_least, fma, from_row, largest, load, some, splat, where
@@ -55,6 +57,12 @@ _LEAD_BELOW, _LEAST_AFTER_LEAD = 0.6, 3.0
 """A lead needs a spacing below this share of the period's h, and this many h² left after it. Tuned."""
 _LEAST_CONVOLUTION = 1.05
 """In h². Just above the variance from which `convolve` is exact."""
+_BURST_ERROR, _SHORT_STEP_ERROR = 0.15, 0.02
+"""In h⁴, for a lull in each unit of variance: of its kink, times f; and of its short steps, over √v. Tuned."""
+_FIRST_LULLS = 20.0
+"""The errors of many lulls partly cancel, so a few count as so many more. Tuned."""
+_OFF_NODE = 5.0
+"""A kink between nodes errs by h²/√v over this. Tuned."""
 _TINY = 1e-200
 """Stands for a time value of zero in a divisor."""
 
@@ -83,6 +91,20 @@ class Risk(NamedTuple):
     """The same within reach of the boundary, where the errors are made."""
     drift: float
     """The fastest that discounting moves a boundary, in x for each unit of v."""
+    lull_error: float
+    """What lulls add to the error of time steps, in h⁴."""
+    last_burst: float
+    """What exercise earns at the strike in a lull that ends the period."""
+
+
+class _Flow(NamedTuple):
+    """f = level + slope·X."""
+
+    level: float
+    slope: float
+    least: float
+    """`_LEAST_RATE` as a flow."""
+    drift: float
 
 
 class Stage(NamedTuple):
@@ -93,8 +115,9 @@ class Stage(NamedTuple):
     steps: int
 
 
+_NO_FLOW = _Flow(0.0, 0.0, 0.0, 0.0)
 NO_STAGE = Stage(0.0, 0.0, 0)
-NO_RISK = Risk(math.inf, 0.0, 0.0, 0.0)
+NO_RISK = Risk(math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inlined
@@ -120,15 +143,17 @@ def risk_of_exercise(
     low, high, sign = low - 0.5 * period[END], high - 0.5 * period[END], timeline.sign
     use_rate, flow, boundary_flow, drift, flow_jump = splat(0.0), splat(0.0), splat(0.0), 0.0, 0.0
     is_convex = period[SHIFT] <= 0.0 or period[LOW_AT_END] > math.log(period[SHIFT])
-    for index in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
+    first, last = int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT])
+    pooled, years, lulls = _pooled(timeline, first, last, span) if timeline.has_lulls else (_NO_FLOW, 0.0, 0)
+    for index in range(first, (first if lulls else last) + 1):
         segment = from_row(timeline.segments, index)
-        level, slope = -sign * segment[CASH] * segment[CASH_DECAY], sign * segment[STOCK] * segment[STOCK_DECAY]
-        drift = max(drift, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
+        level, slope, least_flow, own_drift = pooled if lulls else _flow_in(segment, sign)
+        drift = max(drift, own_drift)
         if index > period[FIRST_SEGMENT]:
             flow_jump = max(flow_jump, _change_of_flow(from_row(segment, -1), segment))
         if level <= 0.0 and slope <= 0.0:
             continue
-        least_flow, deepest_boundary = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2, math.inf
+        deepest_boundary = math.inf
         for count in range(old.end - old.first):
             row = old.first + count if sign > 0.0 else old.end - 1 - count
             X = load(old.nodes, row)
@@ -151,12 +176,55 @@ def risk_of_exercise(
                 flow, use_rate = at_least(flow, weighted), at_least(use_rate, f / time_value)
                 boundary_flow = at_least(boundary_flow, where(sign * x <= deepest_boundary, weighted, 0.0))
     # A step in f, from any of the curves, sets the boundary moving afresh.
-    return Risk(
-        _SHORTER / largest(use_rate),
-        largest(flow),
-        largest(boundary_flow) * (1.0 + _FLOW_JUMP_ERROR * flow_jump**2),
-        drift,
-    )
+    safe, at_boundary = _SHORTER / largest(use_rate), largest(boundary_flow) * (1.0 + _FLOW_JUMP_ERROR * flow_jump**2)
+    if not lulls:
+        return Risk(safe, largest(flow), at_boundary, drift, 0.0, 0.0)
+    safe = min(safe, _variance_in_last(timeline, first, last, safe * years / span))
+    crowding = lulls / span + _FIRST_LULLS / period[END]
+    lull_error = (_BURST_ERROR * at_boundary + _SHORT_STEP_ERROR * per_deviation) * crowding
+    burst = (abs(pooled.level) + abs(pooled.slope)) * span / years * _years_of_last_lull(timeline, first, last)
+    return Risk(safe, largest(flow), at_boundary * (1.0 + _FLOW_JUMP_ERROR), drift, lull_error, burst)
+
+
+@inlined
+def _flow_in(segment: Memory, sign: float) -> _Flow:
+    level, slope = -sign * segment[CASH] * segment[CASH_DECAY], sign * segment[STOCK] * segment[STOCK_DECAY]
+    least = _LEAST_RATE * segment[CASH] / segment[SIGMA] ** 2
+    return _Flow(level, slope, least, abs(segment[CASH_DECAY] - segment[STOCK_DECAY]))
+
+
+@subroutine
+def _pooled(timeline: Timeline, first: int, last: int, span: float) -> tuple[_Flow, float, int]:
+    """The segments' largest flow in a year, as if their variance came evenly; their years; and how many lulls."""
+    level, slope, least, drift, years, lulls, was_lull = -math.inf, -math.inf, 0.0, 0.0, 0.0, 0, False
+    for index in range(first, last + 1):
+        segment = from_row(timeline.segments, index)
+        own, variance, is_lull = _flow_in(segment, timeline.sign), segment[SIGMA] ** 2, segment[IS_LULL] > 0.0
+        level, slope = max(level, own.level * variance), max(slope, own.slope * variance)
+        least, drift = max(least, own.least * variance), max(drift, own.drift * variance)
+        years, lulls, was_lull = years + years_of(segment), lulls + (is_lull and not was_lull), is_lull
+    pace = years / span
+    return _Flow(level * pace, slope * pace, least * pace, drift * pace), years, lulls
+
+
+@inlined
+def _years_of_last_lull(timeline: Timeline, first: int, last: int) -> float:
+    years = 0.0
+    for index in range(last, first - 1, -1):
+        if from_row(timeline.segments, index)[IS_LULL] == 0.0:
+            break
+        years += years_of(from_row(timeline.segments, index))
+    return years
+
+
+@inlined
+def _variance_in_last(timeline: Timeline, first: int, last: int, years: float) -> float:
+    variance = 0.0
+    for index in range(last, first - 1, -1):
+        segment = from_row(timeline.segments, index)
+        within = min(years, years_of(segment))
+        variance, years = variance + within * segment[SIGMA] ** 2, years - within
+    return variance if years == 0.0 else math.inf
 
 
 @inlined
@@ -187,7 +255,12 @@ def plan_period(
         # The steps' error is about f·h²·P², where P = h/scale says how fast the boundary crosses the nodes.
         window = math.sqrt(end * max(at_risk, end / _MOST_WINDOWS))
         per_scale_squared = 1.0 / end + 1.0 / window + (2.0 * risk.drift) ** 2 * at_risk / end + 1.0
-        h = min(h, math.sqrt(math.sqrt(resolution.tolerance / (_STEP_ERROR * risk.boundary_flow * per_scale_squared))))
+        error = _STEP_ERROR * risk.boundary_flow * per_scale_squared + risk.lull_error
+        h = min(h, math.sqrt(math.sqrt(resolution.tolerance / error)))
+        if risk.last_burst > 0.0 and risk.safe_variance < h * h:
+            # It moves the date's kink off its node, which errs by h times the burst or times h, whichever is less.
+            allowed = resolution.tolerance * root
+            widest = min(widest, max(allowed / risk.last_burst, math.sqrt(_OFF_NODE * allowed)))
         h = min(h, root / resolution.step_density) if is_read else h
     lead = _LEAD_VARIANCE * h * h
     if widest > _LEAD_BELOW * h or span < lead + _LEAST_AFTER_LEAD * h * h:

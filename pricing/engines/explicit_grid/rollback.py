@@ -192,7 +192,7 @@ def _plan(
         risk = risk_of_exercise(grid, date.jump, timeline, period, aim.low, aim.high, paid)
     if index == 0 and aim.purpose >= NEAR_BOUNDARY and risk.flow > 0.0:
         # However little exercise earns today, its boundary is what is sought.
-        risk = Risk(risk.safe_variance, math.inf, risk.boundary_flow, risk.drift)
+        risk = Risk(risk.safe_variance, math.inf, risk.boundary_flow, risk.drift, risk.lull_error, risk.last_burst)
     span, is_read = period[END] - start_of(timeline, period), index == 0 or bool(aim.purpose < NEAR_BOUNDARY)
     lead, main = plan_period(span, period[END], risk, date.has_kink, date.widest, is_read, resolution)
     record(timeline, period, lead, main)

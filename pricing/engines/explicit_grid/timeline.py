@@ -20,7 +20,8 @@ _PAST_YEARS, _PAST_VARIANCE, _HAS_MOVES = AMOUNT, PROPORTION, _MOVE
 
 # A segment is one row: its start in v, the discount factors there, and the rates at which they fall with v.
 # A move is a segment that takes no time, so nothing is discounted in it.
-START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA, IS_MOVE = range(7)
+# A lull, such as a weekend, is the opposite: a few days with so little variance that their flow comes all at once.
+START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA, IS_MOVE, IS_LULL = range(8)
 
 # A period is three rows. It ends at a date, where X drops by SHIFT and g's coefficients jump.
 END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE, CASH_AFTER, STOCK_AFTER = range(9)
@@ -37,20 +38,24 @@ _ROWS_PER_PERIOD = 3
 
 _NO_DIVIDEND = Dividend(0.0, 0.0)
 
-MOST_SEGMENTS = 128
+MOST_SEGMENTS, MOST_PERIODS = 2048, 128
 """The tables have a fixed size, so that they fit on the stack."""
-TIMELINE_ROWS = (1 + _ROWS_PER_PERIOD) * MOST_SEGMENTS + 1
+TIMELINE_ROWS = MOST_SEGMENTS + 1 + _ROWS_PER_PERIOD * MOST_PERIODS
 
 # The domain on which the resolution has been checked. Beyond it `finite_difference` answers.
 LEAST_TOTAL_VOLATILITY, MOST_TOTAL_VOLATILITY = 3e-4, 2.6
 MOST_DRIFT = 8.0
-"""Carry over the whole life, at the pace of any one segment, in standard deviations."""
+"""Carry over the whole life, at the pace of any one segment but a lull, in standard deviations."""
+_LULL_VARIANCE, _LONGEST_LULL = 0.2, 5.01 / 365
+"""A lull has less than this share of the mean variance for its time, and lasts no more than these years."""
+_LEAST_SIGMA, _LEAST_SIGMA_PER_DEVIATION = 1e-5, 1e-4
+"""Variance is the clock, so every segment gets enough to show in v, and too little to show in a price."""
 MOST_DISCOUNTING = 1.5
 """Any forward rate or yield times the expiry."""
 _MOST_ESCROW = 0.5
 """As a share of the discounted strike."""
 _LEAST_CARRY = 1e-6
-"""So that a segment without variance has an infinite drift, even where rate and yield are equal."""
+"""So that a long stretch without variance has too much drift, even where rate and yield are equal."""
 _LEAST_MOVE_APART, _LEAST_GAP = 0.01**2, 3e-3
 """A move², and the time between a move and another date as a share of the expiry. Less needs too fine a grid. Tuned."""
 
@@ -82,10 +87,11 @@ class Timeline(NamedTuple):
     """The strike less the escrow."""
     total_shift: float
     is_laid_out: bool
-    """Otherwise it has too many segments, or one without variance, and the tables mean nothing."""
+    """Otherwise it has too many segments or periods, or too long without variance, and the tables mean nothing."""
     is_in_domain: bool
     of_moves: float
     """The part of the variance that moves take."""
+    has_lulls: bool
 
 
 def packed(markets: Sequence[Market]) -> tuple[Array, Indices]:
@@ -154,10 +160,16 @@ def discount_factors(segment: Memory, v: float) -> tuple[float, float]:
 
 @inlined
 def segment_at(timeline: Timeline, period: Memory, v: float) -> int:
-    index = int(period[LAST_SEGMENT])
-    while index > int(period[FIRST_SEGMENT]) and timeline.segments[index * WIDTH + START] > v:
-        index -= 1
-    return index
+    low, high = int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT])
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (low, middle - 1) if timeline.segments[middle * WIDTH + START] > v else (middle, high)
+    return low
+
+
+@inlined
+def years_of(segment: Memory) -> float:
+    return (segment[WIDTH + START] - segment[START]) / segment[SIGMA] ** 2
 
 
 @inlined
@@ -199,6 +211,34 @@ def _is_apart(event: Memory, option: Option, opened: float) -> bool:
     return not (0.0 < until_next < least or (opened > 0.0 and time - opened < least))
 
 
+@inlined
+def _raised(sigma: float, v: float, years: float) -> float:
+    least = _LEAST_SIGMA + _LEAST_SIGMA_PER_DEVIATION * math.sqrt(v)
+    if sigma >= least:
+        return sigma
+    # As rounding will leave it, so that the segment's discounting ends where the next one's begins.
+    gained = (v + least * least * years) - v
+    return math.sqrt(gained / years) if gained > 0.0 else least
+
+
+@subroutine
+def _mark_lulls(segments: Memory, count: int, mean_variance: float) -> tuple[bool, float]:
+    """Whether there are any, and the fastest drift if they had the mean variance for their time."""
+    has_lulls, fastest_drift, years, quiet_from = False, 0.0, 0.0, 0
+    for k in range(count + 1):
+        segment = from_row(segments, k)
+        if k < count and segment[SIGMA] ** 2 < _LULL_VARIANCE * mean_variance:
+            years += years_of(segment)
+            continue
+        for j in range(quiet_from, min(k + 1, count)):
+            segment, is_lull = from_row(segments, j), j < k and years <= _LONGEST_LULL
+            segment[IS_LULL], has_lulls, variance = is_lull, has_lulls or is_lull, segment[SIGMA] ** 2
+            carry = abs(segment[CASH_DECAY] - segment[STOCK_DECAY]) * variance + _LEAST_CARRY
+            fastest_drift = max(fastest_drift, carry / (mean_variance if is_lull else variance))
+        years, quiet_from = 0.0, k + 1
+    return has_lulls, fastest_drift
+
+
 @subroutine
 def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     """Fills `TIMELINE_ROWS` of memory, but for the ranges and the record of how each period was crossed."""
@@ -207,16 +247,18 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
     event, count, first, fastest_drift, fastest_rate = events, 0, 0, 0.0, 0.0
     of_moves, factor, volatility = _share_out(events, option)
     opened, move, is_next_apart = 0.0, 0.0, False  # `move` is the square of one that comes next, at `time`.
+    least_sigma, is_raised = math.inf, False
     for k in range(MOST_SEGMENTS):
         following, is_move, is_apart = from_row(event, 1), move > 0.0, is_next_apart
         end = time if is_move else min(following[TIME], option.expiry)
         if time < option.earliest_exercise < end:
             end = option.earliest_exercise
         r, q = event[RATE] + option.rate, event[YIELD] + option.dividend_yield
-        sigma = event[VOLATILITY] * volatility
+        sigma = _raised(event[VOLATILITY] * volatility, v, end - time)
+        least_sigma, is_raised = min(least_sigma, sigma), is_raised or sigma != event[VOLATILITY] * volatility
         years_per_variance = 0.0 if is_move else 1.0 / (sigma * sigma)
         segment = from_row(segments, k)
-        segment[IS_MOVE] = is_move
+        segment[IS_MOVE], segment[IS_LULL] = is_move, False
         segment[START], segment[CASH], segment[STOCK], segment[SIGMA] = v, cash, stock, sigma
         segment[CASH_DECAY], segment[STOCK_DECAY] = r * years_per_variance, q * years_per_variance
         fastest_drift = max(fastest_drift, (abs(r - q) + _LEAST_CARRY) * years_per_variance)
@@ -241,8 +283,11 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
             period[_AMOUNT], period[_PROPORTION] = cash * (amount / option.strike), proportion
             count, first, opened = count + 1, k + 1, end
         time = end
-        if is_over:
+        if is_over or count == MOST_PERIODS:
             break
+    segments[(k + 1) * WIDTH + START], has_lulls = v, False
+    if least_sigma * least_sigma * option.expiry < _LULL_VARIANCE * (v - of_moves):
+        has_lulls, fastest_drift = _mark_lulls(segments, k + 1, v / option.expiry)
     escrow = 0.0
     for index in range(count - 1, -1, -1):
         period = from_row(periods, _ROWS_PER_PERIOD * index)
@@ -258,7 +303,7 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         period = from_row(periods, _ROWS_PER_PERIOD * index)
         period[PAID] = paid = paid + period[SHIFT]
     root = math.sqrt(v)
-    is_laid_out = time == option.expiry and move == 0.0 and fastest_drift < math.inf
+    is_laid_out = time == option.expiry and move == 0.0
     is_in_domain = (
         is_laid_out
         and LEAST_TOTAL_VOLATILITY <= root <= MOST_TOTAL_VOLATILITY
@@ -266,4 +311,7 @@ def lay_out(events: Memory, option: Option, memory: Memory) -> Timeline:
         and fastest_rate * option.expiry <= MOST_DISCOUNTING
         and escrow < _MOST_ESCROW * cash
     )
-    return Timeline(segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain, of_moves)
+    is_laid_out = is_in_domain if is_raised else is_laid_out
+    return Timeline(
+        segments, periods, count, option.sign, v, 1.0 - escrow, paid, is_laid_out, is_in_domain, of_moves, has_lulls
+    )
