@@ -1,13 +1,16 @@
-"""`auto` on listed options against `finite_difference` at `high`, which takes about 15 minutes of one core.
+"""`auto` on listed options against `finite_difference` at `high`, which takes about 30 minutes of one core.
 
-    python -m benchmarks.listed_sweep [--contracts 100000] [--keep FILE.npy]
+    python -m benchmarks.listed_sweep [--contracts 100000] [--greeks 5000] [--keep FILE.npz]
 
 Every contract has an underlying of its own; one in five has volatility and yield curves and proportional dividends.
-Errors are on spot 100. With --keep the references are saved, or read if the file is there. Exits 1 on any miss.
+Errors are on spot 100. The reference is itself good to 1e-5, so `high` is allowed that much more than it promises.
+Greeks' errors are in units of their tolerances. With --keep the references are saved, or read if the file is there.
+Exits 1 on any miss in a price, or if a Greek misses on more than one contract in a thousand.
 """
 
 import argparse
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -22,28 +25,46 @@ from pricing.batch.cores import available_cores
 from pricing.engines.finite_difference.engine import FiniteDifference
 from pricing.model.validation import make_contract
 
-TOLERANCES = {"fast": 1e-3, "standard": 1e-4}
+TOLERANCES = {"fast": 1e-3, "standard": 1e-4, "high": 2e-5}
+GREEK_TOLERANCES = {
+    "delta": (5e-5, 0.0),
+    "gamma": (1e-5, 2e-3),
+    "vega": (2e-3, 5e-4),
+    "theta": (3e-3, 2e-3),
+    "rho": (5e-3, 1e-3),
+    "dividend_rho": (5e-3, 1e-3),
+    "vanna": (2e-3, 1e-2),
+    "volga": (0.1, 2e-2),
+    "charm": (3e-3, 1e-2),
+}
+"""An amount, plus a share of the Greek."""
+_MOST_GREEK_MISSES = 1e-3
+Terms = dict[str, Any]
 
 
-def swept_contracts(count: int) -> list[dict[str, Any]]:
+def swept_contracts(count: int) -> list[Terms]:
     return listed_contracts(count - count // 5, seed=11) + listed_contracts(count // 5, 12, with_term_structures=True)
 
 
-def _references(contracts: list[dict[str, Any]]) -> np.ndarray:
-    careful = FiniteDifference("high")
+def _greeks(terms: Terms, **how: Any) -> list[float]:
+    answer = pricing.greeks(**terms, order=2, **how)
+    return [getattr(answer, name) for name in GREEK_TOLERANCES]
+
+
+def _in_parallel(function: Callable[[Terms], object], contracts: list[Terms]) -> np.ndarray:
     with ThreadPoolExecutor(available_cores()) as pool:
-        return np.array(list(pool.map(lambda terms: fresh_price(make_contract(**terms), careful), contracts)))
+        return np.array(list(pool.map(function, contracts)))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--contracts", type=int, default=100_000)
-    parser.add_argument("--keep", type=Path)
-    given = parser.parse_args()
-    contracts = swept_contracts(given.contracts)
-    references = np.load(given.keep) if given.keep and given.keep.exists() else _references(contracts)
-    if given.keep:
-        np.save(given.keep, references)
+def _references(priced: list[Terms], hedged: list[Terms]) -> dict[str, Any]:
+    finite_difference, how = FiniteDifference("high"), {"method": "finite_difference", "settings": {"accuracy": "high"}}
+    return {
+        "prices": _in_parallel(lambda terms: fresh_price(make_contract(**terms), finite_difference), priced),
+        "greeks": _in_parallel(lambda terms: _greeks(terms, **how), hedged),
+    }
+
+
+def _report_prices(contracts: list[Terms], references: np.ndarray) -> bool:
     rows, misses = [], 0
     for accuracy, tolerance in TOLERANCES.items():
         answers = [pricing.price(**terms, settings={"accuracy": accuracy}) for terms in contracts]
@@ -54,8 +75,36 @@ def main() -> None:
         figures = (f"{error:.1e}" for error in np.percentile(errors, [50, 99, 100]))
         rows.append((f"`{accuracy}`", f"{tolerance:.0e}", *figures, outside, handed_over))
     print(table(["accuracy", "tolerance", "median", "99th percentile", "worst", "outside", "handed over"], rows))
+    print(f"\n{len(contracts):,} contracts\n")
+    return misses == 0
+
+
+def _report_greeks(contracts: list[Terms], references: np.ndarray) -> bool:
+    amounts, shares = np.array(list(GREEK_TOLERANCES.values())).T
+    errors = np.abs(np.array([_greeks(terms) for terms in contracts]) - references)
+    errors /= amounts + shares * np.abs(references)
+    outside = (~(errors <= 1)).sum(axis=0)
+    rows = [
+        (f"`{name}`", *(f"{error:.2f}" for error in np.percentile(column, [50, 99, 100])), count)
+        for name, column, count in zip(GREEK_TOLERANCES, errors.T, outside, strict=True)
+    ]
+    print(table(["at `standard`", "median", "99th percentile", "worst", "outside"], rows))
     print(f"\n{len(contracts):,} contracts")
-    sys.exit(misses > 0)
+    return bool(outside.max() <= _MOST_GREEK_MISSES * len(contracts))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--contracts", type=int, default=100_000)
+    parser.add_argument("--greeks", type=int, default=5000)
+    parser.add_argument("--keep", type=Path)
+    given = parser.parse_args()
+    priced, hedged = swept_contracts(given.contracts), swept_contracts(given.greeks)
+    references = dict(np.load(given.keep)) if given.keep and given.keep.exists() else _references(priced, hedged)
+    if given.keep:
+        np.savez(given.keep, **references)
+    passed = [_report_prices(priced, references["prices"]), _report_greeks(hedged, references["greeks"])]
+    sys.exit(not all(passed))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ date need none: they move along the polynomial through today's nodes, and by a l
 import math
 from typing import NamedTuple
 
-from pricing.engines.columns import DIVIDEND_RHO, PRICE, RHO, VANNA, VEGA, VOLGA
+from pricing.engines.columns import CHARM, DIVIDEND_RHO, PRICE, RHO, VANNA, VEGA, VOLGA
 from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, UNTIL_STEPS
 from pricing.engines.explicit_grid.grid import Local
 from pricing.engines.explicit_grid.price import TOLERANCES, UNSOLVED, Solved, solve, spot_of
@@ -40,6 +40,12 @@ _LONGER_WITH_DATES, _MOST_LONGER_FOR_VOLGA = 2.5, 1.6
 """A boundary that ex-dates leave behind ripples most, and longer steps average that out."""
 _SHARPENING = 3.0
 """The error of time steps ripples as a boundary crosses nodes. It is slight, but its slope needs this much less."""
+_BESIDE_BOUNDARY, _SHARPENING_BESIDE, _SHARPEST = 0.02, 10.0, 2e-8
+"""Where G is below this times v·G″, a fifth of a deviation from a boundary, the rhos and volga need less again."""
+_FEW_LULLS = 0.5
+"""In years. So do they in a shorter life with lulls, whose ripples are too few to cancel."""
+_SOON, _SHARPENING_FOR_CHARM = 0.05, 300.0
+"""In years. So soon before a date, the third derivative in charm needs a finer grid. Without time steps it is cheap."""
 _STANDARD = TOLERANCES["standard"] / _SHARPENING
 _MOST_SHRINKS, _SHRINK = 3, 0.2
 _MOST_BEND, _BEND_NOISE = 0.012, 0.1
@@ -107,25 +113,12 @@ def greeks_of(
     )
     up, down = _change(centre.local, sign, X, dS, 0.0), _change(centre.local, sign, X, -dS, 0.0)
 
-    theta = charm = 0.0
-    for side in (1.0, -1.0):
-        growth, dv = math.exp(side * r * dt), side * variance_rate * dt
-        carried = math.exp(side * (q - r) * dt)
-        moved = (X - escrow * (growth - 1.0)) * carried - X
-        theta += side * growth * (centre.price + _change(centre.local, sign, X, moved, dv)) / (2.0 * dt)
-        rise = _change(centre.local, sign, X, moved + dS * carried, dv)
-        rise -= _change(centre.local, sign, X, moved - dS * carried, dv)
-        charm += side * growth * rise / (4.0 * dS * dt)
+    theta, charm = _by_time(centre, sign, X, escrow, r, q, variance_rate, dS, dt)
 
     volatility = math.sqrt(timeline.variance / option.expiry)
-    longer = (tolerance / _STANDARD) ** (1 / 3) * (
-        _LONGER_WITH_DATES if centre.work and timeline.period_count > 1 else 1.0
-    )
-    rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
     # With the moves held, the whole of a bump falls on the variance between them.
     shorter = math.sqrt(1.0 - timeline.of_moves / timeline.variance)
     vega_step = shorter * _VOLATILITY_STEP
-    volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
     vega = vanna = volga = rho = dividend_rho = volatility_step = yield_step = math.nan
     if wants(wanted, VEGA) or wants(wanted, VANNA):
         bump = _Bump(0.0, 0.0, vega_step)
@@ -133,6 +126,16 @@ def greeks_of(
         volatility_step = share * vega_step * volatility
         vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
         vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
+    is_beside = centre.local.time_value < _BESIDE_BOUNDARY * timeline.variance * centre.local.second
+    ripples = centre.work > 0 and (is_beside or (timeline.has_lulls and option.expiry < _FEW_LULLS))
+    if ripples and tolerance > _SHARPEST and wanted & (1 << RHO | 1 << DIVIDEND_RHO | 1 << VOLGA):
+        tolerance = max(tolerance / _SHARPENING_BESIDE, _SHARPEST)
+        centre = solve(lay_out(events, option, timeline.segments), option, AMERICAN, tolerance, memory)
+    longer = (tolerance / _STANDARD) ** (1 / 3) * (
+        _LONGER_WITH_DATES if centre.work and timeline.period_count > 1 else 1.0
+    )
+    rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
+    volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
     if wants(wanted, DIVIDEND_RHO):
         bump = _Bump(0.0, rate_step, 0.0)
         higher, lower, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
@@ -148,6 +151,12 @@ def greeks_of(
             events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
         )
         volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * volga_step * volatility) ** 2
+    if wants(wanted, CHARM) and not centre.work and first_date < _SOON * variance_rate:
+        unbumped = lay_out(events, option, timeline.segments)
+        finer = solve(unbumped, option, AMERICAN, tolerance / _SHARPENING_FOR_CHARM, memory)
+        charm = (
+            _by_time(finer, sign, X, escrow, r, q, variance_rate, dS, dt)[1] if math.isfinite(finer.price) else charm
+        )
     delta, gamma = (up - down) / (2.0 * dS), (up + down) / (dS * dS)
     return Greeks(
         delta,
@@ -165,6 +174,23 @@ def greeks_of(
         rate_step,
         yield_step,
     )
+
+
+@subroutine
+def _by_time(
+    centre: Solved, sign: float, X: float, escrow: float, r: float, q: float, variance_rate: float, dS: float, dt: float
+) -> tuple[float, float]:
+    """Theta and charm."""
+    theta = charm = 0.0
+    for side in (1.0, -1.0):
+        growth, dv = math.exp(side * r * dt), side * variance_rate * dt
+        carried = math.exp(side * (q - r) * dt)
+        moved = (X - escrow * (growth - 1.0)) * carried - X
+        theta += side * growth * (centre.price + _change(centre.local, sign, X, moved, dv)) / (2.0 * dt)
+        rise = _change(centre.local, sign, X, moved + dS * carried, dv)
+        rise -= _change(centre.local, sign, X, moved - dS * carried, dv)
+        charm += side * growth * rise / (4.0 * dS * dt)
+    return theta, charm
 
 
 @subroutine
