@@ -44,6 +44,7 @@ _BODY = {
     "required": ["quotes"],
     "additionalProperties": False,
 }
+_IMPLIED: dict[str, Any] = {"type": "string", "enum": ["implied"]}
 
 
 def _field_parameters() -> list[dict[str, Any]]:
@@ -56,7 +57,7 @@ def _field_parameters() -> list[dict[str, Any]]:
         if name in (*CURVE_FIELDS, *LIST_FIELDS):
             branches = [{"type": "number"}] * (name in CURVE_FIELDS) + [{"type": "string", "pattern": r"^\["}]
             if name == "dividends":
-                branches.append({"type": "string", "enum": ["implied"]})
+                branches.append(_IMPLIED)
             description += " Write a list as JSON."
         if name != "settings":
             parameters.append(parameter(name, branches[0] if len(branches) == 1 else {"anyOf": branches}, description))

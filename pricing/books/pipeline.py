@@ -130,7 +130,8 @@ class OpenBook:
         outcome = self._plan.evaluate(pool=pool, on_progress=on_progress, in_full=in_full)
         if isinstance(source, JsonBook) and in_full:
             return PricedBook(source.answer(outcome, self.book.figures), self.rows, outcome, [], {})
-        sheet = with_results(source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind), outcome)
+        sheet = source.as_sheet() if isinstance(source, JsonBook) else _typed(source, kind)
+        sheet = with_results(sheet, outcome, set(self.book.task.choices) - {"volatility"} if self.book.figures else ())
         decimal_comma = isinstance(source, TableBook) and sheet.is_text and source.cells.mark == "comma"
         parts = writers.write_table(sheet, kind, lambda: on_progress(0), decimal_comma)
         return PricedBook(parts, self.rows, outcome, sheet.cautions, self._read_as, sheet)

@@ -1,5 +1,6 @@
 """The answer to a table: the same table, with the result columns added."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,8 @@ from pricing.results import Caution, worded
 from pricing.tables.sheet import Sheet
 
 
-def with_results(sheet: Sheet, outcome: Outcome) -> Sheet:
-    """An input column that bears a result's name is kept as `input_NAME`."""
+def with_results(sheet: Sheet, outcome: Outcome, unasked: Collection[str] = ()) -> Sheet:
+    """An input column named as a result is kept as `input_NAME`; one of the `unasked` too, or it would pass for new."""
     rows = len(sheet)
     results = {}
     for name, column in outcome.figures.items():
@@ -31,7 +32,7 @@ def with_results(sheet: Sheet, outcome: Outcome) -> Sheet:
     taken = {*results, *sheet.names}
     names = []
     for name in sheet.names:
-        if name.strip().lower() in results:
+        if name.strip().lower() in (*results, *unasked):
             name = f"input_{name}"
             while name in taken:
                 name = f"input_{name}"

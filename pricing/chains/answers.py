@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pricing.batch.outcome import Outcome, Refusal, RowWarnings
 from pricing.books.results import with_results
-from pricing.chains.defaults import ChainDefaults
+from pricing.chains.defaults import QUOTE_FIGURES, ChainDefaults
 from pricing.chains.reading import QuoteTable
 from pricing.numerics import Array
 from pricing.requests.encoding import to_json
@@ -124,7 +124,8 @@ class AnsweredChain:
         sheet = replace(sheet, cautions=self.chain.warnings, row_cautions={})
         if not sheet.columns:
             sheet = replace(sheet, names=[""], columns=[pa.chunked_array([pa.nulls(len(quotes))])])
-        whole = with_results(sheet, replace(outcome, figures=figures | outcome.figures))
+        unasked = QUOTE_FIGURES if self.defaults.figures else ()
+        whole = with_results(sheet, replace(outcome, figures=figures | outcome.figures), unasked)
         results = dict(zip(whole.names[len(sheet.names) :], whole.columns[len(sheet.names) :], strict=True))
         del results["method"]
         results["type"] = text_column(contracts["type"])

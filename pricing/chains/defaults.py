@@ -32,7 +32,7 @@ from pricing.results import Units
 
 _WORD = BeforeValidator(as_word)
 _VOLATILITIES = ("bid_volatility", "mid_volatility", "ask_volatility", "volatility")
-_FIGURES = (*_VOLATILITIES, "model_price", *greek_names(2), "exercise_today")
+QUOTE_FIGURES = (*_VOLATILITIES, "model_price", *greek_names(2), "exercise_today")
 
 
 def _as_elsewhere(name: str) -> Any:
@@ -100,10 +100,10 @@ class ChainDefaults(Strict):
     units: Annotated[Units, _WORD] = _as_elsewhere("units")
     order: Annotated[Whole, Field(ge=1, le=2)] = _as_elsewhere("order")
     figures: Annotated[
-        Any, PlainValidator(lambda given: chosen_figures(given, _FIGURES)), WithJsonSchema({"type": "string"})
+        Any, PlainValidator(lambda given: chosen_figures(given, QUOTE_FIGURES)), WithJsonSchema({"type": "string"})
     ] = Field(
         None,
         description="The figures wanted of each quote. Others are left out, and `order` follows from these. A list, "
-        f"or with commas, any of: {', '.join(_FIGURES)}.",
+        f"or with commas, any of: {', '.join(QUOTE_FIGURES)}.",
     )
     settings: dict[str, Any] | None = Field(None, description="`accuracy`: `fast`, `standard` or `high`.")

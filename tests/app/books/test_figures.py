@@ -154,3 +154,9 @@ def test_anything_else_is_refused_with_the_choices(client, figures):
     assert "price, european_price, early_exercise_premium, intrinsic_value" in fault["message"]
     with pytest.raises(InvalidRequest, match=r"figures.*european_price"):
         pricing.price(**FLAT, figures=figures)
+
+
+def test_an_earlier_answers_figures_do_not_pass_for_new_ones(client):
+    table = "type,spot,strike,expiry,rate,volatility,gamma\nput,100,100,1,0.05,0.2,0.5\n"
+    answer = client.post("/greeks/batch?figures=delta", content=table, headers={"content-type": "text/csv"})
+    assert "volatility,input_gamma,delta," in answer.text
