@@ -29,7 +29,7 @@ run: .venv-run/$(INSTALLED)
 # Compiling first keeps the test processes from each compiling the same kernels.
 test: .venv-$(EXTRA)/$(INSTALLED)
 	.venv-$(EXTRA)/bin/american-options compile
-	.venv-$(EXTRA)/bin/python -m pytest -n 2 --dist loadfile $(TESTS)
+	.venv-$(EXTRA)/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder --durations=15 $(TESTS)
 
 # Checked kernels are cached apart from the usual ones, so this compiles those it needs again.
 RAW_MEMORY_TESTS := $(addprefix tests/pricing/,numerics engines/spectral engines/explicit_grid)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import pytest
@@ -34,8 +35,9 @@ def run(*command, **options):
 def lend(requirements, folder):
     """Puts these distributions and theirs in `folder`, and no others, so that an undeclared import fails."""
     for installed in needed_by(requirements).values():
-        for name in installed.files:
-            source, target = Path(name.locate()), folder / name
+        compiled = (Path(cache_from_source(name)) for name in installed.files if name.suffix == ".py")
+        for name in (*installed.files, *compiled):
+            source, target = Path(installed.locate_file(name)), folder / name
             if ".." not in name.parts and source.exists() and not target.exists():
                 target.parent.mkdir(parents=True, exist_ok=True)
                 try:
