@@ -11,9 +11,8 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
-from http.client import HTTPConnection
 from pathlib import Path
 
 from benchmarks.market import market_book, rows_of
@@ -22,7 +21,6 @@ from benchmarks.server import ROOT, running
 from benchmarks.speed import as_arrow
 
 _CALLS, _BOOKS, _ROWS = 500, 50, 10
-_BUFFER = bytearray(2**20)
 # One pass over the contracts for each line of input, each time with new boundaries.
 _CALLER = """
 import json, sys
@@ -39,18 +37,8 @@ Timed = tuple[Callable[[], object], int]
 """Some work, and how many calls, books or options it does."""
 
 
-def _post(port: int, path: str, bodies: list[bytes]) -> None:
-    with closing(HTTPConnection("127.0.0.1", port)) as connection:
-        for body in bodies:
-            connection.request("POST", path, body)
-            response = connection.getresponse()
-            assert (response.status, response.headers["X-Failed-Rows"]) == (200, "0")
-            while response.readinto(_BUFFER):
-                pass
-
-
 def _cases(root: Path, contracts: int, stack: ExitStack) -> dict[str, Timed]:
-    port = stack.enter_context(running(root=root, threads=1, cache_mb=0)).port
+    server = stack.enter_context(running(root=root, threads=1, cache_mb=0))
     command, pipe = [sys.executable, "-c", _CALLER], subprocess.PIPE
     caller = stack.enter_context(subprocess.Popen(command, cwd=root, stdin=pipe, stdout=pipe, text=True))
     rows = rows_of(market_book(max(_CALLS, _BOOKS * _ROWS), seed=1))
@@ -65,9 +53,9 @@ def _cases(root: Path, contracts: int, stack: ExitStack) -> dict[str, Timed]:
     large = [as_arrow(market_book(contracts, seed=1))]
     return {
         "one flat call from Python": (call, _CALLS),
-        "a ten-row JSON book over HTTP": (partial(_post, port, "/price/batch", books), _BOOKS),
+        "a ten-row JSON book over HTTP": (partial(server.post_books, "/price/batch", *books), _BOOKS),
         "flat `fast` over HTTP, per option": (
-            partial(_post, port, "/price/batch?settings.accuracy=fast", large),
+            partial(server.post_books, "/price/batch?settings.accuracy=fast", *large),
             contracts,
         ),
     }

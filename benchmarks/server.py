@@ -9,12 +9,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SERVE = (sys.executable, "-m", "app", "serve")
+_BUFFER = bytearray(2**20)
 
 
 @dataclass
@@ -35,6 +36,16 @@ class Server:
             return response.status, response.read()
         finally:
             connection.close()
+
+    def post_books(self, path: str, *bodies: bytes) -> None:
+        """On one connection. Answers go into one reused buffer, so that the client's own allocation is not timed."""
+        with closing(http.client.HTTPConnection("127.0.0.1", self.port)) as connection:
+            for body in bodies:
+                connection.request("POST", path, body)
+                response = connection.getresponse()
+                assert (response.status, response.headers["X-Failed-Rows"]) == (200, "0")
+                while response.readinto(_BUFFER):
+                    pass
 
     def megabytes(self, kind: str = "VmRSS") -> float:
         """Resident memory now, or with `VmHWM` its peak. Linux only."""

@@ -10,9 +10,7 @@ import argparse
 import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from functools import partial
-from http.client import HTTPConnection
 from typing import Any
 
 import numpy as np
@@ -32,7 +30,6 @@ PEER_OF = {"fast": "fast", "standard": "accurate", "high": "high precision"}
 PEER_CONTRACTS = {"fast": 10_000, "accurate": 2000, "high precision": 100}
 JSON_ROWS = 10_000
 STRIKES = 200
-_BUFFER = bytearray(2**20)
 
 Timed = tuple[Callable[[], object], int]
 """Some work, and how many options it does."""
@@ -61,16 +58,6 @@ def reference_prices(book: Book) -> np.ndarray:
     return np.where(out[STATUS] == UNFILLED, np.nan, out[PRICE])
 
 
-def _post(server: Server, path: str, body: bytes) -> None:
-    """Reads the answer into one reused buffer, so that the client's own allocation is not timed."""
-    with closing(HTTPConnection("127.0.0.1", server.port)) as connection:
-        connection.request("POST", path, body)
-        response = connection.getresponse()
-        assert (response.status, response.headers["X-Failed-Rows"]) == (200, "0")
-        while response.readinto(_BUFFER):
-            pass
-
-
 def _cases(book: Book, one: Server, two: Server) -> dict[str, Timed]:
     count = len(book["spot"])
     greeks = pricing.greeks(**book)
@@ -93,11 +80,14 @@ def _cases(book: Book, one: Server, two: Server) -> dict[str, Timed]:
         size, threads = len(rows["spot"]), 2 if server is two else 1
         cases[name] = partial(function, **rows, settings={"accuracy": accuracy}, threads=threads), size
         cases[f"{name} http"] = (
-            partial(_post, server, f"/{route}/batch?settings.accuracy={accuracy}", as_arrow(rows)),
+            partial(server.post_books, f"/{route}/batch?settings.accuracy={accuracy}", as_arrow(rows)),
             size,
         )
     options = rows_of(book, JSON_ROWS)
-    cases["json http"] = partial(_post, one, "/price/batch", json.dumps({"options": options}).encode()), len(options)
+    cases["json http"] = (
+        partial(one.post_books, "/price/batch", json.dumps({"options": options}).encode()),
+        len(options),
+    )
     return cases
 
 
