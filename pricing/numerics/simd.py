@@ -47,10 +47,6 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
-def _lanes_from(first: int) -> Any:
-    return ir.Constant(ir.VectorType(_INDEX, WIDTH), list(range(first, first + WIDTH)))
-
-
 def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """The arguments with each plain number copied to every lane."""
     values = []
@@ -155,10 +151,6 @@ largest = _function(types.float64, _largest)
 some = _function(types.boolean, lambda builder, m: builder.icmp_unsigned("!=", _bits(builder, m), ir.IntType(WIDTH)(0)))
 every = _function(types.boolean, lambda builder, m: builder.icmp_signed("==", _bits(builder, m), ir.IntType(WIDTH)(-1)))
 
-# For stencils, from two consecutive rows: the left neighbours of the second, and the right neighbours of the first.
-left_neighbours = _function(_lanes, lambda builder, a, b: builder.shuffle_vector(a, b, _lanes_from(WIDTH - 1)))
-right_neighbours = _function(_lanes, lambda builder, a, b: builder.shuffle_vector(a, b, _lanes_from(1)))
-
 # The parts of an IEEE double, for exp and log.
 low_bits_as_exponent = _on_bits(lambda builder, bits: builder.shl(bits, _each(52)))
 exponent_plus_2_to_52 = _on_bits(lambda builder, bits: builder.or_(builder.lshr(bits, _each(52)), _each(0x433 << 52)))
@@ -170,6 +162,17 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
     return types.float64(_lanes, types.intp), lambda context, builder, signature, values: builder.extract_element(
         *values
     )
+
+
+@intrinsic(prefer_literal=True)
+def lanes_from(_: Any, row: Any, following: Any, first: Any) -> Any:
+    """For stencils: eight lanes of two consecutive rows, from a constant one on."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = list(range(first.literal_value, first.literal_value + WIDTH))
+        return builder.shuffle_vector(*arguments[:2], ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+    return (_lanes(_lanes, _lanes, first), lower) if isinstance(first, types.IntegerLiteral) else None
 
 
 @intrinsic

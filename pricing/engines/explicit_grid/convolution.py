@@ -11,8 +11,11 @@ from pricing.engines.explicit_grid.timeline import (
 from pricing.numerics.jit import inlined, subroutine
 from pricing.numerics.simd import (
     WIDTH,
+    Lanes,
     Memory,
     fma,
+    from_row,
+    lanes_from,
     load,
     load_at,
     scratch,
@@ -30,8 +33,13 @@ _KERNEL_REACH = 6.2
 
 
 @inlined
+def _reach(variance: float) -> float:
+    return _KERNEL_REACH * math.sqrt(variance) + 0.5 * variance
+
+
+@inlined
 def kernel_rows(variance: float, h: float) -> int:
-    return int((_KERNEL_REACH * math.sqrt(variance) + 0.5 * variance) / (WIDTH * h)) + 1
+    return int(_reach(variance) / (WIDTH * h) + 0.125) + 1
 
 
 @subroutine
@@ -41,27 +49,34 @@ def convolve(grid: Grid, timeline: Timeline, period: Memory, later: float, earli
     That rule's error falls like exp(−2π²·variance/h²), so it is exact to 1e-8 once the variance reaches h².
     """
     weights, h, variance = scratch(_WEIGHT_ROWS), grid.h, later - earlier
-    half, mass = kernel_rows(variance, h), splat(0.0)
-    for row in range(2 * half):
-        distance = fma(load(LANE, 0) + (row - half) * WIDTH, h, 0.5 * variance)
+    count, mass = int(2.0 * _reach(variance) / (WIDTH * h) + 0.25) + 1, splat(0.0)
+    centre = count * WIDTH // 2
+    for row in range(count):
+        distance = fma(load(LANE, 0) + (row * WIDTH - centre), h, 0.5 * variance)
         weight = exp(distance * distance * (-0.5 / variance))
         store(weights, row, weight)
         mass = mass + weight
-    scale = 1.0 / total(mass)
+    scale, half = 1.0 / total(mass), (count + 1) // 2
     first, end = rows_at(grid, timeline, period, earlier, reach)
     extend(grid, first - half, end + half + 1)
     (cash, stock), (cash_then, stock_then) = factors_at(timeline, period, earlier), factors_at(timeline, period, later)
     level, slope = timeline.sign * (cash - cash_then), timeline.sign * (stock_then - stock)
-    taps = int((_KERNEL_REACH * math.sqrt(variance) + 0.5 * variance) / h) // 2 * 2 + 2
-    taps, centre = min(taps, half * WIDTH), half * WIDTH
+    # Each load serves eight weights. The sum for the k-th weight of every row belongs k nodes further down.
+    a, b, c, d, e, f, g, i = _sums(grid.time_values, first * WIDTH - centre, weights, count)
     for row in range(first, end):
-        # Four sums, so that none waits for its own last term.
-        a = b = c = d = splat(0.0)
-        for j in range(-taps, taps, 4):
-            at = row * WIDTH + j
-            a = fma(load_at(grid.time_values, at), weights[centre + j], a)
-            b = fma(load_at(grid.time_values, at + 1), weights[centre + j + 1], b)
-            c = fma(load_at(grid.time_values, at + 2), weights[centre + j + 2], c)
-            d = fma(load_at(grid.time_values, at + 3), weights[centre + j + 3], d)
-        store(grid.spare, row, fma((a + b) + (c + d), scale, fma(load(grid.nodes, row), slope, level)))
+        A, B, C, D, E, F, G, J = _sums(grid.time_values, (row + 1) * WIDTH - centre, weights, count)
+        near = (a + lanes_from(b, B, 1)) + (lanes_from(c, C, 2) + lanes_from(d, D, 3))
+        far = (lanes_from(e, E, 4) + lanes_from(f, F, 5)) + (lanes_from(g, G, 6) + lanes_from(i, J, 7))
+        store(grid.spare, row, fma(near + far, scale, fma(load(grid.nodes, row), slope, level)))
+        a, b, c, d, e, f, g, i = A, B, C, D, E, F, G, J
     return Grid(grid.spare, grid.time_values, grid.nodes, grid.origin, h, first, end)
+
+
+@inlined
+def _sums(time_values: Memory, start: int, weights: Memory, count: int) -> tuple[Lanes, ...]:
+    a = b = c = d = e = f = g = i = splat(0.0)
+    for row in range(count):
+        G, w = load_at(time_values, start + row * WIDTH), from_row(weights, row)
+        a, b, c, d = fma(G, w[0], a), fma(G, w[1], b), fma(G, w[2], c), fma(G, w[3], d)
+        e, f, g, i = fma(G, w[4], e), fma(G, w[5], f), fma(G, w[6], g), fma(G, w[7], i)
+    return a, b, c, d, e, f, g, i

@@ -32,6 +32,7 @@ from pricing.numerics.simd import (
     load_at,
     scratch,
     some,
+    splat,
     store,
     where,
 )
@@ -152,11 +153,12 @@ def interpolate(old: Grid, new: Grid, jump: Jump, boundary: Boundary, inward: in
         store(new.time_values, row, at_most(at_least((x - old.origin) * per_cell, least), most))
     offsets = scratch(1)
     for row in range(new.first, new.end):
-        cells = from_row(new.time_values, row)
-        store(offsets, 0, load(cells, 0) - floor(load(cells, 0)) - 0.5)
-        # Eight totals at once take half the work of one after another.
-        time_value = fold_1(_four_sums(G, cells, offsets, 0), _four_sums(G, cells, offsets, 1))
+        cells, time_value = from_row(new.time_values, row), splat(0.0)
         after = at_least(load(new.nodes, row) - jump.shift, 0.0)
+        if some((after >= lowest) & (after <= highest)):
+            store(offsets, 0, load(cells, 0) - floor(load(cells, 0)) - 0.5)
+            # Eight totals at once take half the work of one after another.
+            time_value = fold_1(_four_sums(G, cells, offsets, 0), _four_sums(G, cells, offsets, 1))
         time_value = where(after < lowest, fma(after, low_slope, low_level), time_value)
         time_value = where(after > highest, fma(after, high_slope, high_level), time_value)
         store(new.time_values, row, where((after > zero_from) & (after < zero_to), 0.0, time_value))

@@ -1,9 +1,10 @@
-"""The range of x that matters at each time: what can be reached from today's."""
+"""The range of x that matters at each time: what can be reached from today's, and can still end in the money."""
 
 import math
 
 from pricing.engines.explicit_grid.grid import Grid, rows_covering
 from pricing.engines.explicit_grid.timeline import (
+    CASH,
     CASH_AFTER,
     CASH_BEFORE,
     CASH_DECAY,
@@ -17,7 +18,12 @@ from pricing.engines.explicit_grid.timeline import (
     LOW_AT_END,
     LOW_AT_START,
     MAY_EXERCISE,
+    ORIGIN,
     SHIFT,
+    STOCK,
+    STOCK_AFTER,
+    STOCK_BEFORE,
+    WORTHLESS,
     Timeline,
     period_at,
     start_of,
@@ -39,8 +45,11 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
 
     Returns how many periods matter: none does after a dividend that takes the whole spot on every path.
     """
+    _mark_worthless(timeline)
+    origin = low if timeline.sign > 0.0 else high
     for index in range(timeline.period_count):
         period = period_at(timeline, index)
+        period[ORIGIN] = origin
         start, end, shift = start_of(timeline, period), period[END], period[SHIFT]
         period[LOW_AT_START], period[HIGH_AT_START] = low, high
         width = reach * (math.sqrt(end) - math.sqrt(start)) + 0.5 * (end - start)
@@ -65,7 +74,32 @@ def mark_ranges(timeline: Timeline, low: float, high: float, reach: float, is_am
                 least = min(least, max(_INTEREST_SHARE * interest, _DEEPEST_FLOOR * least))
             lowest = math.exp(low) - shift
             low, high = math.log(max(lowest, least)), math.log(highest)
+            if timeline.sign < 0.0:
+                origin += high - period[HIGH_AT_END]
+            else:
+                origin += low - period[LOW_AT_END] if lowest > least else math.nan
     return timeline.period_count
+
+
+@inlined
+def _mark_worthless(timeline: Timeline) -> None:
+    """Shifts and escrow are counted only where they widen the range."""
+    is_put, escrow = timeline.sign < 0.0, 1.0 - timeline.cash_today
+    X = 0.0 if is_put else math.inf
+    for index in range(timeline.period_count - 1, -1, -1):
+        period = period_at(timeline, index)
+        if is_put:
+            X = max(X, period[CASH_AFTER] / period[STOCK_AFTER]) + period[SHIFT]
+        else:
+            X = min(X, period[CASH_BEFORE] / period[STOCK_BEFORE])
+        for k in range(int(period[FIRST_SEGMENT]), int(period[LAST_SEGMENT]) + 1):
+            segment = from_row(timeline.segments, k)
+            X = max(X, segment[CASH] / segment[STOCK]) if is_put else min(X, (segment[CASH] - escrow) / segment[STOCK])
+        period[WORTHLESS] = math.log(X)
+        if not is_put and index + 1 < timeline.period_count:
+            # The kink that exercise leaves at this date is sought on the next period's grid.
+            kink, following = period[CASH_BEFORE] / period[STOCK_BEFORE] - period[SHIFT], period_at(timeline, index + 1)
+            following[WORTHLESS] = min(following[WORTHLESS], math.log(kink)) if kink > 0.0 else math.nan
 
 
 @inlined
@@ -80,7 +114,7 @@ def _earns_from(timeline: Timeline, period: Memory) -> bool:
 
 
 @inlined
-def range_at(timeline: Timeline, period: Memory, v: float, reach: float) -> tuple[float, float]:
+def _range_at(timeline: Timeline, period: Memory, v: float, reach: float) -> tuple[float, float]:
     """The range of x that matters at a time in the period. x drifts down weighted as cash, and up as stock."""
     start = start_of(timeline, period)
     width = reach * (math.sqrt(max(v, start)) - math.sqrt(start)) + 0.5 * (v - start)
@@ -88,7 +122,24 @@ def range_at(timeline: Timeline, period: Memory, v: float, reach: float) -> tupl
 
 
 @inlined
+def range_over(timeline: Timeline, period: Memory, earlier: float, later: float, reach: float) -> tuple[float, float]:
+    """For a grid that serves between two times in the period.
+
+    Out of the money it ends where a Brownian bridge from today's spot to the strike does. Beyond, G is straight.
+    """
+    low, high = _range_at(timeline, period, later, reach)
+    outward, whole = -timeline.sign, timeline.variance
+    way = outward * (period[WORTHLESS] - period[ORIGIN])
+    v = min(max(0.5 * whole * (1.0 + way / math.sqrt(way * way + reach * reach * whole)), earlier), later)
+    edge = period[ORIGIN] + outward * (way * v / whole + reach * math.sqrt(max(v * (whole - v), 0.0) / whole))
+    least = reach * math.sqrt(later - earlier)
+    if outward > 0.0:
+        return low, min(max(edge, low + least), high) if edge < high else high
+    return max(min(edge, high - least), low) if edge > low else low, high
+
+
+@inlined
 def rows_at(grid: Grid, timeline: Timeline, period: Memory, v: float, reach: float) -> tuple[int, int]:
-    low, high = range_at(timeline, period, v, reach)
+    low, high = _range_at(timeline, period, v, reach)
     first, end = rows_covering(grid, low - MARGIN * grid.h, high + MARGIN * grid.h)
     return max(first, grid.first), min(end, grid.end)

@@ -5,7 +5,7 @@ import math
 from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, NEAR_BOUNDARY, Aim, Purpose
 from pricing.engines.explicit_grid.dividend_jump import NO_BOUNDARY, NO_JUMP, boundary_of, interpolate
 from pricing.engines.explicit_grid.grid import NO_NODE, Grid, is_empty, last_held, next_grid
-from pricing.engines.explicit_grid.ranges import MARGIN, range_at
+from pricing.engines.explicit_grid.ranges import MARGIN, range_over
 from pricing.engines.explicit_grid.stepping import step_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_BEFORE,
@@ -23,10 +23,14 @@ from pricing.numerics.simd import WIDTH, Memory, at_least, load, store
 
 # So many steps before today the grid may be halved: for a price, and for a critical price. Tuned.
 _LAST_STEPS, _LAST_STEPS_TO_BOUNDARY = 18, 9
+_STEPS_TO_DOUBLE, _MOST_LEAD_STEPS = 24, 60
+"""The first is a multiple of 4 that gives a lead's variance for twice the spacing. The second is tuned."""
 _NEAR_TODAY = 6.0
 """In h². The ripple of a period that starts later has diffused by today. Tuned."""
 _BESIDE_BOUNDARY = 14.0
 """In f·h². As G = f·y², a smaller time value lies within four nodes of the boundary. Tuned."""
+_TRAVEL = 3
+"""The nodes by which a boundary can still retreat into the money in the last steps. Tuned."""
 
 
 @subroutine
@@ -38,7 +42,7 @@ def regridded(
     if is_stepping:
         level, slope = flow_at(timeline, period, v)
         boundary = boundary_of(grid, inward, level, slope)
-    low, high = range_at(timeline, period, v, reach)
+    low, high = range_over(timeline, period, start_of(timeline, period), v, reach)
     anchor = math.log(boundary.node if boundary.node > 0.0 else period[CASH_BEFORE] / period[STOCK_BEFORE])
     new = next_grid(grid, low - MARGIN * h, high + MARGIN * h, h, anchor, margin)
     if not is_empty(new):
@@ -47,6 +51,17 @@ def regridded(
         for row in range(new.first, new.end):
             store(new.time_values, row, at_least(load(new.time_values, row), 0.0))
     return new
+
+
+@inlined
+def step_coarsening(grid: Grid, timeline: Timeline, period: Memory, v: float, steps: int, reach: float) -> Grid:
+    """Back by the variance of so many steps, doubling the spacing as what was sharp diffuses."""
+    while steps > _MOST_LEAD_STEPS and not is_empty(grid):
+        taken = _STEPS_TO_DOUBLE + steps % 4
+        grid = step_back(grid, timeline, period, v, taken, reach)
+        v, steps = v - taken * grid.h * grid.h / 3.0, (steps - taken) // 4
+        grid = regridded(grid, timeline, period, v, 2.0 * grid.h, 0, True, reach)
+    return grid if is_empty(grid) else step_back(grid, timeline, period, v, steps, reach)
 
 
 @subroutine
@@ -87,8 +102,9 @@ def _is_beside_boundary(grid: Grid, timeline: Timeline, period: Memory, v: float
     cash, stock = factors_at(timeline, period, start_of(timeline, period))
     cash_then, stock_then = factors_at(timeline, period, v)
     scale = timeline.sign * _BESIDE_BOUNDARY * grid.h * grid.h / (v - start_of(timeline, period))
-    first = max(math.floor((period[LOW_AT_START] - grid.origin) / grid.h) - 2, grid.first * WIDTH)
-    last = min(math.floor((period[HIGH_AT_START] - grid.origin) / grid.h) + 3, grid.end * WIDTH - 1)
+    below, above = (_TRAVEL, 0) if timeline.sign > 0.0 else (0, _TRAVEL)
+    first = max(math.floor((period[LOW_AT_START] - grid.origin) / grid.h) - 2 - below, grid.first * WIDTH)
+    last = min(math.floor((period[HIGH_AT_START] - grid.origin) / grid.h) + 3 + above, grid.end * WIDTH - 1)
     for i in range(first, last + 1):
         if 0.0 < grid.time_values[i] < scale * (cash_then - cash + (stock - stock_then) * grid.nodes[i]):
             return True

@@ -262,9 +262,10 @@ def plan_period(
             allowed = resolution.tolerance * root
             widest = min(widest, max(allowed / risk.last_burst, math.sqrt(_OFF_NODE * allowed)))
         h = min(h, root / resolution.step_density) if is_read else h
-    lead = _LEAD_VARIANCE * h * h
-    if widest > _LEAD_BELOW * h or span < lead + _LEAST_AFTER_LEAD * h * h:
+    after_lead = min(h, math.sqrt(span / (_LEAD_VARIANCE + _LEAST_AFTER_LEAD)))
+    if widest > _LEAD_BELOW * after_lead:
         return NO_STAGE, _stage(span, at_risk, min(h, widest))
+    h, lead = after_lead, _LEAD_VARIANCE * after_lead * after_lead
     steps = math.ceil(3.0 * lead / (widest * widest)) if at_risk > span - lead else 0
     lead = steps * widest * widest / 3.0 if steps else lead
     return Stage(widest, lead, steps), _stage(span - lead, at_risk, h)

@@ -19,8 +19,8 @@ from pricing.engines.explicit_grid.dividend_jump import (
 from pricing.engines.explicit_grid.grid import Grid, end_lines, first_grid, is_empty, next_grid, with_rows
 from pricing.engines.explicit_grid.kinks import NO_STEPS, FirstSteps, correct_boundaries
 from pricing.engines.explicit_grid.payoff import Payoff, correct_payoff, payoff_at, sample_payoff, strike_of
-from pricing.engines.explicit_grid.ranges import MARGIN, mark_ranges
-from pricing.engines.explicit_grid.regridding import regridded, step_to_start
+from pricing.engines.explicit_grid.ranges import MARGIN, mark_ranges, range_over
+from pricing.engines.explicit_grid.regridding import regridded, step_coarsening, step_to_start
 from pricing.engines.explicit_grid.resolution import (
     NO_RISK,
     Resolution,
@@ -31,7 +31,6 @@ from pricing.engines.explicit_grid.resolution import (
     record,
     risk_of_exercise,
 )
-from pricing.engines.explicit_grid.stepping import step_back
 from pricing.engines.explicit_grid.timeline import (
     CASH_AFTER,
     CASH_BEFORE,
@@ -104,7 +103,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
     smoothing, may_be_exercised, has_stepped, work = math.inf, False, False, 0
     for index in range(last, -1, -1):
         period = period_at(timeline, index)
-        low, high, may_exercise = period[LOW_AT_END], period[HIGH_AT_END], is_american and period[MAY_EXERCISE] > 0.0
+        may_exercise = is_american and period[MAY_EXERCISE] > 0.0
         if index < last:
             date = _prepare_date(grid, timeline, index, may_exercise, has_stepped, smoothing)
         smoothing = period[END] - start_of(timeline, period) + (0.0 if date.has_kink else smoothing)
@@ -112,6 +111,7 @@ def roll_back(timeline: Timeline, aim: Aim, resolution: Resolution, memory: Memo
 
         first = lead if lead.variance > 0.0 else main
         margin = _convolution_rows(first)
+        low, high = range_over(timeline, period, period[END] - first.variance, period[END], resolution.reach)
         new = next_grid(grid, low - MARGIN * first.h, high + MARGIN * first.h, first.h, date.anchor, margin)
         work += int((high - low) / WIDTH * (lead.steps / first.h + main.steps / main.h))
         if is_empty(new) or max(margin, _convolution_rows(main)) > MOST_KERNEL_ROWS or work > most_work:
@@ -213,7 +213,7 @@ def _cross_period(
     end, v = period[END], period[END] - lead.variance
     if lead.variance > 0.0:
         if lead.steps:
-            grid = step_back(grid, timeline, period, end, lead.steps, reach)
+            grid = step_coarsening(grid, timeline, period, end, lead.steps, reach)
         else:
             grid = convolve(grid, timeline, period, end, v, reach)
         grid = regridded(grid, timeline, period, v, main.h, _convolution_rows(main), lead.steps > 0, reach)

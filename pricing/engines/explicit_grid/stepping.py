@@ -40,9 +40,8 @@ from pricing.numerics.simd import (
     every,
     fma,
     from_row,
-    left_neighbours,
+    lanes_from,
     load,
-    right_neighbours,
     some,
     splat,
     sqrt,
@@ -203,9 +202,7 @@ def _hold(grid: Grid, step: _Step, first: int, end: int, previous: Lanes, curren
     for row in range(first, end):
         following = load(grid.time_values, row + 1)
         new = fma(current, step.middle, fma(load(grid.nodes, row), slope, level))
-        new = fma(
-            right_neighbours(current, following), step.up, fma(left_neighbours(previous, current), step.down, new)
-        )
+        new = fma(lanes_from(current, following, 1), step.up, fma(lanes_from(previous, current, 7), step.down, new))
         store(grid.time_values, row, new)
         previous, current = current, following
     return previous, current
@@ -217,7 +214,7 @@ def _hold_or_exercise(
 ) -> tuple[Lanes, Lanes]:
     for row in range(first, end):
         following = load(grid.time_values, row + 1)
-        left, right = left_neighbours(previous, current), right_neighbours(current, following)
+        left, right = lanes_from(previous, current, 7), lanes_from(current, following, 1)
         A = fma(load(grid.nodes, row), step.slope, step.level)
         new = fma(right, step.up, fma(left, step.down, fma(A, step.share * (-1.0 / 3.0), current * step.middle)))
         # This passes the ghost beside a smooth-pasting boundary, and is not positive where both neighbours are held.

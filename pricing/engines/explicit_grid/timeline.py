@@ -23,7 +23,7 @@ _PAST_YEARS, _PAST_VARIANCE, _HAS_MOVES = AMOUNT, PROPORTION, _MOVE
 # A lull, such as a weekend, is the opposite: a few days with so little variance that their flow comes all at once.
 START, CASH, STOCK, CASH_DECAY, STOCK_DECAY, SIGMA, IS_MOVE, IS_LULL = range(8)
 
-# A period is three rows. It ends at a date, where X drops by SHIFT and g's coefficients jump.
+# A period is four rows. It ends at a date, where X drops by SHIFT and g's coefficients jump.
 END, FIRST_SEGMENT, LAST_SEGMENT, MAY_EXERCISE, SHIFT, CASH_BEFORE, STOCK_BEFORE, CASH_AFTER, STOCK_AFTER = range(9)
 # The range of x that matters at its start and at its end, before the drop.
 LOW_AT_START, HIGH_AT_START, LOW_AT_END, HIGH_AT_END = range(9, 13)
@@ -34,7 +34,10 @@ PAID = 19
 _AMOUNT, _PROPORTION = 20, 21
 IS_CUT = 22
 """It ends only because a move begins or ends."""
-_ROWS_PER_PERIOD = 3
+ORIGIN, WORTHLESS = 23, 24
+"""On the side where the option is out of the money, in x: today's spot less the shifts so far, and the furthest point
+at which exercise could pay from this period on."""
+_ROWS_PER_PERIOD = 4
 
 _NO_DIVIDEND = Dividend(0.0, 0.0)
 
