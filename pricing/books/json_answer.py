@@ -13,7 +13,7 @@ import orjson
 from pricing.batch.grouping import combined, first_places
 from pricing.batch.outcome import Outcome, Refusal
 from pricing.batch.tasks import ALL_GREEKS, Task, greeks_figures
-from pricing.requests.encoding import as_dict, to_json
+from pricing.requests.encoding import as_dict, numbers_as_json, to_json
 from pricing.results import Answer
 
 NO_ID = object()
@@ -92,8 +92,7 @@ class _Writer:
         outcome, codes = self._outcome, self._codes[rows]
         slots = self._slots[codes]
         table = np.stack([column[rows] for column in self._numbers.values()], axis=1) if self._numbers else slots
-        numbers = np.take_along_axis(table, slots, axis=1)[slots >= 0]
-        texts = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",") if len(numbers) else []
+        texts = numbers_as_json(np.take_along_axis(table, slots, axis=1)[slots >= 0])
         apart = np.flatnonzero(outcome.form[rows] < 0).tolist()
         if not (apart or ids):
             return (b"},".join(self._templates[codes].tolist()) + b"}") % tuple(texts)

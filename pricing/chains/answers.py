@@ -1,10 +1,10 @@
 """A chain's answer, as JSON or as a table of its quotes."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from pricing.books.results import with_results
 from pricing.chains.defaults import QUOTE_FIGURES, ChainDefaults
 from pricing.chains.reading import QuoteTable
 from pricing.numerics import Array
-from pricing.requests.encoding import to_json
-from pricing.results import Caution, Chain, ChainExpiry
+from pricing.requests.encoding import numbers_as_json, to_json
+from pricing.results import Chain, ChainExpiry
 from pricing.tables.formats.writers import Tick
 from pricing.tables.sheet import Column, Sheet, text_column
 
@@ -95,7 +95,7 @@ class AnsweredChain:
         parts = []
         for rows in self._json_quotes():
             tick()
-            parts += [b",", to_json(rows)[1:-1]]
+            parts += [b",", rows]
         return [to_json(head)[:-1], b',"quotes":[', *parts[1:], b"]}"]
 
     def outcome(self) -> Outcome:
@@ -176,21 +176,33 @@ class AnsweredChain:
             "market": {name: value for name, value in market.items() if value is not None},
         }
 
-    def _json_quotes(self) -> Iterator[list[dict[str, Any]]]:
-        chain, as_dict = self.chain, cache(Caution._asdict)
+    def _json_quotes(self) -> Iterator[bytes]:
+        """Column by column into one template, which is several times as quick as an object for each quote."""
+        chain, quotes, count = self.chain, self.quotes, len(self.quotes)
+        assert isinstance(chain.quote_warnings, RowWarnings)
         columns = self._contracts() | {"root": self._roots} | chain.quotes
+        columns |= {
+            "type": _json_cells([None, "put", "call"], (columns["type"] == "put") + 2 * (columns["type"] == "call")),
+            "expiry": _json_cells(quotes.expiry.values, quotes.expiry.codes),
+            "root": _json_cells(*(quotes.roots or ([None], np.zeros(count, np.int64)))),
+            "warnings": _json_cells(chain.quote_warnings.lists, chain.quote_warnings.codes),
+            "error": np.full(count, b"null", object),
+        }
+        for place, error in chain.quote_errors.items():
+            columns["error"][place] = to_json({"code": error.code, "detail": str(error), "field": error.field})
         if (choices := columns.get("exercise_today")) is not None:
-            columns["exercise_today"] = np.where(np.isnan(choices), np.array(None), (choices == 1).astype(object))
+            columns["exercise_today"] = _json_cells([False, True, None], np.nan_to_num(choices, nan=2).astype(int))
         if self.ids:
-            columns = {"id": np.fromiter(self.ids, object)} | columns
-        for start in range(0, len(self.quotes), _ROWS_PER_PART):
-            cells = zip(*(column[start : start + _ROWS_PER_PART].tolist() for column in columns.values()), strict=True)
-            rows = [dict(zip(columns, row, strict=True)) for row in cells]
-            for place, row in enumerate(rows, start):
-                row["warnings"] = [as_dict(caution) for caution in chain.quote_warnings.get(place, ())]
-                error = chain.quote_errors.get(place)
-                row["error"] = error and {"code": error.code, "detail": str(error), "field": error.field}
-            yield rows
+            columns = {"id": _json_cells(self.ids, np.arange(count))} | columns
+        template = b"{%b}" % b",".join(b'"%b":%%b' % name.encode() for name in columns)
+        for start in range(0, count, _ROWS_PER_PART):
+            parts = (column[start : start + _ROWS_PER_PART] for column in columns.values())
+            cells = [part.tolist() if part.dtype == object else numbers_as_json(part) for part in parts]
+            yield b",".join(map(template.__mod__, zip(*cells, strict=True)))
+
+
+def _json_cells(values: Iterable[Any], codes: np.ndarray) -> np.ndarray:
+    return np.array(list(map(to_json, values)), object)[codes]
 
 
 def _stated(value: Any) -> Any:

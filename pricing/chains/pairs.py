@@ -98,19 +98,21 @@ def by_expiry(pairs: Pairs, gaps: Array, widths: Array, count: int) -> tuple[Arr
     is_usable = np.isfinite(gaps)
     is_usable &= np.bincount(pairs.expiry_of[is_usable], minlength=count)[pairs.expiry_of] >= FEWEST_PAIRS
     group, gaps, widths = pairs.expiry_of[is_usable], gaps[is_usable], widths[is_usable]
-    centres, scatters = np.full(count, np.nan), np.full(count, np.nan)
     if not len(group):
-        return centres, scatters
-    members = {index: group == index for index in np.unique(group).tolist()}
-    for index, own in members.items():
-        centres[index] = np.median(gaps[own])
+        return np.full(count, np.nan), np.full(count, np.nan)
+    centres = _medians(gaps, group, count)
     distances = _MEDIAN_TO_DEVIATION * np.abs(gaps - centres[group]) / widths
-    usual = max(float(np.median(distances)), _LEAST_SCATTER)
-    for index, own in members.items():
-        scatters[index] = max(np.median(distances[own]), usual)
+    scatters = np.maximum(_medians(distances, group, count), max(float(np.median(distances)), _LEAST_SCATTER))
     for _ in range(_REWEIGHTINGS):
         reach = (gaps - centres[group]) / (_OUTLIER * scatters[group] * widths)
         weights = np.maximum(1 - reach**2, _LEAST_WEIGHT) ** 2 / widths**2
         totals = np.where(np.isnan(centres), np.nan, np.bincount(group, weights, count))
         centres = np.bincount(group, weights * gaps, count) / totals
     return centres, np.hypot(scatters / np.sqrt(totals), _LEAST_ERROR)
+
+
+def _medians(values: Array, group: Indices, count: int) -> Array:
+    """NaN for a group with no member."""
+    sizes, in_order = np.bincount(group, minlength=count), values[np.lexsort((values, group))]
+    middles = np.cumsum(sizes) - sizes + np.stack([(sizes - 1) // 2, sizes // 2])
+    return np.where(sizes > 0, in_order.take(middles, mode="clip").mean(axis=0), np.nan)

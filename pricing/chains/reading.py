@@ -116,8 +116,8 @@ def read_chain(sheet: Sheet, defaults: dict[str, Any], options: ReadOptions) -> 
         warn_of_whole_days(layout, on_index, expiry)
 
     def repeats(among: Rows) -> int:
-        contracts = np.stack([is_call, strike, expiry.codes], axis=1)[among & is_sound]
-        return len(contracts) - len(np.unique(contracts, axis=0))
+        contracts = np.stack([is_call, strike, expiry.codes])[:, among & is_sound]
+        return int((np.diff(contracts[:, np.lexsort(contracts)]) == 0).all(axis=0).sum())
 
     taken = None
     if stamps:

@@ -6,9 +6,11 @@ from dataclasses import fields
 from functools import cache
 from typing import Any, cast
 
+import numpy as np
 import orjson
 
 from pricing.errors import InvalidRequest, field_name
+from pricing.numerics import Array
 from pricing.results import ON_REQUEST, Answer
 
 
@@ -77,3 +79,9 @@ def as_dict(answer: Answer) -> dict[str, Any]:
 def to_json(value: Any) -> bytes:
     """NaN and infinity become null."""
     return orjson.dumps(value, _plain)
+
+
+def numbers_as_json(numbers: Array) -> list[bytes]:
+    """Each on its own."""
+    whole = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+    return whole[1:-1].split(b",") if len(numbers) else []

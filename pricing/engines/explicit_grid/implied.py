@@ -20,6 +20,7 @@ from pricing.engines.explicit_grid.timeline import (
     START,
     STOCK,
     STOCK_AFTER,
+    STOCK_BEFORE,
     STOCK_DECAY,
     Option,
     Timeline,
@@ -74,6 +75,14 @@ class _KnownPath(NamedTuple):
     variance: float
 
 
+class _Start(NamedTuple):
+    """Of a search. Either slope, if it is known, gives the first step."""
+
+    sigma: float
+    vega: float
+    boundary_slope: float
+
+
 _LEFT = Implied(SEARCHING, math.nan, math.nan)
 
 
@@ -120,10 +129,13 @@ def implied_volatility(
         quote, sigma = (sooner, other) if other < sigma else (quote, sigma)
     unit = bumped(option, 0.0, 0.0, 1.0 / stated - 1.0)
     # Rough grids come near the answer for a fraction of the work, unless the time value is lost in their error.
-    if price - lowest > _ROUGH_ERRORS * _ROUGH * tolerance * X:
-        rough = _searched(events, unit, quote, sigma, _ROUGH * tolerance, False, timeline_memory, memory)[0]
-        sigma = rough if rough > 0.0 else sigma
-    sigma, vega = _searched(events, unit, quote, sigma, tolerance, True, timeline_memory, memory)
+    # Beside a boundary the error shrinks with the time value.
+    slope = _boundary_slope(timeline, X, option.expiry) if is_at_boundary else math.nan
+    start = _Start(sigma, math.nan, slope)
+    if slope > 0.0 or price - lowest > _ROUGH_ERRORS * _ROUGH * tolerance * X:
+        rough, vega = _searched(events, unit, quote, start, _ROUGH * tolerance, False, timeline_memory, memory)
+        start = _Start(rough, vega, slope) if rough > 0.0 else start
+    sigma, vega = _searched(events, unit, quote, start, tolerance, True, timeline_memory, memory)
     if may_fall and not _is_only_root(events, unit, price, sigma, tolerance, timeline_memory, memory):
         return _LEFT
     return Implied(status, sigma, vega) if sigma > 0.0 else _LEFT
@@ -152,33 +164,39 @@ def _searched(
     events: Memory,
     unit: Option,
     quote: Quote,
-    sigma: float,
+    start: _Start,
     tolerance: float,
     is_final: bool,
     timeline_memory: Memory,
     memory: Memory,
 ) -> tuple[float, float]:
-    """From `sigma` on, for an option whose volatility to expiry is 1: the volatility and, if final, vega; or NaN."""
+    """For an option whose volatility to expiry is 1: the volatility and vega, or NaN. A rough vega may be NaN alone."""
     most, closeness = _most_volatility(unit), _LAST_STEP * tolerance**0.25 if is_final else _ROUGH_STEP
-    search = Search(SEARCHING, sigma, math.nan, 0.0, math.inf, 0, (math.nan, math.nan, math.nan, math.nan))
+    search = Search(SEARCHING, start.sigma, math.nan, 0.0, math.inf, 0, (math.nan, math.nan, math.nan, math.nan))
+    wanted = math.sqrt(quote.price - quote.lowest)
     for _ in range(_MOST_TRIALS):
         if search.volatility > most > search.low:
-            search = Search(SEARCHING, most, search.bound, search.low, search.high, search.trials, search.points)
+            search = _trying(search, most)
         sigma = search.volatility
         here = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), AMERICAN, tolerance, timeline_memory, memory)
-        search = advance(search, quote, here, math.nan)
+        search, root = advance(search, quote, here, math.nan), math.sqrt(here - quote.lowest)
         if search.status != SEARCHING and search.status != FOUND:
             break
+        if search.trials == 1 and root > 0.0:
+            # Slopes of √G by the logarithm of the volatility.
+            slope = start.boundary_slope / sigma + 0.25 * (root + wanted)
+            slope = 0.5 * start.vega * sigma / wanted if start.vega > 0.0 else slope
+            if slope > 0.0:
+                search = _trying(search, sigma * math.exp(min(max((wanted - root) / slope, -1.0), 1.0)))
         step = search.volatility - sigma
         if abs(step) < closeness * sigma and here > quote.lowest:
             if not is_final:
-                return search.volatility, math.nan
+                return search.volatility, 2.0 * wanted * (wanted - root) / step if search.trials > 1 else math.nan
             # A last price on the same grids, across the answer, gives it and its vega by a central difference.
             across = math.copysign(max(2.0 * abs(step), _LEAST_ACROSS * closeness * sigma), step)
             there = _price(
                 events, bumped(unit, 0.0, 0.0, sigma + across - 1.0), BUMPED, tolerance, timeline_memory, memory
             )
-            root, wanted = math.sqrt(here - quote.lowest), math.sqrt(quote.price - quote.lowest)
             slope = (math.sqrt(there - quote.lowest) - root) / across
             change = (wanted - root) / slope
             if slope > 0.0 and -_OVERSHOOT < change / across < 1.0 + _OVERSHOOT:
@@ -186,6 +204,19 @@ def _searched(
         if search.status != SEARCHING:
             break
     return math.nan, math.nan
+
+
+@inlined
+def _trying(search: Search, sigma: float) -> Search:
+    return Search(SEARCHING, sigma, search.bound, search.low, search.high, search.trials, search.points)
+
+
+@inlined
+def _boundary_slope(timeline: Timeline, X: float, years: float) -> float:
+    """Beside a boundary G = f·y², so √G falls with 1/σ at about this rate. NaN if exercise earns nothing."""
+    last = period_at(timeline, timeline.period_count - 1)
+    earned = timeline.sign * (math.log(last[CASH_BEFORE]) - X * math.log(last[STOCK_BEFORE])) / years
+    return math.sqrt(earned) * abs(math.log(X))
 
 
 @subroutine

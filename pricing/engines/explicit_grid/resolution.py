@@ -263,6 +263,9 @@ def plan_period(
             widest = min(widest, max(allowed / risk.last_burst, math.sqrt(_OFF_NODE * allowed)))
         h = min(h, root / resolution.step_density) if is_read else h
     after_lead = min(h, math.sqrt(span / (_LEAD_VARIANCE + _LEAST_AFTER_LEAD)))
+    # A lead is far cheaper if it ends before anybody exercises.
+    while_safe = math.sqrt((span - at_risk) / _LEAD_VARIANCE) * _SHORTER
+    after_lead = min(after_lead, while_safe) if while_safe > _LEAD_BELOW * after_lead else after_lead
     if widest > _LEAD_BELOW * after_lead:
         return NO_STAGE, _stage(span, at_risk, min(h, widest))
     h, lead = after_lead, _LEAD_VARIANCE * after_lead * after_lead

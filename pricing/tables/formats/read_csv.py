@@ -60,11 +60,21 @@ def read_csv(body: bytes | bytearray, options: ReadOptions, limits: Limits) -> S
     else:
         sheet = Sheet(names, _without_blank_rows(columns))
     check_size(len(sheet), len(names), limits)
-    if b'"' in data and any(_holds_a_row(column, delimiter, len(names)) for column in sheet.columns):
+    # Only a row of several lines can hold another.
+    if (
+        b'"' in data
+        and _lines(data, start) > len(sheet)
+        and any(_holds_a_row(column, delimiter, len(names)) for column in sheet.columns)
+    ):
         cautions.append(_SWALLOWED_ROW)
     sheet.delimiter, sheet.wants_bom, sheet.cautions, sheet.is_text = delimiter, wants_bom, cautions, True
     sheet.title = title
     return sheet
+
+
+def _lines(data: bytes | bytearray, start: int) -> int:
+    breaks = data.count(b"\n", start) + data.count(b"\r", start) - data.count(b"\r\n", start)
+    return breaks + (not data.endswith((b"\n", b"\r")))
 
 
 def _as_utf8(body: bytes | bytearray, encoding: str | None) -> tuple[bytes | bytearray, bool, list[Caution]]:
