@@ -178,16 +178,17 @@ class AnsweredChain:
 
     def _json_quotes(self) -> Iterator[bytes]:
         """Column by column into one template, which is several times as quick as an object for each quote."""
-        chain, quotes, count = self.chain, self.quotes, len(self.quotes)
+        chain, quotes, roots, count = self.chain, self.quotes, self.quotes.roots, len(self.quotes)
         assert isinstance(chain.quote_warnings, RowWarnings)
-        columns = self._contracts() | {"root": self._roots} | chain.quotes
+        columns = self._contracts() | {"root": np.full(count, b"null", object)} | chain.quotes
         columns |= {
             "type": _json_cells([None, "put", "call"], (columns["type"] == "put") + 2 * (columns["type"] == "call")),
             "expiry": _json_cells(quotes.expiry.values, quotes.expiry.codes),
-            "root": _json_cells(*(quotes.roots or ([None], np.zeros(count, np.int64)))),
             "warnings": _json_cells(chain.quote_warnings.lists, chain.quote_warnings.codes),
             "error": np.full(count, b"null", object),
         }
+        if roots:
+            columns["root"] = _json_cells(roots.values, roots.codes)
         for place, error in chain.quote_errors.items():
             columns["error"][place] = to_json({"code": error.code, "detail": str(error), "field": error.field})
         if (choices := columns.get("exercise_today")) is not None:

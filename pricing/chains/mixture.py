@@ -5,6 +5,8 @@ in proportion for lying outside it, so that a stale quote is missed and drags no
 smile between sparse strikes and past the last.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,8 @@ _GUIDE_BAND, _GUIDE_BAND_GROWTH = 0.01, 0.02
 _QUOTE_COST, _GUIDE_COST, _BOUND_COST = 10.0, 0.3, 3000.0
 # The cost of curvature in the weights over a heavy-tailed density, against 1/2 for a price at the edge of its band.
 _SMOOTHING, _TAIL_POWER = 0.3, 2.0
+# Each wing's last point, and the sign of k outwards.
+_WINGS = ((0, -1.0), (-1, 1.0))
 _LEAST_WEIGHT = 1e-11
 # A lognormal far inside a strike adds less than this to its price.
 _LEAST_ENTRY = 1e-9
@@ -49,20 +53,21 @@ class Bands(NamedTuple):
         return Bands._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Guide(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Guide:
     """A rough smile through the mids, with its wings."""
 
     k: Array
     deviations: Array
 
-    @property
+    @cached_property
     def at_the_forward(self) -> float:
         return float(np.interp(0.0, self.k, self.deviations))
 
     def deviation(self, k: Array) -> Array:
         variance = np.interp(k, self.k, self.deviations**2)
-        for end, outwards in ((0, -1.0), (-1, 1.0)):
-            variance += self._slope(end, outwards) * np.maximum(outwards * (k - self.k[end]), 0.0)
+        for (end, outwards), slope in zip(_WINGS, self._slopes, strict=True):
+            variance += slope * np.maximum(outwards * (k - self.k[end]), 0.0)
         return np.sqrt(variance)
 
     def extended(self, earlier: "Guide") -> "Guide":
@@ -83,6 +88,10 @@ class Guide(NamedTuple):
             is_priced = black(k, self.deviation(k)) > NEGLIGIBLE
             ends.append(outwards * max(np.abs(k[is_priced]).max(initial=0.0), quoted, 3 * self.at_the_forward))
         return np.array(ends)
+
+    @cached_property
+    def _slopes(self) -> list[float]:
+        return [self._slope(*wing) for wing in _WINGS]
 
     def _slope(self, end: int, outwards: float) -> float:
         """Of the variance, fitted to the outer quotes."""

@@ -14,8 +14,9 @@ import numpy as np
 from pricing.numerics import Array
 
 _ROOT_2_PI = math.sqrt(2 * math.pi)
-# Newton's method on the logarithm of the price, which is concave in s, has reached rounding by then.
-_NEWTON_STEPS = 9
+# Newton's method on the logarithm of the price, which is concave in s, has reached rounding by then, or after a step of
+# this share of s. Each price stops on its own, so that none depends on those beside it.
+_NEWTON_STEPS, _LAST_STEP = 9, 1e-7
 _LEAST_PRICE, _MOST_DEVIATION = 1e-200, 20.0
 
 
@@ -42,9 +43,13 @@ def black_deviation(k: Array, price: Array) -> Array:
     scaled = price * np.exp(-k / 2)
     # Each is below the root, from where the steps rise to it.
     s = np.maximum(_ROOT_2_PI * scaled, np.abs(k) / np.sqrt(-2 * np.log(scaled)))
+    is_moving = np.ones(s.shape, np.bool_)
     for _ in range(_NEWTON_STEPS):
         own = np.maximum(black(k, s), _LEAST_PRICE * 1e-100)
-        s = np.clip(s + np.log(price / own) * own / np.maximum(black_vega(k, s), 1e-300), s / 2, _MOST_DEVIATION)
+        step = np.log(price / own) * own / np.maximum(black_vega(k, s), 1e-300) * is_moving
+        s = np.minimum(np.maximum(s + step, s / 2), _MOST_DEVIATION)
+        if not (is_moving := np.abs(step) > _LAST_STEP * s).any():
+            break
     return s
 
 

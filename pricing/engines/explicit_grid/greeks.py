@@ -12,11 +12,14 @@ from pricing.engines.explicit_grid.aim import AMERICAN, BUMPED, UNTIL_STEPS
 from pricing.engines.explicit_grid.grid import Local
 from pricing.engines.explicit_grid.price import TOLERANCES, UNSOLVED, Solved, solve, spot_of
 from pricing.engines.explicit_grid.timeline import (
+    CASH_BEFORE,
     CASH_DECAY,
     END,
     LAST_SEGMENT,
+    SHIFT,
     SIGMA,
     START,
+    STOCK_BEFORE,
     STOCK_DECAY,
     Option,
     Timeline,
@@ -40,11 +43,17 @@ _LONGER_WITH_DATES, _MOST_LONGER_FOR_VOLGA = 2.5, 1.6
 """A boundary that ex-dates leave behind ripples most, and longer steps average that out."""
 _SHARPENING = 3.0
 """The error of time steps ripples as a boundary crosses nodes. It is slight, but its slope needs this much less."""
-_BESIDE_BOUNDARY, _SHARPENING_BESIDE, _SHARPEST = 0.02, 10.0, 2e-8
-"""Where G is below this times v·G″, a fifth of a deviation from a boundary, the rhos and volga need less again."""
+_BESIDE_BOUNDARY, _AT_BOUNDARY, _SHARPENING_BESIDE, _SHARPEST = 0.2, 0.05, 10.0, 2e-8
+"""In deviations. Within the first the rhos and volga need less again, and within the second every Greek does."""
+_LEAST_BEND = 1000.0
+"""In tolerances. Where v·G″ is less, no boundary is felt."""
+_MOST_TRAVEL = 0.2
+"""Volatility moves a boundary in proportion to its depth: in volga's step, by so many deviations to a date."""
+_BARELY = 0.35
+"""As a share of a dividend: what exercise before it gains, in `_barely_pays`."""
 _FEW_LULLS = 0.5
-"""In years. So do they in a shorter life with lulls, whose ripples are too few to cancel."""
-_SOON, _SHARPENING_FOR_CHARM = 0.05, 300.0
+"""In years. The rhos and volga also need less in a shorter life with lulls, whose ripples are too few to cancel."""
+_SOON, _SOON_WITH_STEPS, _SHARPENING_FOR_CHARM = 0.05, 0.012, 300.0
 """In years. So soon before a date, the third derivative in charm needs a finer grid. Without time steps it is cheap."""
 _STANDARD = TOLERANCES["standard"] / _SHARPENING
 _MOST_SHRINKS, _SHRINK = 3, 0.2
@@ -102,6 +111,10 @@ def greeks_of(
     if centre.work:
         tolerance /= _SHARPENING
         centre = solve(timeline, option, AMERICAN, tolerance, memory) if wants(wanted, PRICE) else centre
+    distance = _from_boundary(centre, timeline, tolerance)
+    sharpest = max(tolerance / _SHARPENING_BESIDE, min(tolerance, _SHARPEST))
+    if distance < _AT_BOUNDARY and centre.local.time_value < distance * timeline.variance * centre.local.second:
+        tolerance, centre = sharpest, solve(timeline, option, AMERICAN, sharpest, memory)
     first_date, today = period_at(timeline, 0)[END], timeline.segments
     variance_rate = today[SIGMA] ** 2
     r, q = today[CASH_DECAY] * variance_rate, today[STOCK_DECAY] * variance_rate
@@ -126,16 +139,18 @@ def greeks_of(
         volatility_step = share * vega_step * volatility
         vega = (wilder.price - calmer.price) / (2.0 * volatility_step)
         vanna = (_slope(wilder.local, sign, X, dS) - _slope(calmer.local, sign, X, dS)) / (2.0 * volatility_step)
-    is_beside = centre.local.time_value < _BESIDE_BOUNDARY * timeline.variance * centre.local.second
-    ripples = centre.work > 0 and (is_beside or (timeline.has_lulls and option.expiry < _FEW_LULLS))
-    if ripples and tolerance > _SHARPEST and wanted & (1 << RHO | 1 << DIVIDEND_RHO | 1 << VOLGA):
-        tolerance = max(tolerance / _SHARPENING_BESIDE, _SHARPEST)
+    ripples = distance < _BESIDE_BOUNDARY or (centre.work > 0 and timeline.has_lulls and option.expiry < _FEW_LULLS)
+    ripples = ripples or (sign > 0.0 and option.is_american and _barely_pays(timeline, X))
+    if ripples and tolerance > sharpest and wanted & (1 << RHO | 1 << DIVIDEND_RHO | 1 << VOLGA):
+        tolerance = sharpest
         centre = solve(lay_out(events, option, timeline.segments), option, AMERICAN, tolerance, memory)
     longer = (tolerance / _STANDARD) ** (1 / 3) * (
         _LONGER_WITH_DATES if centre.work and timeline.period_count > 1 else 1.0
     )
     rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
     volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
+    if centre.may_be_exercised and sign * (X - 1.0) > 0.0:
+        volga_step = min(volga_step, max(_MOST_TRAVEL * math.sqrt(first_date) / abs(math.log(X)), 2.0 * vega_step))
     if wants(wanted, DIVIDEND_RHO):
         bump = _Bump(0.0, rate_step, 0.0)
         higher, lower, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
@@ -151,9 +166,11 @@ def greeks_of(
             events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
         )
         volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * volga_step * volatility) ** 2
-    if wants(wanted, CHARM) and not centre.work and first_date < _SOON * variance_rate:
+    if wants(wanted, CHARM) and first_date < (_SOON_WITH_STEPS if centre.work else _SOON) * variance_rate:
         unbumped = lay_out(events, option, timeline.segments)
-        finer = solve(unbumped, option, AMERICAN, tolerance / _SHARPENING_FOR_CHARM, memory)
+        finer = solve(
+            unbumped, option, AMERICAN, sharpest if centre.work else tolerance / _SHARPENING_FOR_CHARM, memory
+        )
         charm = (
             _by_time(finer, sign, X, escrow, r, q, variance_rate, dS, dt)[1] if math.isfinite(finer.price) else charm
         )
@@ -174,6 +191,28 @@ def greeks_of(
         rate_step,
         yield_step,
     )
+
+
+@inlined
+def _from_boundary(centre: Solved, timeline: Timeline, tolerance: float) -> float:
+    """In deviations, as G = f·y² has it. A boundary that opens after an ex-date shows too, if that is soon."""
+    _, first, second, _ = centre.local
+    is_felt = centre.work > 0 and (
+        centre.local.time_value < tolerance or second * timeline.variance > _LEAST_BEND * tolerance
+    )
+    return abs(first) / (second * math.sqrt(timeline.variance)) if is_felt and second > 0.0 else math.inf
+
+
+@inlined
+def _barely_pays(timeline: Timeline, X: float) -> bool:
+    """Whether a dividend about equals the interest to the next date. Then a rate sweeps a call's kink across nodes."""
+    for index in range(timeline.period_count - 1):
+        period, following = period_at(timeline, index), period_at(timeline, index + 1)
+        gain = following[STOCK_BEFORE] * period[SHIFT] - period[CASH_BEFORE] + following[CASH_BEFORE]
+        gain += (period[STOCK_BEFORE] - following[STOCK_BEFORE]) * max(X, 1.0)
+        if abs(gain) < _BARELY * period[SHIFT]:
+            return True
+    return False
 
 
 @subroutine

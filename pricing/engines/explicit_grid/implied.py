@@ -178,7 +178,8 @@ def _searched(
         if search.volatility > most > search.low:
             search = _trying(search, most)
         sigma = search.volatility
-        here = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), AMERICAN, tolerance, timeline_memory, memory)
+        purpose = AMERICAN if is_final or search.trials == 0 else BUMPED
+        here = _price(events, bumped(unit, 0.0, 0.0, sigma - 1.0), purpose, tolerance, timeline_memory, memory)
         search, root = advance(search, quote, here, math.nan), math.sqrt(here - quote.lowest)
         if search.status != SEARCHING and search.status != FOUND:
             break
