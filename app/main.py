@@ -23,7 +23,9 @@ from app.service import Service
 from pricing.api.hosting import BOUNDARIES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
-_SWITCH_SECONDS = 3e-4
+_SWITCH_SECONDS = 1e-3
+# Collections of the middle generation for each full one, which walks every cached boundary. Python's default is 10.
+_FULL_COLLECTION_AFTER = 100
 _EXPOSED_HEADERS = ["X-Boundary-Key", "X-Boundary-Cache", "X-Request-ID", "Retry-After", *files.HEADERS]
 
 
@@ -38,6 +40,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     keep_freed_memory()
     ignore_offers_in_uvicorn()
     gc.freeze()  # A full collection over everything imported would pause requests for a tenth of a second.
+    gc.set_threshold(*gc.get_threshold()[:2], _FULL_COLLECTION_AFTER)
     service.readiness.start()
     try:
         yield

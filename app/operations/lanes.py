@@ -51,23 +51,23 @@ def _without_compiling(work: Callable[[], Result]) -> Result:
         _CompilerGuard.thread.must_not_compile = False
 
 
-def _threads(name: str, count: int, niceness: int) -> ThreadPoolExecutor:
-    def yield_to_the_event_loop() -> None:
-        if sys.platform == "linux":  # Elsewhere the priority belongs to the whole process.
-            with contextlib.suppress(OSError):
-                os.setpriority(
-                    os.PRIO_PROCESS, threading.get_native_id(), os.getpriority(os.PRIO_PROCESS, os.getpid()) + niceness
-                )
+def _threads(name: str, count: int, is_background: bool = True) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, name, _yield_to_the_event_loop if is_background else None)
 
-    return ThreadPoolExecutor(count, name, yield_to_the_event_loop)
+
+def _yield_to_the_event_loop() -> None:
+    """A nice thread keeps its core for some milliseconds after the event loop wakes. An idle one gives it up."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(threading.get_native_id(), os.SCHED_IDLE, os.sched_param(0))
 
 
 class Lane:
     """A pool that refuses work once its queue is full. Use it from the event loop only."""
 
-    def __init__(self, name: str, threads: int, queue: int, niceness: int, metrics: Metrics) -> None:
+    def __init__(self, name: str, threads: int, queue: int, metrics: Metrics, is_background: bool = True) -> None:
         self.name = name
-        self.pool = _threads(name, threads, niceness)
+        self.pool = _threads(name, threads, is_background)
         self._threads, self._room, self._held = threads, threads + queue, 0
         self._depth, self._busy = metrics.queue_depth.labels(name), metrics.busy_threads.labels(name)
 
@@ -106,12 +106,12 @@ class Lane:
 class Lanes:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         threads = settings.threads_per_worker
-        self.light = Lane("light", threads, _LIGHT_QUEUE, 0, metrics)
-        self.light_books = Lane("light_book", threads, _LIGHT_QUEUE, 5, metrics)
-        self.compiling = Lane("compiling", 4, _LIGHT_QUEUE, 5, metrics)
-        self.heavy = Lane("heavy", threads, settings.max_queue, 10, metrics)
-        self.books = Lane("book", threads, settings.max_queue, 5, metrics)
-        self.rows = _threads("rows", threads, 5)
+        self.light = Lane("light", threads, _LIGHT_QUEUE, metrics, is_background=False)
+        self.light_books = Lane("light_book", threads, _LIGHT_QUEUE, metrics)
+        self.compiling = Lane("compiling", 4, _LIGHT_QUEUE, metrics)
+        self.heavy = Lane("heavy", threads, settings.max_queue, metrics)
+        self.books = Lane("book", threads, settings.max_queue, metrics)
+        self.rows = _threads("rows", threads)
         """Shared by the books in progress for their chunks of rows."""
 
     async def run(self, work: Callable[[], Result], seconds: float, request: Request) -> Result:

@@ -15,7 +15,7 @@ from fastapi.responses import StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from app.openapi import json_content, parameter
-from app.operations.lanes import LIGHT_SECONDS
+from app.operations.lanes import INLINE_SECONDS, LIGHT_SECONDS
 from app.operations.middleware import header
 from app.problems import overloaded
 from app.routes.bodies import content_type, read_body
@@ -43,6 +43,7 @@ HEADERS = (*_HEADER_MEANINGS, "Content-Disposition")
 # A body up to this size is read within the time allowed for light work, unless it may be compressed.
 _LIGHT_BYTES = 2**19
 _PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
+_FEW_BYTES, _FEW_OBJECTS = 2**13, 32
 _SEND_BYTES = 2**20
 
 
@@ -92,12 +93,18 @@ async def _answer(
         """A light book is priced where it was read, since a second turn on a thread costs as much as its rows."""
         book, kind = read()
         stop_if_gone(0)
-        return book, kind, book.price(None, stop_if_gone) if book.seconds <= LIGHT_SECONDS else None
+        is_quick = book.seconds <= INLINE_SECONDS and kind is Format.JSON if is_few else book.seconds <= LIGHT_SECONDS
+        return book, kind, book.price(None, stop_if_gone) if is_quick else None
 
     is_small = len(body) <= (_LIGHT_BYTES // 16 if _PACKED.search(body, 0, 2000) else _LIGHT_BYTES)
-    book, kind, priced = await (lanes.run_light_book if is_small else lanes.books.run)(begin, request, gone)
+    if is_few := path.endswith("/batch") and _holds_few_options(body):
+        book, kind, priced = await lanes.run(begin, INLINE_SECONDS, request)
+    else:
+        book, kind, priced = await (lanes.run_light_book if is_small else lanes.books.run)(begin, request, gone)
     with suppress(BufferError):  # An Arrow table still points into the body.
         body.clear()
+    if priced is None and book.seconds <= LIGHT_SECONDS:
+        priced = await lanes.run_light_book(lambda: book.price(None, stop_if_gone), request, gone)
     if priced is None:
         pool = lanes.rows if service.settings.threads_per_worker > 1 else None
         priced = await lanes.books.run(lambda: book.price(pool, stop_if_gone), request, gone)
@@ -106,6 +113,11 @@ async def _answer(
     for code, count in Counter(refusal.code for refusal in priced.outcome.refusals.values()).items():
         service.metrics.refused(code, count)
     return _response(priced, kind, lanes.rows)
+
+
+def _holds_few_options(body: bytearray) -> bool:
+    """Such a book is read sooner than it could be handed to a thread."""
+    return len(body) <= _FEW_BYTES and body.startswith(b"{") and body.count(b"{") <= _FEW_OBJECTS
 
 
 def _response(priced: PricedBook, kind: Format, pool: Executor) -> Response:

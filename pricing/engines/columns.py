@@ -83,7 +83,7 @@ class Columns(NamedTuple):
 
     def read_only(self) -> "Columns":
         """Numba compiles anew for each mix of writable and read-only arrays, and Arrow's are read-only."""
-        views: list[Any] = [np.require(column, requirements=["C", "A"]).view() for column in self]
+        views: list[Any] = [(own if own.flags.carray else np.require(own, requirements="CA")).view() for own in self]
         for view in views:
             view.flags.writeable = False
         return Columns(*views)

@@ -107,16 +107,18 @@ class Contract(NamedTuple):
         """The put of equal value, by call(S, K, r, q) = put(K, S, q, r), on averages. Leaves dividends out."""
         expiry, market = self.expiry, self.market
         rate, dividend_yield = market.rates.average(expiry), market.yields.average(expiry)
+        # Here and below, the named constructor would take twice as long.
         if self.type == "put":
-            return Put(self.spot, self.strike, expiry, rate, dividend_yield, market.volatility(expiry))
-        return Put(self.strike, self.spot, expiry, dividend_yield, rate, market.volatility(expiry))
+            return tuple.__new__(Put, (self.spot, self.strike, expiry, rate, dividend_yield, market.volatility(expiry)))
+        return tuple.__new__(Put, (self.strike, self.spot, expiry, dividend_yield, rate, market.volatility(expiry)))
 
     def as_european(self) -> "Contract":
         return self._replace(style="european", exercise_times=(), earliest_exercise=0.0)
 
     def normalised(self) -> "Contract":
         """The contract on strike 1 and spot 1 that has this one's exercise boundary."""
-        return self._replace(spot=1.0, strike=1.0, market=self.market.in_units_of(self.strike))
+        kind, style, _, strike, expiry, market, *rest = self
+        return tuple.__new__(Contract, (kind, style, 1.0, 1.0, expiry, market.in_units_of(strike), *rest))
 
     def with_volatility(self, volatility: float) -> "Contract":
         """With this volatility to expiry. A curve is scaled as a whole, and events keep their moves."""

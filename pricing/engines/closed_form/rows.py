@@ -48,9 +48,9 @@ Levels = tuple[float, float, float]
 def as_put(book: Columns, row: int, levels: Levels) -> tuple[float, float, Levels]:
     """The spot, strike and levels of the put of equal value, by call(S, K, r, q) = put(K, S, q, r)."""
     r, q, sigma = levels
-    if book.is_call[row]:
-        return book.strike[row], book.spot[row], (q, r, sigma)
-    return book.spot[row], book.strike[row], levels
+    # Indexing, since a branch on the type is mispredicted half of the time.
+    side, prices, rates = int(book.is_call[row]), (book.spot[row], book.strike[row]), (r, q)
+    return prices[side], prices[1 - side], (rates[side], rates[1 - side], sigma)
 
 
 @inlined

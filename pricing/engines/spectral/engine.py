@@ -19,7 +19,7 @@ from pricing.engines.spectral.rows import by_boundary, value_rows, volatility_ro
 from pricing.engines.spectral.second_order import second_order_on
 from pricing.errors import NotConverged
 from pricing.model.contract import Contract
-from pricing.model.exercise_boundary import Edges, ExerciseBoundary, mirrored
+from pricing.model.exercise_boundary import Edges, ExerciseBoundary
 from pricing.model.market import Market
 from pricing.numerics import Array, Indices
 from pricing.numerics.simd import WIDTH
@@ -28,11 +28,13 @@ from pricing.numerics.simd import WIDTH
 _COST_BY_ORDER = (1, 4, 6)
 _COST_OF_VOLATILITY = 4
 
+_Terms = tuple[float, ...]
+"""The expiry, rate, yield and volatility of the put of equal value."""
 
-def _solved(contract: Contract, level: int, first_end: float = math.inf) -> Array:
+
+def _solved(terms: _Terms, level: int, first_end: float = math.inf) -> Array:
     pieces = np.empty(BOUNDARY_ROWS * WIDTH)
-    _, _, T, r, q, sigma = contract.as_put()
-    size = solve_into(pieces, T, r, q, sigma, level, first_end)
+    size = solve_into(pieces, *terms, level, first_end)
     if not size:
         raise NotConverged("method", "spectral found no converged boundary for this contract; use finite_difference")
     return pieces[:size].copy()
@@ -41,19 +43,19 @@ def _solved(contract: Contract, level: int, first_end: float = math.inf) -> Arra
 class SpectralBoundary(ExerciseBoundary):
     """`pieces` is as coarse near expiry as today's price allows, so other times read a finer solve, made on demand."""
 
-    __slots__ = ("_contract", "_fine", "pieces")
+    # Plain numbers and no contract, so that a full cache gives the garbage collector little to walk.
+    __slots__ = ("_fine", "_sign", "_terms", "pieces")
 
     def __init__(self, contract: Contract, level: int) -> None:
-        self._contract = contract
-        self.pieces = _solved(contract, level)
+        self._sign, self._terms = contract.sign, contract.as_put()[2:]
+        self.pieces = _solved(self._terms, level)
         self._fine: Array | None = None
 
     def today(self, expiry: float) -> tuple[float, float]:
         _, _, _, log_start, depth, trusted = self.pieces[: TRUSTED + 1].tolist()
-        return math.exp(self._contract.sign * (depth - log_start)) if depth <= trusted else math.nan, math.nan
+        return math.exp(self._sign * (depth - log_start)) if depth <= trusted else math.nan, math.nan
 
     def at(self, times_to_expiry: Array) -> Edges:
-        contract = self._contract
         if self._fine is None:
             self._fine = self._solved_throughout()
         count = len(times_to_expiry)
@@ -64,8 +66,9 @@ class SpectralBoundary(ExerciseBoundary):
         # The true depth only grows, so this can only remove error.
         depths[order] = np.maximum.accumulate(np.clip(depths[:count], 0.0, self.pieces[DEPTH]))
         depths[depths > self.pieces[TRUSTED]] = np.nan
-        near = mirrored(contract, np.exp(self.pieces[LOG_START] - depths[:count]))
-        return Edges(np.where(times_to_expiry == contract.expiry, self.today(contract.expiry)[0], near))
+        with np.errstate(over="ignore"):
+            near, expiry = np.exp(self._sign * (depths[:count] - self.pieces[LOG_START])), self._terms[0]
+        return Edges(np.where(times_to_expiry == expiry, self.today(expiry)[0], near))
 
     @property
     def nbytes(self) -> int:
@@ -73,10 +76,10 @@ class SpectralBoundary(ExerciseBoundary):
         return 2 * self.pieces.nbytes + 1500
 
     def _solved_throughout(self) -> Array:
-        _, _, T, r, q, sigma = self._contract.as_put()
+        T, r, q, sigma = self._terms
         if (first_end := time_before_bend(r, q, sigma)) < T:
-            return _solved(self._contract, FINEST, first_end)
-        return self.pieces if self.pieces[LEVEL] >= HIGH else _solved(self._contract, HIGH)
+            return _solved(self._terms, FINEST, first_end)
+        return self.pieces if self.pieces[LEVEL] >= HIGH else _solved(self._terms, HIGH)
 
 
 class SpectralPricer(ColumnPricer):

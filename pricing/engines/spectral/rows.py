@@ -145,23 +145,21 @@ def by_boundary(curves: PackedCurves, book: Columns, rows: Indices) -> Indices:
     """`rows` reordered so that those sharing a boundary are neighbours, in linear time."""
     count = len(rows)
     # Runs of rows on one boundary, as a chain is, move whole.
-    starts, runs = np.empty(count + 1, np.int32), 0
-    held = Parameters(math.nan, 0.0, 0.0, 0.0)
+    starts, codes, runs = np.empty(count + 1, np.int32), np.empty(count, np.uint64), 0
     for index in range(count):
-        params = _parameters(curves, book, rows[index])
-        if params != held:
-            held, starts[runs], runs = params, index, runs + 1
+        code = np.uint64(0)
+        for value in _parameters(curves, book, rows[index]):
+            code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        # Boundaries that share a code are only neighbours: each row's own is still solved.
+        if runs == 0 or code != codes[runs - 1]:
+            starts[runs], codes[runs], runs = index, code, runs + 1
     starts[runs] = count
     bits = int(math.log2(2 * runs + 1)) + 1
     latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest run.
     following, leads, shared = np.full(runs, -1, np.int32), np.zeros(runs, np.bool_), 0
     for run in range(runs):
-        params = _parameters(curves, book, rows[starts[run]])
-        code = np.uint64(0)
-        for value in params:
-            code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        slot = np.int64(code >> np.uint64(64 - bits))
-        while latest[slot] >= 0 and _parameters(curves, book, rows[starts[latest[slot]]]) != params:
+        slot = np.int64(codes[run] >> np.uint64(64 - bits))
+        while latest[slot] >= 0 and codes[latest[slot]] != codes[run]:
             slot = (slot + 1) & (len(latest) - 1)
         if latest[slot] >= 0:
             following[latest[slot]], shared = run, shared + 1
