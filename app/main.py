@@ -23,7 +23,7 @@ from app.service import Service
 from pricing.api.hosting import BOUNDARIES
 
 # How long a computing thread may keep the interpreter from the event loop. Python's default is 5 ms.
-_SWITCH_SECONDS = 1e-3
+_SWITCH_SECONDS = 2e-3
 # Collections of the middle generation for each full one, which walks every cached boundary. Python's default is 10.
 _FULL_COLLECTION_AFTER = 100
 _EXPOSED_HEADERS = ["X-Boundary-Key", "X-Boundary-Cache", "X-Request-ID", "Retry-After", *files.HEADERS]
