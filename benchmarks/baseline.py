@@ -8,6 +8,7 @@ Each checkout runs in processes of its own, on this interpreter, and they take t
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -41,6 +42,10 @@ def _cases(root: Path, contracts: int, stack: ExitStack) -> dict[str, Timed]:
     server = stack.enter_context(running(root=root, threads=1, cache_mb=0))
     command, pipe = [sys.executable, "-c", _CALLER], subprocess.PIPE
     caller = stack.enter_context(subprocess.Popen(command, cwd=root, stdin=pipe, stdout=pipe, text=True))
+    if hasattr(os, "sched_setaffinity"):
+        # A virtual machine's cores differ in speed for minutes on end, so both checkouts get the same one.
+        for pid in (server.process.pid, caller.pid):
+            os.sched_setaffinity(pid, {max(os.sched_getaffinity(0))})
     rows = rows_of(market_book(max(_CALLS, _BOOKS * _ROWS), seed=1))
     print(json.dumps(rows[:_CALLS]), file=caller.stdin, flush=True)
 

@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 INLINE_SECONDS = 3e-4
 LIGHT_SECONDS = 0.03
 _LIGHT_QUEUE = 256
+# Any nicer, and on a busy machine a thread that holds the interpreter would be starved, and the event loop with it.
+_NICENESS = 15
 
 
 class _WouldCompile(BaseException):
@@ -56,10 +58,12 @@ def _threads(name: str, count: int, is_background: bool = True) -> ThreadPoolExe
 
 
 def _yield_to_the_event_loop() -> None:
-    """A nice thread keeps its core for some milliseconds after the event loop wakes. An idle one gives it up."""
-    if sys.platform == "linux":
+    if sys.platform == "linux":  # Elsewhere the priority belongs to the whole process.
         with contextlib.suppress(OSError):
-            os.sched_setscheduler(threading.get_native_id(), os.SCHED_IDLE, os.sched_param(0))
+            thread = threading.get_native_id()
+            os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, os.getpid()) + _NICENESS)
+            # A thread that wakes to ask for the interpreter would otherwise take the core of the one that holds it.
+            os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
 
 
 class Lane:

@@ -1,5 +1,6 @@
 """Logs as one JSON object a line, on standard error."""
 
+import asyncio
 import contextlib
 import logging
 import sys
@@ -9,6 +10,7 @@ from typing import Any
 import orjson
 
 LOGGER = logging.getLogger("american-options")
+_UNWRITTEN: list[str] = []
 
 
 def _line(level: str, message: str, fields: dict[str, Any]) -> str:
@@ -38,7 +40,15 @@ def configure_logging(level: str) -> None:
 
 
 def log_request(fields: dict[str, Any]) -> None:
-    """Written directly: building a LogRecord costs more than a price."""
+    """Written directly, since a LogRecord costs more than a price; and once in each turn of the event loop, since every
+    write lets another thread take the interpreter."""
     if LOGGER.isEnabledFor(logging.INFO):
-        with contextlib.suppress(OSError):
-            sys.stderr.write(_line("info", "request", fields) + "\n")
+        if not _UNWRITTEN:
+            asyncio.get_running_loop().call_soon(_write_requests)
+        _UNWRITTEN.append(_line("info", "request", fields) + "\n")
+
+
+def _write_requests() -> None:
+    lines, _UNWRITTEN[:] = "".join(_UNWRITTEN), []
+    with contextlib.suppress(OSError):
+        sys.stderr.write(lines)

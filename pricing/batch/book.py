@@ -34,6 +34,7 @@ _OPTION_STAND_INS = {"type": "put", "spot": RANGES["spot"].high, "strike": 1.0, 
 _LEVEL_STAND_INS = {"rate": 0.0, "dividend_yield": 0.0, "cost_of_carry": 0.0, "volatility": 1.0, "price": 0.0}
 OPTION_NUMBERS = ("spot", "strike", "expiry")
 LEVELS = tuple(_LEVEL_STAND_INS)
+_FEW_ROWS = 1000
 
 # What the columns and a `Request` carry. Any other field that is set sends the group down the single-contract path.
 _CARRIED = {
@@ -85,6 +86,10 @@ class Book:
         """The least and greatest of each of these columns, or NaN. They spare most books any test row by row."""
         names = (*OPTION_NUMBERS, "rate", "dividend_yield", "volatility")
         columns = {name: getattr(self.columns, name) for name in names}
+        if len(self) <= _FEW_ROWS:  # Copying them costs less than ten more calls.
+            table = np.array(list(columns.values()))
+            ends = zip(table.min(1, initial=np.inf).tolist(), table.max(1, initial=-np.inf).tolist(), strict=True)
+            return dict(zip(names, ends, strict=True))
         return {name: (column.min(initial=np.inf), column.max(initial=-np.inf)) for name, column in columns.items()}
 
 

@@ -1,6 +1,7 @@
 """Rows that share a value, as small whole-number codes."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from struct import pack
 
 import numpy as np
@@ -11,13 +12,14 @@ from pricing.numerics import Indices
 _FEW = 4
 
 
+@lru_cache(maxsize=64)
 def same_code(code: int, rows: int) -> Indices:
     """A read-only column of one code, which takes no memory and which `combined` need not read."""
     return np.ndarray(rows, np.int64, pack("q", code), strides=0)
 
 
 def _varies(column: np.ndarray) -> bool:
-    if len(column) < 2 or not column.strides[0]:
+    if not column.strides[0] or len(column) < 2:
         return False
     if column.dtype == np.bool_:
         return 0 < int(np.count_nonzero(column)) < len(column)
