@@ -1,9 +1,10 @@
 """This checkout beside an earlier one, in the same run, on small and quick work where overhead shows.
 
     mkdir /tmp/first && git archive 9e3c8aa | tar -x -C /tmp/first
-    python -m benchmarks.baseline /tmp/first [--rounds 30] [--contracts 100000]
+    python -m benchmarks.baseline /tmp/first [--rounds 100] [--contracts 100000]
 
 Each checkout runs in processes of its own, on this interpreter, and they take turns. No boundary is found in a cache.
+The ratio is taken turn by turn, since the differences are smaller than those between one second and the next.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.market import market_book, rows_of
 from benchmarks.report import best_seconds, hardware, table
@@ -69,7 +71,7 @@ def _cases(root: Path, contracts: int, stack: ExitStack) -> dict[str, Timed]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("earlier", type=Path, help="the earlier checkout's folder")
-    parser.add_argument("--rounds", type=int, default=30)
+    parser.add_argument("--rounds", type=int, default=100)
     parser.add_argument("--contracts", type=int, default=100_000)
     given = parser.parse_args()
     if not (given.earlier / "pricing").is_dir():
@@ -78,10 +80,11 @@ def main() -> None:
     with ExitStack() as stack:
         earlier, ours = (_cases(root, given.contracts, stack) for root in (given.earlier, ROOT))
         for name, (work, count) in ours.items():
-            seconds = best_seconds({"earlier": earlier[name][0], "ours": work}, given.rounds)
-            then, now = (1e6 * own / count for own in seconds.values())
-            rows.append((name, f"{then:.4g}", f"{now:.4g}", f"{now / then:.2f}"))
-    print(table(["work", "earlier, µs", "now, µs", "ratio"], rows))
+            turns = [best_seconds({"earlier": earlier[name][0], "ours": work}, 1) for _ in range(given.rounds)]
+            then, now = (1e6 * min(turn[side] for turn in turns) / count for side in ("earlier", "ours"))
+            ratio = median(turn["ours"] / turn["earlier"] for turn in turns)
+            rows.append((name, f"{then:.4g}", f"{now:.4g}", f"{ratio:.2f}"))
+    print(table(["work", "earlier, µs", "now, µs", "median ratio"], rows))
     print(f"\nBest of {given.rounds}; {hardware()}")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from pricing.engines.approximations.bjerksund_stensland import BjerksundStensland
 from pricing.engines.approximations.chesney import Chesney
@@ -85,11 +85,14 @@ class Needs(NamedTuple):
     def of(cls, contract: Contract) -> "Needs":
         market = contract.market
         if min(market.rates.forwards + market.yields.forwards) >= 0:
-            return cls(contract.style, tuple(contract.features))
+            return _PLAIN_NEEDS[contract.style] if contract.is_flat else cls(contract.style, tuple(contract.features))
         is_negative = contract.rate < 0, contract.dividend_yield < 0
         return cls(
             contract.style, tuple(contract.features), *is_negative, all(is_negative) and contract.has_two_boundaries
         )
+
+
+_PLAIN_NEEDS = {style: Needs(style, ()) for style in get_args(Style)}
 
 
 def engine_meeting(needs: Needs, method: str, settings: Mapping[str, Any] | None) -> Engine | None:

@@ -92,7 +92,7 @@ class Market(NamedTuple):
     @property
     def is_flat(self) -> bool:
         """Whether it has no feature."""
-        pieces = len(self.rates.starts + self.yields.starts + self.volatilities.starts)
+        pieces = len(self.rates.starts) + len(self.yields.starts) + len(self.volatilities.starts)
         if self.dividends or self.events or pieces > len(_CURVES):
             return False
         return len(self) == len(_DESCRIBED) or not any(self.features())

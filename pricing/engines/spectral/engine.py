@@ -27,6 +27,7 @@ from pricing.numerics.simd import WIDTH
 # In prices: Greeks by order, and an implied volatility.
 _COST_BY_ORDER = (1, 4, 6)
 _COST_OF_VOLATILITY = 4
+_MANY_ROWS = 20_000
 
 _Terms = tuple[float, ...]
 """The expiry, rate, yield and volatility of the put of equal value."""
@@ -93,7 +94,14 @@ class SpectralPricer(ColumnPricer):
         return prices * (5e-5 if self._level >= HIGH else 4e-6)
 
     def arranged(self, columns: Columns, rows: Indices, question: Question) -> Indices:
-        return rows if question.is_implied else by_boundary(self._curves, columns, rows)
+        if question.is_implied or (len(rows) > _MANY_ROWS and not self._share_boundaries(columns, rows)):
+            return rows
+        return by_boundary(self._curves, columns, rows)
+
+    def _share_boundaries(self, columns: Columns, rows: Indices) -> bool:
+        """By a sample, in which two would almost surely agree if even one row in ten had a twin."""
+        sample = np.random.default_rng(0).choice(len(rows), 10 * math.isqrt(len(rows)), replace=False, shuffle=False)
+        return len(np.unique(columns.expiry[rows[sample]] + columns.volatility[rows[sample]])) < len(sample)
 
     def fill_prices(self, columns: Columns, rows: Indices, out: Array) -> None:
         value_rows(self._curves, columns, rows, self._level, out, 0, False)

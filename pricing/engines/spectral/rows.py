@@ -65,18 +65,20 @@ def value_rows(
     boundary, table = scratch(BOUNDARY_ROWS), scratch(TABLE_ROWS)
     jacobian, block = scratch(JACOBIAN_ROWS), scratch(BLOCK_ROWS)
     held, is_solved, start = Parameters(math.nan, 0.0, 0.0, 0.0), False, 0
+    if not len(rows):
+        return
+    next_S, next_K, next_params = _as_put(curves, book, rows[0])
     while start < len(rows):
-        params = _parameters(curves, book, rows[start])
+        params = next_params
         T, r, q, sigma = params
         discount, growth, total_vol = math.exp(-r * T), math.exp(-q * T), sigma * math.sqrt(T)
         # A block of rows on one boundary goes through each step together, so that the processor can overlap them.
         count = 0
-        while count < min(BLOCK, len(rows) - start):
-            S, K, own = _as_put(curves, book, rows[start + count])
-            if count and own != params:
-                break
-            block[SPOT + count], block[STRIKE + count], block[LOG_MONEYNESS + count] = S, K, math.log(S / K)
+        while count == 0 or (next_params == params and count < min(BLOCK, len(rows) - start)):
+            block[SPOT + count], block[STRIKE + count] = next_S, next_K
+            block[LOG_MONEYNESS + count] = math.log(next_S / next_K)
             count += 1
+            next_S, next_K, next_params = _as_put(curves, book, rows[min(start + count, len(rows) - 1)])
         start += count
         has_premium = not never_pays(r, q)
         for index in range(count):
