@@ -10,6 +10,8 @@ from pricing.numerics import Indices
 
 # Up to this many codes, a pass over the rows for each is quicker than a sort.
 _FEW = 4
+# Up to this many rows, lists are quicker than arrays.
+_FEW_ROWS = 32
 
 
 @lru_cache(maxsize=64)
@@ -29,6 +31,11 @@ def _varies(column: np.ndarray) -> bool:
 def combined(columns: Iterable[np.ndarray], rows: int) -> tuple[Indices, int]:
     """A code from 0 for each different combination of the columns' own codes or flags, and how many there are."""
     codes, count = same_code(0, rows), min(rows, 1)
+    if rows <= _FEW_ROWS:
+        keys = list(zip(*[column.tolist() for column in columns], strict=True))
+        if len(kinds := sorted(set(keys))) > 1:
+            return np.array(list(map(kinds.index, keys)), np.int64), len(kinds)
+        return codes, count
     for column in filter(_varies, columns):
         most = int(column.max())
         codes, count = (codes * (most + 1) + column if count > 1 else column.astype(np.int64)), count * (most + 1)
@@ -42,6 +49,8 @@ def combined(columns: Iterable[np.ndarray], rows: int) -> tuple[Indices, int]:
 
 def first_places(codes: Indices, count: int) -> Indices:
     """Where each of the codes from `combined` first occurs."""
+    if len(codes) <= _FEW_ROWS:
+        return np.array(list(map(codes.tolist().index, range(count))), np.int64)
     firsts = np.full(count, 0 if count == 1 else len(codes), np.int64)
     if count > 1:
         np.minimum.at(firsts, codes, np.arange(len(codes)))
