@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
                 action="append",
                 dest="set",
                 metavar="NAME,NAME",
-                help="the figures wanted, such as delta,vega; others are neither computed nor written",
+                help="the figures wanted, such as delta,vega; others are left out, which can save time",
             )
         else:
             book.add_argument("--markets", type=Path, metavar="FILE", help="a JSON object of each underlying's fields")

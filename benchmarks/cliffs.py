@@ -25,8 +25,8 @@ _DAYS, _PEER_OPTIONS = 547, 10
 _PUT: dict[str, Any] = {"type": "put", "spot": 100.0, "expiry": _DAYS / DAYS, "rate": 0.05, "volatility": 0.25}
 
 
-def _dividends(every: int, amount: float) -> list[dict[str, float]]:
-    return [{"time": day / DAYS, "amount": amount} for day in range(3, _DAYS, every)]
+def _dividends(every: int, amount: float, first: int = 3) -> list[dict[str, float]]:
+    return [{"time": day / DAYS, "amount": amount} for day in range(first, _DAYS, every)]
 
 
 def _markets() -> dict[str, dict[str, Any]]:
@@ -38,6 +38,7 @@ def _markets() -> dict[str, dict[str, Any]]:
         "the same with quarterly dividends": {"volatility": weekdays, "dividends": quarterly},
         "weekends with 30% of a weekday's variance": {"volatility": daily_volatilities(0.25, _DAYS, weekend=0.3)},
         "a daily rate curve": {"rate": rates},
+        "quarterly dividends, the last a day before expiry": {"dividends": _dividends(91, 0.4, first=91)},
         "weekly dividends": {"dividends": _dividends(7, 0.1)},
     }
 

@@ -3,7 +3,8 @@
     python -m benchmarks.listed_sweep [--contracts 100000] [--greeks 5000] [--keep FILE.npz]
 
 Every contract has an underlying of its own; one in five has volatility and yield curves and proportional dividends.
-Errors are on spot 100. The reference is itself good to 1e-5, so `high` is allowed that much more than it promises.
+It also times each price. Errors are on spot 100.
+The reference is itself good to 1e-5, so `high` is allowed that much more than it promises.
 Greeks' errors are in units of their tolerances. With --keep the references are saved, or read if the file is there.
 Exits 1 on any miss in a price, or if a Greek misses on more than one contract in a thousand.
 """
@@ -12,6 +13,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ import numpy as np
 
 import pricing
 from benchmarks.listed_market import listed_contracts
-from benchmarks.report import table
+from benchmarks.report import best_seconds, table
 from pricing.analytics.price import fresh_price
 from pricing.batch.cores import available_cores
 from pricing.engines.finite_difference.engine import FiniteDifference
@@ -79,6 +81,13 @@ def _report_prices(contracts: list[Terms], references: np.ndarray) -> bool:
     return misses == 0
 
 
+def _report_times(contracts: list[Terms]) -> None:
+    """A cliff shows as a contract that takes far longer than its like."""
+    times = np.array([best_seconds({"": partial(pricing.price, **terms)}, 2)[""] for terms in contracts])
+    figures = ", ".join(f"{1e6 * time:,.0f}" for time in np.percentile(times, [50, 99, 100]))
+    print(f"One call takes {figures} µs: median, 99th percentile and worst. The worst is {contracts[times.argmax()]}\n")
+
+
 def _report_greeks(contracts: list[Terms], references: np.ndarray) -> bool:
     amounts, shares = np.array(list(GREEK_TOLERANCES.values())).T
     errors = np.abs(np.array([_greeks(terms) for terms in contracts]) - references)
@@ -103,6 +112,7 @@ def main() -> None:
     references = dict(np.load(given.keep)) if given.keep and given.keep.exists() else _references(priced, hedged)
     if given.keep:
         np.savez(given.keep, **references)
+    _report_times(priced)
     passed = [_report_prices(priced, references["prices"]), _report_greeks(hedged, references["greeks"])]
     sys.exit(not all(passed))
 

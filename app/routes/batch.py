@@ -23,7 +23,9 @@ cell may hold a list as JSON. Each parameter may be a form field instead.
 The answer has the request's format unless `Accept` asks for another. A bad row gets its own error and the rest are
 priced; `X-Failed-Rows` counts them.
 """
-_FIGURES = "The figures wanted. Others are neither computed nor returned, and `order` follows from these."
+_FIGURES = (
+    "The figures wanted. Others are left out, which saves time on listed options, and `order` follows from these."
+)
 
 
 def _documentation(task: Task, path: str) -> dict[str, Any]:

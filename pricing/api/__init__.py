@@ -123,7 +123,7 @@ def price(
 
     With arrays or a table the figures are arrays, computed on `threads` threads (by default every core). A refused
     element of an array raises, and a table's row gives NaN, with its error in `details["refusals"]` by flat index.
-    `on_error` chooses either for both. `figures` names those wanted; the others are not computed, and are None.
+    `on_error` chooses either for both. `figures` names those wanted; the others are None, which can save time.
     """
     if table is figures is on_error is None and _is_plain(terms, volatility):
         # Looking for dates, arrays and surfaces would take a fifth of such a call.

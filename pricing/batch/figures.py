@@ -1,4 +1,4 @@
-"""`figures`: the names of those wanted, so that the others are neither computed nor returned."""
+"""`figures`: the names of those wanted, so that the others are not returned, and need not be computed."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any

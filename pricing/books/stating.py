@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,7 +150,22 @@ def _stated_groups(
 
 def _stated(task: Task, rows: Rows, row: int, stand_ins: dict[str, Any]) -> _Stated | None:
     try:
-        request = validated(REQUEST_OF[task.name], rows.fields(row) | stand_ins)
+        fields = rows.fields(row) | stand_ins
+    except PricingError:
+        return None
+    is_plain = fields.keys() == stand_ins.keys() and list not in map(type, fields.values())
+    return _stated_once(task, tuple(stand_ins.items())) if is_plain else _stated_from(task, fields)
+
+
+@lru_cache(maxsize=64)
+def _stated_once(task: Task, fields: tuple[tuple[str, Any], ...]) -> _Stated | None:
+    """Rows that hold nothing but their type and numbers all say the same."""
+    return _stated_from(task, dict(fields))
+
+
+def _stated_from(task: Task, fields: dict[str, Any]) -> _Stated | None:
+    try:
+        request = validated(REQUEST_OF[task.name], fields)
         method, settings = request.method, request.settings
         request.method, request.settings = "auto", None
         job = job_of(request)

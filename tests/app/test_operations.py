@@ -148,7 +148,7 @@ def held_light_books(monkeypatch):
 
 
 def test_a_single_price_does_not_wait_for_light_books(monkeypatch):
-    tree, book = PUT | {"method": "binomial", "settings": {"steps": 2000}}, {"options": [PUT]}
+    tree, book = PUT | {"method": "binomial", "settings": {"steps": 2000}}, {"options": [PUT] * 40}
     assert INLINE_SECONDS < Binomial(steps=2000).work(make_contract(**PUT)) < LIGHT_SECONDS
     with service(threads=1) as client, ThreadPoolExecutor(1) as pool:
         wait_until(lambda: client.get("/readyz").status_code == 200)
@@ -161,11 +161,28 @@ def test_a_single_price_does_not_wait_for_light_books(monkeypatch):
         assert held.result().status_code == 200
 
 
+def test_a_few_quick_options_do_not_wait_for_a_thread(monkeypatch):
+    threads, price = [], OpenBook.price
+
+    def noting_the_thread(book, *arguments):
+        threads.append(threading.current_thread().name.startswith("light_book"))
+        return price(book, *arguments)
+
+    with service() as client:
+        wait_until(lambda: client.get("/readyz").status_code == 200)
+        tree = PUT | {"method": "binomial", "settings": {"steps": 2000}}
+        client.post("/price/batch", json={"options": [PUT, tree]})
+        monkeypatch.setattr(OpenBook, "price", noting_the_thread)
+        for options in ([PUT] * 10, [tree], [PUT] * 40):
+            assert client.post("/price/batch", json={"options": options}).headers["X-Failed-Rows"] == "0"
+    assert threads == [False, True, True]
+
+
 def test_a_light_book_stops_when_its_client_has_gone(monkeypatch):
     pricing.price(**PUT | {"spot": [90, 100]})
     release, finished = held_light_books(monkeypatch)
     app, sent = create_app(Settings(precompile=False)), []
-    messages = [{"type": "http.request", "body": json.dumps({"options": [PUT]}).encode()}]
+    messages = [{"type": "http.request", "body": json.dumps({"options": [PUT] * 40}).encode()}]
     has_begun = threading.Event()
     monkeypatch.setattr(release, "wait", lambda seconds, wait=release.wait: has_begun.set() or wait(seconds))
 

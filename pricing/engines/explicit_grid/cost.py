@@ -16,7 +16,7 @@ from pricing.engines.explicit_grid.timeline import (
     MOST_TOTAL_VOLATILITY,
 )
 from pricing.engines.own_curves import shared_markets, shared_places
-from pricing.engines.packed_curves import averages, packed_curves
+from pricing.engines.packed_curves import CURVES_PER_MARKET, averages, packed_curves
 from pricing.model.contract import Contract
 from pricing.model.market import Market
 from pricing.model.ranges import RANGES
@@ -24,9 +24,9 @@ from pricing.numerics import Indices
 
 # More years than any expiry, so that one sorted array holds every market's dates, market after market.
 _YEARS_PER_MARKET = 2.0 * RANGES["expiry"].high
-# At `standard`, in seconds: for a roll-back, for each dividend in it, and for its time steps at unit difficulty.
-# These and the factors below are tuned.
-_BASE, _PER_DIVIDEND, _STEPS = 1.0e-6, 1.6e-6, 5e-5
+# At `standard`, in seconds: for a roll-back, for each dividend in it, for its time steps at unit difficulty, and for
+# each knot of a curve. These and the factors below are tuned.
+_BASE, _PER_DIVIDEND, _STEPS, _PER_KNOT = 1.0e-6, 1.6e-6, 5e-5, 2.5e-7
 _INTEREST_POWER = 0.6
 _BY_ACCURACY = {"fast": 0.65, "standard": 1.0, "high": 3.0}
 _ROLL_BACKS = {Question(): 2.2, Question(is_implied=True): 3.2, Question(order=1): 9.0, Question(order=2): 11.0}
@@ -45,6 +45,8 @@ class Outline(NamedTuple):
     """How many, with each event counted as one."""
     paid: Any
     """Their cash, as a share of the spot."""
+    knots: Any
+    """About how many its curves have before expiry."""
 
 
 def outline_of(contract: Contract) -> Outline:
@@ -52,7 +54,8 @@ def outline_of(contract: Contract) -> Outline:
     paid = sum(dividend.amount for dividend in contract.dividends) / contract.spot
     is_american = contract.style == "american"
     dates = len(contract.dividends) + len(contract.market.events)
-    return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, dates, paid)
+    knots = sum(len(curve.starts) - 1 for curve in contract.market[:CURVES_PER_MARKET])
+    return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, dates, paid, knots)
 
 
 class ColumnOutlines:
@@ -68,6 +71,9 @@ class ColumnOutlines:
                     cash += dividend.amount
                     schedule.append((index * _YEARS_PER_MARKET + dividend.time, count, cash))
         self._dates, self._counts, self._cash = np.array(schedule).T.copy()
+        first, end, starts, _ = self._curves
+        self._knots = (end - first - 1).reshape(-1, CURVES_PER_MARKET).sum(axis=1)
+        self._last_knot = starts[end - 1].reshape(-1, CURVES_PER_MARKET).max(axis=1)
 
     def of(self, columns: Columns, rows: Indices) -> Outline:
         rate, dividend_yield, volatility = averages(self._curves, columns, rows)
@@ -78,12 +84,14 @@ class ColumnOutlines:
         paid = self._cash[last] / columns.spot[rows]
         total_volatility = volatility * np.sqrt(expiry)
         dates = self._counts[last] + self._events.counts(columns, rows) if self._events else self._counts[last]
-        return Outline(columns.is_american[rows], earned, given_up, expiry, total_volatility, dates, paid)
+        own = columns.market[rows]
+        knots = self._knots[own] * expiry / np.maximum(self._last_knot[own], expiry)
+        return Outline(columns.is_american[rows], earned, given_up, expiry, total_volatility, dates, paid, knots)
 
 
 def is_usual(outline: Outline) -> Any:
     """The kernels' domain as averages show it. They decide for themselves; this only spares the attempt."""
-    _, earned, given_up, expiry, total_volatility, dividends, paid = outline
+    _, earned, given_up, expiry, total_volatility, dividends, paid, _ = outline
     return (
         (total_volatility >= LEAST_TOTAL_VOLATILITY)
         & (total_volatility <= MOST_TOTAL_VOLATILITY)
@@ -98,5 +106,5 @@ def is_usual(outline: Outline) -> Any:
 def seconds_for(outline: Outline, question: Question, accuracy: str) -> Any:
     """Of one core. Time steps grow with the interest that exercise earns over the life."""
     interest = outline.is_american * (outline.earned > 0) * abs(outline.earned) * outline.expiry
-    each = _BASE + _PER_DIVIDEND * outline.dividends + _STEPS * interest**_INTEREST_POWER
+    each = _BASE + _PER_DIVIDEND * outline.dividends + _PER_KNOT * outline.knots + _STEPS * interest**_INTEREST_POWER
     return each * _ROLL_BACKS[question] * _BY_ACCURACY[accuracy]

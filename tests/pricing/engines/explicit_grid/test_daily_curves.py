@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import pricing
 from benchmarks.listed_market import daily_volatilities
 from benchmarks.plain_tree import tree_price
+from pricing.engines.columns import ONLY_ROW, Question, one_row
+from pricing.engines.explicit_grid.engine import ExplicitGrid
+from pricing.model.validation import make_contract
 from tests.pricing.engines.explicit_grid.test_explicit_grid import REFERENCE, black_call, quick
 
 MONDAY, THURSDAY, SATURDAY = 0, 3, 5
@@ -57,3 +61,14 @@ def test_greeks_and_implied_volatility_match_finite_difference(weekday):
 def test_five_weeks_without_variance_goes_to_finite_difference():
     terms = put(30) | {"expiry": 1.0, "volatility": [(0.4, 0.25), (0.5, 0.25 * math.sqrt(0.8)), (1.0, 0.25)]}
     assert pricing.price(**terms).details["solved_by"] == "finite_difference"
+
+
+def test_the_work_estimate_counts_the_points_before_expiry():
+    def estimates(terms):
+        contract = make_contract(**terms)
+        columns, markets = one_row(contract)
+        in_columns = ExplicitGrid().in_columns(markets).seconds(columns, ONLY_ROW, Question())
+        return np.array([ExplicitGrid().work(contract), in_columns.item()])
+
+    daily = put(547) | {"rate": [(day / 365, 0.05 - day * 2e-5) for day in range(1, 548)]}
+    assert (estimates(daily) > 5 * estimates(daily | {"volatility": 0.25, "rate": 0.05})).all()
