@@ -3,8 +3,8 @@
     python -m benchmarks.listed_sweep [--contracts 100000] [--greeks 5000] [--keep FILE.npz]
 
 Every contract has an underlying of its own; one in five has volatility and yield curves and proportional dividends.
-It also times each price. Errors are on spot 100.
-The reference is itself good to 1e-5, so `high` is allowed that much more than it promises.
+It also times each price. Errors are on spot 100. The reference can be 3e-5 off, so wherever `high` differs from it by
+half of its tolerance, a finer grid of `finite_difference` takes its place.
 Greeks' errors are in units of their tolerances. With --keep the references are saved, or read if the file is there.
 Exits 1 on any miss in a price, or if a Greek misses on more than one contract in a thousand.
 """
@@ -24,10 +24,13 @@ from benchmarks.listed_market import listed_contracts
 from benchmarks.report import best_seconds, table
 from pricing.analytics.price import fresh_price
 from pricing.batch.cores import available_cores
+from pricing.engines.finite_difference.accuracy import Accuracy
 from pricing.engines.finite_difference.engine import FiniteDifference
+from pricing.engines.finite_difference.refinement import refine
+from pricing.engines.finite_difference.stages import stages_of
 from pricing.model.validation import make_contract
 
-TOLERANCES = {"fast": 1e-3, "standard": 1e-4, "high": 2e-5}
+TOLERANCES = {"fast": 1e-3, "standard": 1e-4, "high": 1e-5}
 GREEK_TOLERANCES = {
     "delta": (5e-5, 0.0),
     "gamma": (1e-5, 2e-3),
@@ -41,6 +44,7 @@ GREEK_TOLERANCES = {
 }
 """An amount, plus a share of the Greek."""
 _MOST_GREEK_MISSES = 1e-3
+_FINER = Accuracy(50.0, 20, 6.0, 1e-7, 1e-4)
 Terms = dict[str, Any]
 
 
@@ -58,10 +62,18 @@ def _in_parallel(function: Callable[[Terms], object], contracts: list[Terms]) ->
         return np.array(list(pool.map(function, contracts)))
 
 
+def _reference_price(terms: Terms) -> float:
+    contract = make_contract(**terms)
+    price = fresh_price(contract, FiniteDifference("high"))
+    if abs(price - pricing.price(**terms, settings={"accuracy": "high"}).price) < TOLERANCES["high"] / 2:
+        return price
+    return refine([contract], stages_of(contract), _FINER)[0].price * contract.strike
+
+
 def _references(priced: list[Terms], hedged: list[Terms]) -> dict[str, Any]:
-    finite_difference, how = FiniteDifference("high"), {"method": "finite_difference", "settings": {"accuracy": "high"}}
+    how = {"method": "finite_difference", "settings": {"accuracy": "high"}}
     return {
-        "prices": _in_parallel(lambda terms: fresh_price(make_contract(**terms), finite_difference), priced),
+        "prices": _in_parallel(_reference_price, priced),
         "greeks": _in_parallel(lambda terms: _greeks(terms, **how), hedged),
     }
 

@@ -43,7 +43,7 @@ HEADERS = (*_HEADER_MEANINGS, "Content-Disposition")
 # A body up to this size is read within the time allowed for light work, unless it may be compressed.
 _LIGHT_BYTES = 2**19
 _PACKED = re.compile(rb"PK\x03\x04|PAR1|ARROW1")
-_FEW_BYTES, _FEW_OBJECTS = 2**13, 32
+_FEW_BYTES, _FEW_OBJECTS = 2**13, 16
 _SEND_BYTES = 2**20
 
 

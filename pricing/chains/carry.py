@@ -71,7 +71,7 @@ class Carry(NamedTuple):
 
     def on_one_curve(self, errors: Array) -> "Carry":
         """With no shifts. The curve follows each forward to within a share of its standard error in `errors`."""
-        if not self.shifts.any():
+        if self.futures is not None or np.isnan(errors).all():
             return self
         is_live = self.expiries > 0
         times, accumulated = self.expiries[is_live], self.accumulated()[is_live]

@@ -149,8 +149,6 @@ def greeks_of(
     )
     rate_step = min(max(longer, 1.0) * _RATE_STEP, max(_MOST_SHARE_OF_RATE * abs(r), _LEAST_RATE_STEP))
     volga_step = shorter * _VOLGA_STEP * min(max(longer, 1.0), _MOST_LONGER_FOR_VOLGA)
-    if centre.may_be_exercised and sign * (X - 1.0) > 0.0:
-        volga_step = min(volga_step, max(_MOST_TRAVEL * math.sqrt(first_date) / abs(math.log(X)), 2.0 * vega_step))
     if wants(wanted, DIVIDEND_RHO):
         bump = _Bump(0.0, rate_step, 0.0)
         higher, lower, share = _pair(events, timeline, option, centre.price, bump, tolerance, memory)
@@ -162,6 +160,13 @@ def greeks_of(
         rate_step *= share
         rho = (higher.price - lower.price) / (2.0 * rate_step)
     if wants(wanted, VOLGA):
+        if centre.may_be_exercised and sign * (X - 1.0) > 0.0:
+            shortest = vega_step if centre.work else 2.0 * vega_step  # A kink that comes and goes leaves a jump.
+            longest = max(_MOST_TRAVEL * math.sqrt(first_date) / abs(math.log(X)), shortest)
+            if 2.0 * longest < volga_step and tolerance > sharpest:
+                tolerance = sharpest
+                centre = solve(lay_out(events, option, timeline.segments), option, AMERICAN, tolerance, memory)
+            volga_step = min(volga_step, longest)
         wilder, calmer, share = _pair(
             events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
         )

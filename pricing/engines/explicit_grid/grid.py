@@ -114,7 +114,7 @@ def extend(grid: Grid, first: int, end: int) -> None:
 def last_held(grid: Grid, inward: int, cash: float, stock: float) -> int:
     """The node before the first at which G + cash + stock·X is not positive, going up (1) or down (−1).
 
-    NO_NODE if there is none. The search stays four nodes clear of the ends, so it may give a node that fails too.
+    NO_NODE if there is none. The search keeps to cells with four nodes on each side, so its node may fail too.
     """
     first, end = grid.first, grid.end
     for count in range(end - first):
@@ -123,7 +123,7 @@ def last_held(grid: Grid, inward: int, cash: float, stock: float) -> int:
             for place in range(WIDTH):
                 i = row * WIDTH + (place if inward > 0 else WIDTH - 1 - place)
                 if (
-                    first * WIDTH + 4 <= i < end * WIDTH - 4
+                    first * WIDTH + 3 <= min(i, i - inward) < end * WIDTH - 4
                     and grid.time_values[i] + cash + stock * grid.nodes[i] <= 0.0
                 ):
                     return i - inward

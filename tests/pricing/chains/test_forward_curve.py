@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from pricing.chains.carry import Carry
 from pricing.chains.forward_curve import split
 from pricing.chains.steps import Gaps, steps_in
+from pricing.model.market_validation import make_market
 
 MONTHLY, WEEKLY = np.array([30, 91, 182, 365]) / 365, np.array([7, 14, 30, 60, 91, 182, 365]) / 365
 AVERAGE_YIELDS = {
@@ -36,3 +38,10 @@ def test_a_step_that_is_spread_over_two_intervals_is_found_whole():
     gaps = gaps_of(times, "flat", 0.0)
     gaps.values[4:] -= [0.0025, 0.004, 0.004, 0.004]
     assert steps_in(gaps, from_spot=False) == [(times[3], times[5], pytest.approx(0.004))]
+
+
+def test_one_curve_goes_on_at_its_average_yield_even_where_no_expiry_is_shifted():
+    market = make_market(volatility=1.0, rate=0.05, dividend_yield=[(0.5, 0.01), (1.0, 0.03)])
+    carry = Carry(100.0, market, np.array([0.5, 1.0]), np.zeros(2))
+    assert carry.on_one_curve(np.full(2, 1e-4)).market.yields.average(2.0) == pytest.approx(0.03)
+    assert carry.on_one_curve(np.full(2, np.nan)).market == market

@@ -191,3 +191,10 @@ def test_the_boundary_matches_finite_difference_on_both_sides_of_each_ex_date():
         terms = PUT | {"type": kind, "expiry": 0.5, "dividend_yield": 0.02, "dividends": [(0.3, 0.8)]}
         ours, reference = (pricing.boundary(**terms, points=8, **how).critical_prices for how in ({}, REFERENCE))
         assert same_critical_prices(ours, reference, 1e-3)
+
+
+@pytest.mark.parametrize("strike", np.linspace(98.9, 99.6, 15).tolist())
+def test_a_call_hours_before_its_ex_date_finds_its_kink_in_the_last_cell(strike):
+    terms = {"type": "call", "spot": 100.0, "strike": strike, "expiry": 0.2132, "rate": 0.0175, "volatility": 0.095}
+    terms |= {"dividend_yield": 0.0071, "dividends": [(0.00046, 3.29)]}
+    assert quick(pricing.price, **terms).price == pytest.approx(pricing.price(**terms, **REFERENCE).price, abs=1e-4)
