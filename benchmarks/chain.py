@@ -1,4 +1,4 @@
-"""A whole chain on one core, from the file's bytes to the JSON answer, beside QuantLib's 400 × 400 grid.
+"""A whole chain on one core, from the file to the JSON answer over HTTP, beside QuantLib's 400 × 400 grid.
 
     python -m benchmarks.chain [FILE DEFAULTS]
 
@@ -9,6 +9,8 @@ import argparse
 import json
 from functools import partial
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
 import QuantLib as ql
@@ -17,10 +19,8 @@ import pricing
 from benchmarks.listed_market import listed_contracts
 from benchmarks.peer import DAYS, grid_option, reprice
 from benchmarks.report import best_seconds, hardware, table
-from pricing.chains.pipeline import OpenChain
+from benchmarks.server import Server, running
 from pricing.model.validation import make_contract
-from pricing.tables.formats.kinds import Format, format_of
-from pricing.tables.limits import Limits
 
 _SPOT = 400.0
 _EXPIRY_DAYS = (*range(2, 38, 2), 42, 49, 70, 84, 105, 133, 161, 175, 196, 252, 266, 343, 434, 525, 560, 896)
@@ -56,9 +56,10 @@ def made_up_chain() -> tuple[bytes, str]:
     return "\n".join(["type,strike,expiry,bid,ask", *lines]).encode(), json.dumps(defaults)
 
 
-def _answer(body: bytes, defaults: str) -> bytes:
-    opened = OpenChain(body, format_of(body), Format.JSON, [("defaults", defaults)], Limits())
-    return b"".join(opened.price(None, lambda rows: None).parts)
+def _answer(server: Server, body: bytes, defaults: dict[str, Any]) -> bytes:
+    status, answer = server.send(f"/chain?{urlencode({'defaults': json.dumps(defaults)})}", body)
+    assert status == 200, answer
+    return answer
 
 
 def main() -> None:
@@ -69,13 +70,14 @@ def main() -> None:
     if given.file and not given.defaults:
         parser.error("a file needs its defaults")
     body, defaults = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
-    work = {
-        smile: partial(_answer, body, json.dumps(json.loads(defaults) | {"smile": smile}))
-        for smile in ("quotes", "arbitrage_free")
-    }
-    answers = {smile: json.loads(answer()) for smile, answer in work.items()}
     options = [grid_option(make_contract(**terms), 400, 400) for terms in listed_contracts(_PEER_CONTRACTS, seed=1)]
-    seconds = best_seconds({**work, "theirs": partial(reprice, options)}, rounds=3)
+    with running(threads=1, cache_mb=0) as server:
+        work = {
+            smile: partial(_answer, server, body, json.loads(defaults) | {"smile": smile})
+            for smile in ("quotes", "arbitrage_free")
+        }
+        answers = {smile: json.loads(answer()) for smile, answer in work.items()}
+        seconds = best_seconds({**work, "theirs": partial(reprice, options)}, rounds=5)
     each = seconds["theirs"] / _PEER_CONTRACTS
     rows = [
         (

@@ -26,6 +26,8 @@ USUAL_ROUNDS = 4
 
 # A fit that still moves after these is going round in circles.
 _MOST_ROUNDS = 16
+# After the usual rounds, an expiry that moves by less than this share of its standard error is left as it is.
+_SETTLED = 0.3
 # The most standard error of such a forward. Its pairs scatter while the fit is far off, which must not pass for noise.
 _STEEP_ERROR = 2e-3
 # The change in yield over which a slope is measured. Within a week, in years, its effect is lost in the prices' own
@@ -72,8 +74,9 @@ def fit_carry(quotes: Quotes, given: Carry, pricer: ChainPricer, fits_spot: bool
         is_moving = is_fitted & ~(np.abs(gaps - earlier) <= errors)
         if not is_moving.any():
             return fit
-        # A change in the curve leaves earlier expiries as they were.
-        asked = np.flatnonzero(pairs.expiry_of >= np.argmax(is_moving))
+        # A change in the curve leaves earlier expiries as they were, and once it is small, those that hardly felt it.
+        has_settled = (np.abs(gaps - earlier) <= _SETTLED * errors) & (round_number >= USUAL_ROUNDS)
+        asked = np.flatnonzero((pairs.expiry_of >= np.argmax(is_moving)) & ~has_settled[pairs.expiry_of])
         misses, volatilities = american_misses(quotes, pairs.calls[asked], pairs.puts[asked], carry, pricer)
         moves = np.log(carry.spots / given.spot)
         if round_number == 0 and given.futures is None:

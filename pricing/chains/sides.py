@@ -15,6 +15,8 @@ from pricing.numerics import Array, Indices
 _BID, _MID, _ASK = range(3)
 # A step may leave this share of the prices' own tolerance, and its first try may miss this share of the way.
 _STEP_ERROR, _MOST_MISS = 0.1, 0.1
+# So many secant steps may follow, if the miss is below this share of the time value.
+_MOST_SECANTS, _MOST_SECANT_MISS = 2, 0.3
 # Below this share of the tolerance, a step's estimated error needs no check. It allows for the vega's relative error.
 _SURE, _VEGA_ERROR = 0.3, 1e-3
 # A bid that keeps less than this share of the mid's time value may lie at its floor, which only a search can tell.
@@ -80,5 +82,16 @@ def _stepped(
         miss = np.where(is_sure, 0.0, prices - pricer.prices(carry, rows, np.where(is_sure, np.nan, tried)))
         # Mending the miss leaves about its square over the way.
         is_close = np.abs(miss) <= _MOST_MISS * np.abs(way)
-        is_close &= 4 * miss**2 <= _STEP_ERROR * errors * np.abs(way)
-        return np.where(is_close, tried + scale * miss / (black_vega(k, tried * root) * root), np.nan)
+        mended = tried + scale * miss / (black_vega(k, tried * root) * root)
+        found = np.where(is_close & (4 * miss**2 <= _STEP_ERROR * errors * np.abs(way)), mended, np.nan)
+        # A secant step leaves the product of its two misses, over several times the time value.
+        time_value = np.minimum(aim / scale, prices - quotes.intrinsic_value(carry.spots)[rows])
+        for _ in range(_MOST_SECANTS):
+            is_open = np.isnan(found) & (np.abs(miss) < _MOST_SECANT_MISS * time_value)
+            mended[~(is_open & (mended > 0) & (mended < RANGES["volatility"].high))] = np.nan
+            last, miss = miss, prices - pricer.prices(carry, rows, mended)
+            tried, mended = mended, mended + miss * (mended - tried) / (last - miss)
+            is_close = (np.abs(miss) < np.abs(last) / 2) & (np.abs(miss * last) <= _STEP_ERROR * errors * time_value)
+            found[is_close] = mended[is_close]
+            mended[~(np.abs(miss) < np.abs(last) / 2)] = np.nan
+        return found

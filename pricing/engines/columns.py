@@ -83,7 +83,9 @@ class Columns(NamedTuple):
 
     def read_only(self) -> "Columns":
         """Numba compiles anew for each mix of writable and read-only arrays, and Arrow's are read-only."""
-        views: list[Any] = [(own if own.flags.carray else np.require(own, requirements="CA")).view() for own in self]
+        views: list[Any] = [
+            (own if own.flags.carray else np.require(own, requirements=["C", "A"])).view() for own in self
+        ]
         for view in views:
             view.flags.writeable = False
         return Columns(*views)

@@ -54,7 +54,8 @@ def outline_of(contract: Contract) -> Outline:
     paid = sum(dividend.amount for dividend in contract.dividends) / contract.spot
     is_american = contract.style == "american"
     dates = len(contract.dividends) + len(contract.market.events)
-    knots = sum(len(curve.starts) - 1 for curve in contract.market[:CURVES_PER_MARKET])
+    market = contract.market
+    knots = sum(len(curve.starts) - 1 for curve in (market.rates, market.yields, market.volatilities))
     return Outline(is_american, earned, given_up, expiry, volatility * expiry**0.5, dates, paid, knots)
 
 

@@ -29,7 +29,7 @@ _COST_BY_ORDER = (1, 4, 6)
 _COST_OF_VOLATILITY = 4
 _MANY_ROWS = 20_000
 
-_Terms = tuple[float, ...]
+_Terms = tuple[float, float, float, float]
 """The expiry, rate, yield and volatility of the put of equal value."""
 
 
