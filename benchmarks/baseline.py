@@ -9,7 +9,6 @@ The ratio is taken turn by turn, since the differences are smaller than those be
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.market import market_book, rows_of
-from benchmarks.report import best_seconds, hardware, table
+from benchmarks.report import best_seconds, hardware, on_one_core, table
 from benchmarks.server import ROOT, running
 from benchmarks.speed import as_arrow
 
@@ -44,10 +43,7 @@ def _cases(root: Path, contracts: int, stack: ExitStack) -> dict[str, Timed]:
     server = stack.enter_context(running(root=root, threads=1, cache_mb=0))
     command, pipe = [sys.executable, "-c", _CALLER], subprocess.PIPE
     caller = stack.enter_context(subprocess.Popen(command, cwd=root, stdin=pipe, stdout=pipe, text=True))
-    if hasattr(os, "sched_setaffinity"):
-        # A virtual machine's cores differ in speed for minutes on end, so both checkouts get the same one.
-        for pid in (server.process.pid, caller.pid):
-            os.sched_setaffinity(pid, {max(os.sched_getaffinity(0))})
+    on_one_core(server.process.pid, caller.pid)
     rows = rows_of(market_book(max(_CALLS, _BOOKS * _ROWS), seed=1))
     print(json.dumps(rows[:_CALLS]), file=caller.stdin, flush=True)
 

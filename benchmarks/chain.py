@@ -18,7 +18,7 @@ import QuantLib as ql
 import pricing
 from benchmarks.listed_market import listed_contracts
 from benchmarks.peer import DAYS, grid_option, reprice
-from benchmarks.report import best_seconds, hardware, table
+from benchmarks.report import best_seconds, hardware, on_one_core, table
 from benchmarks.server import Server, running
 from pricing.model.validation import make_contract
 
@@ -72,12 +72,14 @@ def main() -> None:
     body, defaults = (given.file.read_bytes(), given.defaults.read_text()) if given.file else made_up_chain()
     options = [grid_option(make_contract(**terms), 400, 400) for terms in listed_contracts(_PEER_CONTRACTS, seed=1)]
     with running(threads=1, cache_mb=0) as server:
+        machine = hardware()
+        on_one_core(server.process.pid, 0)
         work = {
             smile: partial(_answer, server, body, json.loads(defaults) | {"smile": smile})
             for smile in ("quotes", "arbitrage_free")
         }
         answers = {smile: json.loads(answer()) for smile, answer in work.items()}
-        seconds = best_seconds({**work, "theirs": partial(reprice, options)}, rounds=5)
+        seconds = best_seconds({**work, "theirs": partial(reprice, options)}, rounds=8)
     each = seconds["theirs"] / _PEER_CONTRACTS
     rows = [
         (
@@ -90,7 +92,7 @@ def main() -> None:
         for smile, answer in answers.items()
     ]
     print(table(("smile", "quotes", "inside the spread", "seconds", "in QuantLib 400 × 400 prices"), rows))
-    print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a listed price; {hardware()}")
+    print(f"\nQuantLib {ql.__version__}, {1e3 * each:.1f} ms a listed price; {machine}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Timing, and printing results as Markdown."""
 
+import os
 import platform
 import re
 import time
@@ -15,6 +16,14 @@ def hardware() -> str:
     vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
     cpu = name[1] if name else platform.processor()
     return f"{cpu} ({vectors}, {available_cores()} cores), Python {platform.python_version()}"
+
+
+def on_one_core(*processes: int) -> None:
+    """A virtual machine's cores differ in speed for minutes on end, so what is compared gets the same one."""
+    if hasattr(os, "sched_setaffinity"):
+        core = max(os.sched_getaffinity(0))
+        for process in processes:
+            os.sched_setaffinity(process, {core})
 
 
 def seconds_of(work: Callable[[], object]) -> float:

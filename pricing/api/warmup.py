@@ -12,6 +12,7 @@ from pricing.batch.ladders import ladder_prices
 from pricing.engines.columns import one_row
 from pricing.engines.registry import METHODS
 from pricing.errors import PricingError
+from pricing.model.lognormals import lognormal_prices
 from pricing.model.validation import make_contract
 
 _TERMS: dict[str, Any] = {"type": "put", "spot": 100.0, "strike": 100.0, "expiry": 0.25, "rate": 0.03}
@@ -47,6 +48,7 @@ def other_methods() -> Iterator[Callable[[], object]]:
     yield partial(api.implied_volatility, **_TERMS, dividends=dividends, price=6.0)
     yield partial(api.greeks, **_TERMS, dividends=dividends, price=[6.0], order=2, threads=1)
     yield partial(ladder_prices, *one_row(make_contract(**_PUT, dividends=dividends)), np.array([[90.0, 110.0]]))
+    yield partial(lognormal_prices, np.zeros(1), np.zeros(1), np.ones(1))
     for name, method in METHODS.items():
         terms: dict[str, Any] = {**_PUT, **_STYLES.get(method.styles[0], {}), "method": name}
         variants = method.settings_schema()["properties"].items()

@@ -64,9 +64,9 @@ class Scales(NamedTuple):
 def split(gaps: Gaps, steps: list[Step], expiries: Array, fits_spot: bool) -> tuple[float, Array]:
     """As `Scales.split`, under the likeliest scales."""
     scales = Scales.of(fits_spot)
-    smooth = Smooth(scales.covariances(gaps.times, steps) + np.diag(gaps.errors**2), scales.odds)
-    found = smooth.size(gaps.values, np.zeros((len(gaps.times), 0)), np.zeros((0, 0)))
-    return scales.split(found.choice, found.weights, gaps.times, steps, expiries)
+    covariances = scales.covariances(gaps.times, steps)
+    np.einsum("cii->ci", covariances)[:] += gaps.errors**2
+    return scales.split(*Smooth(covariances, scales.odds).likeliest(gaps.values), gaps.times, steps, expiries)
 
 
 def _covariance(first: Array, second: Array, level: Array | float, change: Array | float, steps: list[Step]) -> Array:
@@ -77,4 +77,4 @@ def _covariance(first: Array, second: Array, level: Array | float, change: Array
         ramps = [np.clip((times - start) / (end - start), 0.0, 1.0) for times in (first, second)]
         stepped += (_STEP_DEVIATION * share) ** 2 * np.outer(ramps[0], ramps[1])
     short_end = _SHORT_END**2 * np.expm1(-earlier / _SHORT_END) * np.expm1(-later / _SHORT_END)
-    return level**2 * (earlier * later + short_end) + change**2 * earlier**2 * (3 * later - earlier) / 6 + stepped
+    return level**2 * (earlier * later + short_end) + change**2 * (earlier**2 * (3 * later - earlier) / 6) + stepped

@@ -10,6 +10,9 @@ import numpy as np
 
 from pricing.numerics import Array
 
+_BORDER = 1e300
+"""Keeps a covariance positive definite once the observations are added as its last row."""
+
 
 class Sized(NamedTuple):
     sizes: Array
@@ -41,6 +44,20 @@ class Smooth(NamedTuple):
         variances = np.diag(prior) - np.einsum("ji,cij->cj", shared, solved[:, :, 1:]) + (sizes - sizes[best]) ** 2
         errors = np.sqrt(np.maximum(chances @ variances / chances.sum(), 0.0))
         return Sized(sizes[best], errors, evidence.item(best), best, weights[best])
+
+    def likeliest(self, values: Array) -> tuple[int, Array]:
+        """The `choice` and `weights` of `size` with no jumps. One factorisation gives each choice's evidence."""
+        count = len(values)
+        bordered = np.full((len(self.odds), count + 1, count + 1), _BORDER)
+        bordered[:, :count, :count], bordered[:, count, :count] = self.covariances, values
+        try:
+            factors = np.linalg.cholesky(bordered)
+        except np.linalg.LinAlgError:  # Over decades, the noise can be lost in the rounding of the largest scales.
+            found = self.size(values, np.zeros((count, 0)), np.zeros((0, 0)))
+            return found.choice, found.weights
+        misfits = (factors[:, count, :count] ** 2).sum(axis=1) / 2
+        best = int(np.argmax(self.odds - misfits - np.log(np.einsum("cii->ci", factors)[:, :count]).sum(axis=1)))
+        return best, np.linalg.solve(self.covariances[best], values)
 
     def search(self, values: Array, effects: Array, deviation: float) -> tuple[Array, Array, Array]:
         """For each column of `effects` alone: its size, its standard error, and its gain in evidence over no jump."""

@@ -14,7 +14,7 @@ import piqp
 from scipy import sparse
 
 from pricing.errors import NotConverged
-from pricing.model.lognormals import black, black_vega
+from pricing.model.lognormals import black, black_vega, lognormal_prices
 from pricing.model.surface import Smile
 from pricing.numerics import Array, Indices
 
@@ -150,7 +150,7 @@ def _solved(lognormals: Lognormals, usual: Array, bands: Bands, caps: Bands | No
     centres, widths = lognormals
     count, rows, bounds = len(usual), len(bands.k), len(caps.k) if caps else 0
     middle, half = (bands.high + bands.low) / 2, (bands.high - bands.low) / 2
-    prices = black(bands.k[:, None], widths, centres) * usual / half[:, None]
+    prices = lognormal_prices(bands.k, centres, widths) * usual / half[:, None]
     size, own = count + 3 * rows + bounds, np.arange(rows)
     moments = np.vstack([usual, usual * np.exp(centres), prices])
     equalities = _matrix(moments, (2 + rows, size), count, np.tile(2 + own, 3), np.repeat([-1.0, -1.0, 1.0], rows))
@@ -164,7 +164,7 @@ def _solved(lognormals: Lognormals, usual: Array, bands: Bands, caps: Bands | No
     inequalities: tuple = (None, None, None)
     if caps:
         scale = caps.high - caps.low
-        capped = black(caps.k[:, None], widths, centres) * usual / scale[:, None]
+        capped = lognormal_prices(caps.k, centres, widths) * usual / scale[:, None]
         slackened = _matrix(capped, (bounds, size), size - bounds, np.arange(bounds), np.full(bounds, -1.0))
         inequalities = slackened, None, caps.high / scale
     solver = piqp.SparseSolver()

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from pricing.numerics import Array
+from pricing.numerics.jit import kernel
+from pricing.numerics.simd import WIDTH, at_least, load, store
+from pricing.numerics.simd_math import cdf, pdf
 
 _ROOT_2_PI = math.sqrt(2 * math.pi)
 # Newton's method on the logarithm of the price, which is concave in s, has reached rounding by then, or after a step of
@@ -55,4 +58,27 @@ def black_deviation(k: Array, price: Array) -> Array:
 
 def mixture_price(k: Array, weights: Array, centres: Array, widths: Any) -> Array:
     """`widths` are the lognormals' own s, for all strikes or for each."""
-    return np.asarray(black(k[:, None], widths, centres) @ weights)
+    return np.asarray(lognormal_prices(k, centres, widths) @ weights)
+
+
+def lognormal_prices(k: Array, centres: Array, widths: Array) -> Array:
+    """`black` for each strike under each lognormal."""
+    if widths.ndim > 1:
+        return black(k[:, None], widths, centres)
+    count = len(centres)
+    terms = np.ones((3, -(-count // WIDTH) * WIDTH))
+    terms[:, :count] = centres, widths, np.exp(centres)
+    prices = np.empty((len(k), terms.shape[1]))
+    _fill_prices(np.array(k, np.float64), terms, prices)
+    return prices[:, :count]
+
+
+@kernel
+def _fill_prices(k: Array, terms: Array, prices: Array) -> None:
+    for line in range(len(k)):
+        sign, strike = -1.0 if k[line] < 0.0 else 1.0, math.exp(k[line])
+        for row in range(terms.shape[1] // WIDTH):
+            centre, s, mean = load(terms[0], row), load(terms[1], row), load(terms[2], row)
+            d = sign * ((centre - k[line]) / s + 0.5 * s)
+            price = mean * cdf(d, pdf(d)) - strike * cdf(d - sign * s, pdf(d - sign * s))
+            store(prices[line], row, at_least(sign * price, 0.0))

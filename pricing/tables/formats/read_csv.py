@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import pyarrow as pa
@@ -109,6 +109,8 @@ def _find_header(data: bytes | bytearray, options: ReadOptions) -> tuple[str, li
         raise MalformedBody("body", "is empty; send a table with a header row")
     texts = [line.decode(errors="replace") for line in lines]
     candidates = []
+    # Most lines are one cell to all delimiters but one.
+    score_of = cache(lambda *names: header_score([name for name in names if not _NUMERIC.fullmatch(name)], options))
     for delimiter in ",;\t|":
         for first in range(min(len(lines), MOST_TITLE_ROWS)):
             # A quoted name may run over several lines.
@@ -117,8 +119,7 @@ def _find_header(data: bytes | bytearray, options: ReadOptions) -> tuple[str, li
                 names = next(reader)
             except csv.Error:
                 continue
-            score = header_score([name for name in names if not _NUMERIC.fullmatch(name)], options)
-            candidates.append((score, -first, len(names), delimiter, names, first + reader.line_num))
+            candidates.append((score_of(*names), -first, len(names), delimiter, names, first + reader.line_num))
     best = max(candidates, key=lambda candidate: candidate[:3], default=None)
     if best is None or best[0] == 0:
         raise no_header()
