@@ -252,7 +252,7 @@ def _best_on_known_path(timeline: Timeline, X: float) -> _KnownPath:
                 ratio = segment[CASH_DECAY] * segment[CASH] / (segment[STOCK_DECAY] * segment[STOCK] * X)
                 turn = start + math.log(ratio) / (segment[CASH_DECAY] - segment[STOCK_DECAY]) if ratio > 0.0 else start
                 for v in (start, turn if start < turn < end else start, end):
-                    cash, stock = discount_factors(segment, v) if v > start else (segment[CASH], segment[STOCK])
+                    cash, stock = discount_factors(segment, v)
                     if sign * (stock * X - cash + escrow) > best.value:
                         best = _KnownPath(sign * (stock * X - cash + escrow), stock * X, cash - escrow, v)
         X = max(X - period[SHIFT], 0.0)

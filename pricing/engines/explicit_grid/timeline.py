@@ -155,6 +155,8 @@ def start_of(timeline: Timeline, period: Memory) -> float:
 def discount_factors(segment: Memory, v: float) -> tuple[float, float]:
     """Cash and stock at a time within the segment. Escrow is left out: between dates it changes no flow."""
     elapsed = v - segment[START]
+    if elapsed == 0.0:
+        return segment[CASH], segment[STOCK]
     return (
         segment[CASH] * math.exp(-segment[CASH_DECAY] * elapsed),
         segment[STOCK] * math.exp(-segment[STOCK_DECAY] * elapsed),

@@ -97,7 +97,10 @@ def value_rows(
             if not is_solved:
                 continue
             log_edge = boundary[LOG_START] - boundary[DEPTH]
-            put_edge, call_edge = math.exp(log_edge), math.exp(-log_edge)
+            if count == 1:
+                put_edge = call_edge = math.exp((1.0 - 2.0 * book.is_call[rows[start - 1]]) * log_edge)
+            else:
+                put_edge, call_edge = math.exp(log_edge), math.exp(-log_edge)
             price_block(block, count, table, boundary, params)
         for index in range(count):
             row = rows[start - count + index]
