@@ -84,7 +84,8 @@ class Columns(NamedTuple):
     def read_only(self) -> "Columns":
         """Numba compiles anew for each mix of writable and read-only arrays, and Arrow's are read-only."""
         views: list[Any] = [
-            (own if own.flags.carray else np.require(own, requirements=["C", "A"])).view() for own in self
+            (own if own.flags.c_contiguous and own.flags.aligned else np.require(own, requirements=["C", "A"])).view()
+            for own in self
         ]
         for view in views:
             view.flags.writeable = False

@@ -127,6 +127,8 @@ def greeks_of(
     up, down = _change(centre.local, sign, X, dS, 0.0), _change(centre.local, sign, X, -dS, 0.0)
 
     theta, charm = _by_time(centre, sign, X, escrow, r, q, variance_rate, dS, dt)
+    is_soon = first_date < (_SOON_WITH_STEPS if centre.work else _SOON) * variance_rate
+    for_charm = sharpest if centre.work else tolerance / _SHARPENING_FOR_CHARM
 
     volatility = math.sqrt(timeline.variance / option.expiry)
     # With the moves held, the whole of a bump falls on the variance between them.
@@ -171,11 +173,8 @@ def greeks_of(
             events, timeline, option, math.nan, _Bump(0.0, 0.0, volga_step), tolerance, memory
         )
         volga = (wilder.price - 2.0 * centre.price + calmer.price) / (share * volga_step * volatility) ** 2
-    if wants(wanted, CHARM) and first_date < (_SOON_WITH_STEPS if centre.work else _SOON) * variance_rate:
-        unbumped = lay_out(events, option, timeline.segments)
-        finer = solve(
-            unbumped, option, AMERICAN, sharpest if centre.work else tolerance / _SHARPENING_FOR_CHARM, memory
-        )
+    if wants(wanted, CHARM) and is_soon:
+        finer = solve(lay_out(events, option, timeline.segments), option, AMERICAN, for_charm, memory)
         charm = (
             _by_time(finer, sign, X, escrow, r, q, variance_rate, dS, dt)[1] if math.isfinite(finer.price) else charm
         )
