@@ -47,6 +47,8 @@ _TAIL_ALLOWANCE, _LEAST_SQUARED_REACH = 4.0, 12.0
 _DENSITY, _STEP_DENSITY, _KINK_DENSITY = 0.85, 0.28, 0.6
 _LEAST_DENSITY, _LEAST_STEP_DENSITY, _LEAST_KINK_DENSITY = 3.0, 4.0, 2.0
 """The scales and floors of `Resolution`'s densities. Tuned."""
+_FINE_DENSITY = 0.15
+"""At fine tolerances, the fourth-order error of a call's kinks sets the density. Tuned."""
 _LONGER, _SHORTER = 1.05, 0.95
 """Margins on the variance in which the flow uses up a time value, both on the side of more steps. Tuned."""
 _NEGLIGIBLE_PREMIUM = 0.1
@@ -126,7 +128,7 @@ def resolution_for(tolerance: float, time_value: float) -> Resolution:
     size = time_value / tolerance
     root = math.sqrt(math.sqrt(size))
     reach = math.sqrt(max(2.0 * math.log(size) - _TAIL_ALLOWANCE, _LEAST_SQUARED_REACH))
-    density = max(_DENSITY * math.sqrt(root), _LEAST_DENSITY)
+    density = max(_DENSITY * math.sqrt(root), _FINE_DENSITY * root, _LEAST_DENSITY)
     step_density = max(_STEP_DENSITY * root, _LEAST_STEP_DENSITY)
     return Resolution(tolerance, reach, density, step_density, max(_KINK_DENSITY * density, _LEAST_KINK_DENSITY))
 

@@ -12,6 +12,10 @@ from benchmarks.listed_market import listed_contracts
 from benchmarks.market import market_book, rows_of
 from benchmarks.plain_tree import tree_price
 from pricing.analytics.boundary_cache import BOUNDARIES
+from pricing.engines.finite_difference.accuracy import Accuracy
+from pricing.engines.finite_difference.refinement import refine
+from pricing.engines.finite_difference.stages import stages_of
+from pricing.model.validation import make_contract
 
 REFERENCE = {"method": "finite_difference", "settings": {"accuracy": "high"}}
 RATES = [(0.1, 0.03), (0.5, 0.04), (2.0, 0.045)]
@@ -198,3 +202,11 @@ def test_a_call_hours_before_its_ex_date_finds_its_kink_in_the_last_cell(strike)
     terms = {"type": "call", "spot": 100.0, "strike": strike, "expiry": 0.2132, "rate": 0.0175, "volatility": 0.095}
     terms |= {"dividend_yield": 0.0071, "dividends": [(0.00046, 3.29)]}
     assert quick(pricing.price, **terms).price == pytest.approx(pricing.price(**terms, **REFERENCE).price, abs=1e-4)
+
+
+@pytest.mark.parametrize("place", [462, 2286, 3461])
+def test_high_holds_for_calls_whose_kinks_set_the_error(place):
+    terms = listed_contracts(place + 1, seed=11)[place]
+    contract = make_contract(**terms)
+    exact = refine([contract], stages_of(contract), Accuracy(50.0, 20, 6.0, 1e-7, 1e-4))[0].price * contract.strike
+    assert quick(pricing.price, **terms, settings={"accuracy": "high"}).price == pytest.approx(exact, abs=1e-5)
