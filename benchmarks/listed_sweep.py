@@ -1,4 +1,4 @@
-"""`auto` on listed options against `finite_difference` at `high`, which takes about 30 minutes of one core.
+"""`auto` on listed options against `finite_difference` at `high`, which takes over 30 minutes of one core.
 
     python -m benchmarks.listed_sweep [--contracts 100000] [--greeks 5000] [--keep FILE.npz]
 

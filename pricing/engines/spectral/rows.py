@@ -151,13 +151,16 @@ def by_boundary(curves: PackedCurves, book: Columns, rows: Indices) -> Indices:
     count = len(rows)
     # Runs of rows on one boundary, as a chain is, move whole.
     starts, codes, runs = np.empty(count + 1, np.int32), np.empty(count, np.uint64), 0
+    held = Parameters(math.nan, 0.0, 0.0, 0.0)
     for index in range(count):
-        code = np.uint64(0)
-        for value in _parameters(curves, book, rows[index]):
-            code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        params = _parameters(curves, book, rows[index])
+        if params == held:
+            continue
         # Boundaries that share a code are only neighbours: each row's own is still solved.
-        if runs == 0 or code != codes[runs - 1]:
-            starts[runs], codes[runs], runs = index, code, runs + 1
+        code = np.uint64(0)
+        for value in params:
+            code = (code ^ (code >> np.uint64(29)) ^ np.float64(value).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        held, starts[runs], codes[runs], runs = params, index, code, runs + 1
     starts[runs] = count
     bits = int(math.log2(2 * runs + 1)) + 1
     latest = np.full(1 << bits, -1, np.int32)  # A hash table of each group's latest run.
