@@ -21,7 +21,7 @@ def same_code(code: int, rows: int) -> Indices:
 
 
 def _varies(column: np.ndarray) -> bool:
-    if not column.strides[0] or len(column) < 2:
+    if not column.strides[0]:
         return False
     if column.dtype == np.bool_:
         return 0 < int(np.count_nonzero(column)) < len(column)
